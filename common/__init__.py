@@ -1,0 +1,1 @@
+"""Code that every node shares. It has sub-packages only."""

@@ -1,0 +1,124 @@
+"""Steering a search to the limit, and knowing when it cannot get there."""
+
+import math
+from collections.abc import Callable
+
+from common.game.followers import MAX_SLOTS
+from common.game.search import PriceSearch, Secant
+
+CYCLE = (
+    f"the cells' powers did not settle in {MAX_SLOTS:,} slots, because the cells are too strongly "
+    "coupled. Try --search central --pricing nonuniform, which silences cells that clash"
+)
+
+_MOST_CYCLES = 4
+_MOST_RESTARTS = 3
+_MOST_IDLE_SWINGS = 300
+_PRICE_RANGE = 1e-150, 1e150
+
+
+class NoEquilibrium(Exception):
+    """The search cannot succeed. The message says why."""
+
+
+class Clearing:
+    """One search for a price whose total lies between `low` and `high`."""
+
+    def __init__(self, search: PriceSearch, guess: float, low: float, high: float) -> None:
+        self._search, self._low, self._high = search, low, high
+        self._cycles = self._restarts = 0
+        self._last_settled: tuple[float, float] | None = None
+        self.on_plateau = False
+        """Two prices in a row gave one total under the limit: the cells may all be at peak."""
+        self.price = self._begin(guess)
+        """The price to try next. The caller may try another."""
+
+    def observe(self, price: float, total: float, settled: bool = True) -> bool:
+        """Take the total at a price, and say whether it clears the market."""
+        self.on_plateau = False
+        if not settled:
+            self.price = self._sidestep(price)
+            return False
+        if self._low <= total <= self._high:
+            return True
+        previous, self._last_settled = self._last_settled, (price, total)
+        self._sides[total > self._high] = price, total
+        if previous is not None:
+            flat = 0 < total <= previous[1] * (1 + 1e-12) and price < previous[0]
+            self.on_plateau = flat and True not in self._sides
+            self._watch_swings(previous[1], total)
+        if self._bracket_has_closed():
+            self.price = self._begin(price)
+        else:
+            self.price = _in_range(self._search.next_price(price, total))
+        return False
+
+    def _begin(self, guess: float) -> float:
+        self._sides: dict[bool, tuple[float, float]] = {}
+        self._least_gap, self._idle_swings = math.inf, 0
+        return _in_range(self._search.first_price(guess))
+
+    def _sidestep(self, price: float) -> float:
+        """A total that has not settled is kept from the search; try a quieter price instead."""
+        self._cycles += 1
+        if self._cycles == _MOST_CYCLES:
+            raise NoEquilibrium(CYCLE)
+        if self._last_settled is None:
+            return price * 10
+        return math.sqrt(price) * math.sqrt(self._last_settled[0])
+
+    def _watch_swings(self, previous: float, total: float) -> None:
+        gap = abs(total - self._search.limit)
+        if gap < self._least_gap:
+            self._least_gap, self._idle_swings = gap, 0
+        elif (previous > self._high) != (total > self._high):
+            self._idle_swings += 1
+        if self._idle_swings == _MOST_IDLE_SWINGS:
+            raise NoEquilibrium(
+                f"the price oscillates: the total crossed the limit {_MOST_IDLE_SWINGS} times and "
+                "came no closer. The search's step is too large for this limit. Lower it (--step), "
+                "or use --search secant"
+            )
+
+    def _bracket_has_closed(self) -> bool:
+        """With several equilibria an old total can stop being true, so a restart may help."""
+        if len(self._sides) < 2:
+            return False
+        (dear, under), (cheap, over) = self._sides[False], self._sides[True]
+        if not math.isclose(dear, cheap, rel_tol=1e-15):
+            return False
+        self._restarts += 1
+        if self._restarts == _MOST_RESTARTS:
+            limit = self._search.limit
+            remedy = (
+                "The cells switch between two equilibria there. Try --search central "
+                "--pricing nonuniform"
+                if over - under > 1e-3 * limit
+                else "Loosen --tolerance"
+            )
+            raise NoEquilibrium(
+                f"no price meets the limit: at {dear:.6g} the total jumps from {under / limit:.9g} "
+                f"to {over / limit:.9g} times the limit. {remedy}"
+            )
+        return True
+
+
+def _in_range(price: float) -> float:
+    if not _PRICE_RANGE[0] < price < _PRICE_RANGE[1]:
+        raise NoEquilibrium(
+            f"the search ran off to the price {price:.3g}. The cells' demand never meets the limit"
+        )
+    return price
+
+
+def clear(
+    total_at: Callable[[float], tuple[float, bool]], limit: float, guess: float, tolerance: float
+) -> float:
+    """The price at which `total_at`, which gives a total and if it settled, meets the limit."""
+    clearing = Clearing(Secant(limit), guess, limit * (1 - tolerance), limit * (1 + tolerance))
+    # Clearing ends every search that closes in or runs off; this bounds any other.
+    for _ in range(1_000):
+        price = clearing.price
+        if clearing.observe(price, *total_at(price)):
+            return price
+    raise NoEquilibrium("no price met the limit in 1,000 trials")

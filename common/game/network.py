@@ -1,0 +1,86 @@
+"""The gains of a network, and what they make of given powers."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.intp]
+
+_MOST_CELLS_FOR_ALL_EIGENVALUES = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """N cells. Gains are linear, powers are in watts, and every vector has N entries."""
+
+    utility: Array
+    gain_to_mbs: Array
+    direct_gain: Array
+    noise: Array
+    max_power: Array
+    """Infinite for a cell with no peak power."""
+    cross_gain: Array | None = None
+    """N × N with a zero diagonal; a row is a receiving HBS. None for a sparse network."""
+
+    def __len__(self) -> int:
+        return len(self.utility)
+
+    @cached_property
+    def cap(self) -> Array:
+        """g·P, the most interference that each cell can cause."""
+        return self.gain_to_mbs * self.max_power
+
+    def floor(self, heard: Array | float = 0.0) -> Array:
+        """c = g·n/h, when each HBS hears `heard` on top of its noise."""
+        return self.gain_to_mbs * (self.noise + heard) / self.direct_gain
+
+    def heard(self, powers: Array) -> Array | float:
+        """The cross interference at each HBS."""
+        return 0.0 if self.cross_gain is None else self.cross_gain @ powers
+
+    def powers(self, bought: Array) -> Array:
+        """The powers that cause the interference `bought`. Rounding never lifts one over P."""
+        return np.where(bought >= self.cap, self.max_power, bought / self.gain_to_mbs)
+
+    def rates(self, powers: Array) -> Array:
+        """log(1 + SINR) of each cell, in nats."""
+        return np.log1p(self.direct_gain * powers / (self.noise + self.heard(powers)))
+
+    def decoupled(self, heard: float = 0.0) -> Self:
+        """The sparse network in which every HBS hears `heard` (Section V; 0 is the ideal case)."""
+        return replace(self, noise=self.noise + heard, cross_gain=None)
+
+    def subset(self, cells: Indices) -> Self:
+        """The network of these cells alone."""
+        return type(self)(
+            self.utility[cells],
+            self.gain_to_mbs[cells],
+            self.direct_gain[cells],
+            self.noise[cells],
+            self.max_power[cells],
+            None if self.cross_gain is None else self.cross_gain[np.ix_(cells, cells)],
+        )
+
+    def spectral_radius(self) -> float:
+        """The spectral radius of F[i,j] = h[i,j]/h[i,i]. Below 1 the equilibrium is unique."""
+        if self.cross_gain is None or not self.cross_gain.any():
+            return 0.0
+        coupling = self.cross_gain / self.direct_gain[:, None]
+        if len(self) > _MOST_CELLS_FOR_ALL_EIGENVALUES:
+            from scipy.sparse.linalg import ArpackError, eigs
+
+            try:
+                top = eigs(coupling, k=1, which="LR", v0=np.ones(len(self)), maxiter=50)[0]
+                return float(abs(top[0]))
+            except ArpackError:
+                pass  # No eigenvalue stands out, so take them all.
+        return float(np.abs(np.linalg.eigvals(coupling)).max())
+
+
+def payments(prices: Array, bought: Array) -> Array:
+    """μ·x of each cell. One that buys nothing pays nothing, even at an infinite price."""
+    return np.where(bought > 0, prices, 0.0) * bought

@@ -1,0 +1,1 @@
+"""Scenarios: what they hold, the files they come from, and standard layouts."""

@@ -1,0 +1,99 @@
+"""Opening a user's file, whatever saved it."""
+
+import codecs
+import tomllib
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from common.errors import InputError
+
+MAX_FILE_BYTES = 256 * 2**20
+"""For a file, and for what a compressed one unpacks to."""
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file, and what the scenario says about how to read it."""
+
+    path: Path
+    sheet: str | None = None
+    variable: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    transposed: bool = False
+
+
+def check_file(path: Path) -> None:
+    """Refuse what is missing, no plain file, or too large, without reading it."""
+    try:
+        if not path.exists():
+            raise InputError(f"{path}: there is no such file. Check the name.")
+        if not path.is_file():
+            raise InputError(f"{path}: this is not a file. Name a file.")
+        size = path.stat().st_size
+        if size <= MAX_FILE_BYTES and path.suffix.lower() in (".xlsx", ".xlsm", ".npz"):
+            with zipfile.ZipFile(path) as archive:
+                size = sum(member.file_size for member in archive.infolist())
+    except zipfile.BadZipFile:
+        raise InputError(f"{path}: this is no {path.suffix} file. Save it again as one.") from None
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Make the file readable.") from None
+    if size > MAX_FILE_BYTES:
+        raise InputError(
+            f"{path}: {size / 2**20:,.0f} MiB is too large; the limit is "
+            f"{MAX_FILE_BYTES // 2**20} MiB. Use fewer cells, or save the numbers as .npy."
+        )
+
+
+def read_text(path: Path, notes: list[str], encoding: str | None = None) -> str:
+    """A file's text. A code page is the one thing that a file cannot show, so it is noted."""
+    check_file(path)
+    try:
+        data = path.read_bytes()
+        text = data.decode(encoding or _unicode_encoding(data))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Make the file readable.") from None
+    except LookupError:
+        raise InputError(f"{path}: the encoding {encoding!r} is unknown. Try 'cp1252'.") from None
+    except UnicodeError:
+        if encoding or _unicode_encoding(data) != "utf-8":
+            raise InputError(f"{path}: the text cannot be decoded. Save it as UTF-8.") from None
+        text = data.decode("cp1252", errors="replace")
+        notes.append(
+            f"{path.name} is not Unicode, and was read as Windows-1252. If names look wrong, "
+            "save it as UTF-8 or give its encoding."
+        )
+    if "\0" in text:
+        raise InputError(f"{path}: this is not text. Save it as UTF-8, or give it its own suffix.")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _unicode_encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:200]
+    if head.count(0) > len(head) // 4:  # UTF-16 with no mark: every other byte of ASCII is 0.
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return "utf-8"
+
+
+def read_toml(path: Path, notes: list[str]) -> tuple[dict[str, Any], str]:
+    """A TOML file's content, and its text."""
+    text = read_text(path, notes)
+    try:
+        return tomllib.loads(text), text
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f"{path}: this is not valid TOML: {error}. Write `key = value`, with text in straight "
+            "quotes and numbers like -1.5e-3."
+        ) from None

@@ -1,0 +1,56 @@
+"""The keys of a scenario, and the ways to spell each."""
+
+import re
+import unicodedata
+from typing import NamedTuple
+
+GAINS = ("gain_to_mbs", "gain_to_hbs")
+POWERS = ("interference_limit", "noise", "cross_interference_bound", "max_power")
+CELL_POSITIONS = ("hbs_x_m", "hbs_y_m", "hbs_z_m", "user_x_m", "user_y_m", "user_z_m")
+MBS_POSITION = ("mbs_x_m", "mbs_y_m")
+
+
+class Key(NamedTuple):
+    """One spelling of a quantity."""
+
+    spelling: str
+    quantity: str
+    unit: str = ""
+    """Empty for linear, or else `db`, `dbm` or `loss` (a gain in dB, with the sign turned)."""
+
+
+def _spellings(*quantities: str) -> dict[str, Key]:
+    keys = []
+    for quantity in quantities:
+        keys.append(Key(quantity, quantity))
+        if quantity in (*GAINS, *POWERS, "utility"):
+            keys.append(Key(f"{quantity}_db", quantity, "db"))
+        if quantity in POWERS:
+            keys.append(Key(f"{quantity}_dbm", quantity, "dbm"))
+        if quantity in GAINS:
+            keys.append(Key(path_loss_spelling(quantity), quantity, "loss"))
+    return {key.spelling: key for key in keys}
+
+
+def path_loss_spelling(gain: str) -> str:
+    return gain.replace("gain", "path_loss") + "_db"
+
+
+TOP_KEYS = _spellings("interference_limit", "noise", "cross_interference_bound", *MBS_POSITION)
+CELL_KEYS = _spellings("name", *GAINS, "utility", "max_power", "noise", *CELL_POSITIONS)
+
+_BY_LETTERS = {spelling.replace("_", ""): key for spelling, key in CELL_KEYS.items()}
+_BY_LETTERS |= dict.fromkeys(("cell", "cellname", "names"), CELL_KEYS["name"])
+
+
+def header_spelling(header: str) -> str:
+    """A header as a key: `Gain to MBS (dB)` gives `gain_to_mbs_db`."""
+    words = re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", header).lower())
+    if len(words) > 1 and words[-1] in ("w", "watt", "watts", "linear"):
+        words.pop()
+    return "_".join("db" if word == "dbw" else word for word in words)
+
+
+def header_key(header: str) -> Key | None:
+    """The key under `[cells]` that a column's header means, however it was typed."""
+    return _BY_LETTERS.get(header_spelling(header).replace("_", ""))
