@@ -53,7 +53,7 @@ def _fill_capped(
     def bought_at(level: float) -> Array:
         return np.clip(weight * (level - entry), 0.0, cap)
 
-    admitted = bisect_left(range(len(entries)), limit, key=lambda k: bought_at(entries[k]).sum())
+    admitted = bisect_left(entries.tolist(), limit, key=lambda level: bought_at(level).sum())
     base = float(entries[admitted - 1])
     bought = bought_at(base)
 

@@ -29,7 +29,9 @@ def read_array(source: Source, key: Key) -> Values:
             )
         variable = chosen[0]
         if variable not in variables:
-            raise InputError(f"{path}: no variable is {variable}. {suggestion(variable, variables)}")
+            raise InputError(
+                f"{path}: no variable is {variable}. {suggestion(variable, variables)}"
+            )
         if variable in same and header_key(variable) != key and not source.variable:
             raise InputError(
                 f"{path}: the variable {variable} is not in the unit of the key {key.spelling}. "

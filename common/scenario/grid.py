@@ -69,7 +69,8 @@ class Grid:
             return self.source.decimal == ","
         texts = (plain(c) for row in self.rows if not row.commented for c in row.cells if "," in c)
         return any(
-            _WITH_COMMA.fullmatch(text) and (self.delimiter == ";" or not _THOUSANDS.fullmatch(text))
+            _WITH_COMMA.fullmatch(text)
+            and (self.delimiter == ";" or not _THOUSANDS.fullmatch(text))
             for text in texts
         )
 
@@ -144,7 +145,7 @@ def _find_delimiter(text: str, source: Source) -> str:
         return " " if source.decimal == "," else ","
     if all(re.fullmatch(r"\S+,\d+", line) for line in data) and len(data) == len(lines) == 2:
         raise InputError(
-            f"{source.path}: {data[0]!r} may be one number or two. Give the file decimal = \",\" "
+            f'{source.path}: {data[0]!r} may be one number or two. Give the file decimal = "," '
             'for one, or decimal = "." for two.'
         )
     return "," if len(lines) == 1 and " " not in lines[0] else " "

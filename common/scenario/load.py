@@ -93,7 +93,9 @@ class _Reader:
                 self._add(values.transposed() if source.transposed else values)
         for spelling, raw in cells.items():
             key = self._key(spelling, CELL_KEYS)
-            self._add(self._file(key, raw) if isinstance(raw, str | dict) else self._inline(key, raw))
+            self._add(
+                self._file(key, raw) if isinstance(raw, str | dict) else self._inline(key, raw)
+            )
 
     def _read_names(self, raw: object) -> list[str]:
         if isinstance(raw, list) and raw:
@@ -138,7 +140,9 @@ class _Reader:
         options: dict[str, Any] = dict(raw) if isinstance(raw, dict) else {"file": raw}
         for option, value in options.items():
             if option not in _FILE_OPTIONS:
-                raise InputError(f"{place}: {option} is unknown. {suggestion(option, _FILE_OPTIONS)}")
+                raise InputError(
+                    f"{place}: {option} is unknown. {suggestion(option, _FILE_OPTIONS)}"
+                )
             if not isinstance(value, bool if option == "transposed" else str):
                 wanted = "true or false" if option == "transposed" else "text in quotes"
                 raise InputError(f"{place}: {option} must be {wanted}.")

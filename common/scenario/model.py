@@ -142,6 +142,13 @@ def network_of(scenario: Scenario) -> Network:
     return scenario._network
 
 
+def with_more_noise(scenario: Scenario, watts: float) -> Scenario:
+    """A sparse scenario in which every HBS hears that much more."""
+    other = copy(scenario)
+    other._network = scenario._network.decoupled(watts)
+    return other
+
+
 def paper_example() -> Scenario:
     """The three cells of the paper's examples, with Q = 5."""
     return Scenario(interference_limit=5, noise=1, gain_to_mbs=[0.01, 0.1, 1], gain_to_hbs=1)

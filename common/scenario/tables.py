@@ -170,4 +170,6 @@ def _labels_are_numbers(rows: list[Row], names: Sequence[str] | None) -> bool:
     top, below = rows[0].cells, [row.cells[0] for row in rows[1:]]
     if len(top) == len(below) > 1:
         return _is_index(top) or set(top) in (set(names or ()), set(below))
-    return not looks_numeric(top[0]) and len(set(below)) == len(below) and set(top[1:]) == set(below)
+    return (
+        not looks_numeric(top[0]) and len(set(below)) == len(below) and set(top[1:]) == set(below)
+    )

@@ -1,0 +1,62 @@
+"""A node's side of its lease with a hub.
+
+A lease runs from the moment the node *sent* the Ping that the hub renewed, and the hub counts from
+the moment it *received* it. So the hub always outwaits the node, whatever the delays, and no two
+clocks are compared.
+"""
+
+from math import inf
+
+from common.wire.codec import Dropped
+from common.wire.messages import Hello, Ping
+
+_HELLO_INTERVAL = 0.3
+_PINGS_PER_LEASE = 3
+_RETRIES_PER_LEASE = 20
+
+
+class Lease:
+    """Hello until welcomed, then Ping until renewed, and again before it runs out."""
+
+    def __init__(self, cells: tuple[str, ...], duration: float = inf) -> None:
+        self._cells, self.duration = cells, duration
+        self._serial = 0
+        self.start_over()
+
+    def start_over(self) -> None:
+        """Give the lease up. No answer to anything sent so far can bring it back."""
+        self.welcomed = self.held = False
+        self.expires = inf
+        self._due = -inf
+        self._sent: dict[int, float] = {}
+
+    @property
+    def deadline(self) -> float:
+        return min(self._due, self.expires)
+
+    def due(self, now: float, slot: int = 0) -> Hello | Ping | None:
+        """What to send now, if anything."""
+        if now < self._due:
+            return None
+        self._serial += 1
+        self._sent[self._serial] = now
+        if not self.welcomed:
+            self._due = now + _HELLO_INTERVAL
+            return Hello(self._serial, self._cells)
+        self._due = now + self.duration / _RETRIES_PER_LEASE
+        return Ping(self._serial, slot)
+
+    def welcome(self, serial: int, duration: float, now: float) -> None:
+        if self.welcomed or serial not in self._sent:
+            raise Dropped("stale")
+        self.welcomed, self.duration = True, duration
+        self._sent, self._due, self.expires = {}, now, now + duration
+
+    def renew(self, serial: int, now: float) -> None:
+        if self._sent.get(serial, -inf) + self.duration <= now:
+            raise Dropped("stale")
+        sent = self._sent[serial]
+        self._sent = {later: at for later, at in self._sent.items() if later > serial}
+        self.welcomed = self.held = True
+        self.expires = sent + self.duration
+        self._due = sent + self.duration / _PINGS_PER_LEASE

@@ -1,0 +1,57 @@
+"""The shape of a node's protocol logic."""
+
+from collections.abc import Callable
+from math import inf
+from typing import Any, NamedTuple, TypeAlias
+
+from common.wire.messages import Envelope
+
+
+class Event(NamedTuple):
+    """Something for the run's record. It travels outside the backhaul."""
+
+    kind: str
+    data: dict[str, Any]
+
+
+class Job(NamedTuple):
+    """A long computation. The driver runs it aside, so that leases are renewed meanwhile."""
+
+    work: Callable[[], object]
+
+
+Output: TypeAlias = list[Envelope | Event | Job]
+
+
+def notice(text: str) -> Event:
+    """A line for the node's log."""
+    return Event("notice", {"text": text})
+
+
+class Machine:
+    """It is given a message or the time, and returns what to send and sets its next deadline."""
+
+    deadline = -inf
+    """When `tick` is next due. A driver that is late calls it before it delivers anything."""
+    round = 0
+    finished = False
+    failure: str | None = None
+    """Why the node gave up, if it did."""
+
+    def receive(self, envelope: Envelope, now: float) -> Output:
+        """Act on a message, or raise `Dropped` having changed nothing."""
+        raise NotImplementedError
+
+    def tick(self, now: float) -> Output:
+        raise NotImplementedError
+
+    def job_done(self, job: Job, result: object, now: float) -> Output:
+        raise NotImplementedError
+
+    def summary(self) -> dict[str, Any]:
+        """What the node knows at the end."""
+        raise NotImplementedError
+
+    def _finish(self, failure: str | None = None) -> Output:
+        self.finished, self.failure, self.deadline = True, failure, inf
+        return []

@@ -1,0 +1,1 @@
+"""Carrying messages: byte counts, delay and loss, security, and the two drivers."""

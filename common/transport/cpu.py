@@ -1,0 +1,43 @@
+"""How long a node computes in each round, and how long it queues for a core. Its own clock only."""
+
+from pathlib import Path
+from time import monotonic, process_time, thread_time
+from typing import Any
+
+import numpy as np
+
+
+class CpuAccount:
+    def __init__(self) -> None:
+        self._used: dict[int, float] = {}
+        """By round, the main thread's processor time when it last did something in that round."""
+        self._start: tuple[float, float, float] | None = None
+        self.aside = 0.0
+        """The processor time of jobs, which run in threads of their own."""
+
+    def mark(self, round_: int) -> None:
+        self._used[round_] = thread_time() + self.aside
+        if round_ and self._start is None:
+            self._start = monotonic(), process_time(), _seconds_queued()
+
+    def summary(self) -> dict[str, Any]:
+        rounds = np.array(sorted(self._used), dtype=np.float64)
+        used = np.diff([self._used[round_] for round_ in sorted(self._used)])
+        wall, processor, queued = self._start or (monotonic(), process_time(), _seconds_queued())
+        return {
+            "cpu": {
+                "rounds": rounds[1:],
+                "seconds": np.maximum(used, 0.0),
+                "wall": monotonic() - wall,
+                "processor": process_time() - processor,
+                "queued": _seconds_queued() - queued,
+            }
+        }
+
+
+def _seconds_queued() -> float:
+    """How long this thread has been ready to run with no core free. Only Linux tells."""
+    try:
+        return int(Path("/proc/self/schedstat").read_bytes().split()[1]) / 1e9
+    except (OSError, IndexError, ValueError):
+        return 0.0

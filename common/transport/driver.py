@@ -1,0 +1,206 @@
+"""Runs a station on ZeroMQ sockets and the real clock."""
+
+import queue
+import threading
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from time import monotonic, sleep, thread_time
+from typing import Any
+
+import zmq
+
+from common.errors import ClusterError
+from common.protocol.machine import Event, Job, notice
+from common.transport.address import Address
+from common.transport.cpu import CpuAccount
+from common.transport.security import KeyPair, Socket
+from common.transport.sockets import Hub, Spoke
+from common.transport.station import Station
+from common.wire.codec import link_of_topic
+from common.wire.messages import AIR
+
+_NOW = int(zmq.NOBLOCK)
+_LONGEST_WAIT = 1.0
+_WAIT_WHILE_WORKING = 0.002
+_MOST_FRAMES_AT_ONCE = 4_096
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """For each channel, where its hub is. The node binds its own channel and dials the others."""
+
+    addresses: Mapping[int, Address]
+    keys: KeyPair | None = None
+    hub_keys: Mapping[int, str] = field(default_factory=dict)
+    admitted: frozenset[str] = frozenset()
+    watch_handshakes: bool = True
+
+
+class ZmqDriver:
+    """`on_wake` is called at least once a second, and may raise to end the node."""
+
+    def __init__(self, station: Station, wiring: Wiring, on_wake: Callable[[], None]) -> None:
+        self._station, self._wiring, self._on_wake = station, wiring, on_wake
+        self._record = station.record
+        station.driver, station.record = self, self._timed_record
+        self._context: zmq.Context[Socket] = zmq.Context()
+        self._hub: Hub | None = None
+        self._spokes: dict[int, Spoke] = {}
+        self._senders: dict[int, Callable[[bytes, int], Any]] = {}
+        self._readers: dict[object, Callable[[], None]] = {}
+        self._polled: list[tuple[Any, int]] = []
+        self._cpu = CpuAccount()
+        self._jobs = 0
+        self._results: queue.SimpleQueue[tuple[Job, object, float]] = queue.SimpleQueue()
+
+    def run(self) -> dict[str, Any]:
+        """Serve until the machine has finished, and give the node's summary."""
+        station, machine = self._station, self._station.machine
+        try:
+            if station.hub is not None:
+                self._bind(station.hub)
+            while not machine.finished:
+                now = monotonic()
+                if now >= station.deadline:
+                    self._on_timer(now)
+                elif len(self._polled) == 1 and station.deadline - now > 0.1:
+                    self._serve_one_socket()
+                else:
+                    self._poll(station.deadline - now)
+            return station.summary() | self._cpu.summary()
+        finally:
+            # A node that failed has nobody to wait for.
+            self._context.destroy(linger=0 if machine.failure or not machine.finished else None)
+
+    def send(self, channel: int, link: int, frame: bytes) -> bool:
+        try:
+            (self._senders.get(channel) or self._connect(channel))(frame, _NOW)
+        except zmq.Again:
+            return False
+        return True
+
+    def start(self, job: Job) -> None:
+        def work() -> None:
+            try:
+                result = job.work()
+            except Exception as error:
+                result = error
+            self._results.put((job, result, thread_time()))
+
+        self._jobs += 1
+        threading.Thread(target=work, daemon=True).start()
+
+    def _timed_record(self, event: Event) -> None:
+        if event.kind == "round":
+            self._cpu.mark(event.data["round"])
+        self._record(event)
+
+    def _on_timer(self, now: float) -> None:
+        self._on_wake()
+        for spoke in self._spokes.values():
+            spoke.check_handshake()
+        self._station.tick(now)
+
+    def _serve_one_socket(self) -> None:
+        """A blocking read takes fewer system calls than a poll. It is left well before the
+        deadline, so that its timeout need not be set again for every message."""
+        station, machine, mark = self._station, self._station.machine, self._cpu.mark
+        ((channel, spoke),) = self._spokes.items()
+        deadline = station.deadline
+        timeout = min((deadline - monotonic()) * 0.5, _LONGEST_WAIT)
+        spoke.inbox.rcvtimeo = int(timeout * 1000)
+        read, receive, until = spoke.inbox.recv, station.receive, deadline - timeout
+        try:
+            while True:
+                frame = read()
+                now = monotonic()
+                receive(channel, frame, now)
+                mark(machine.round)
+                if now >= until or station.deadline != deadline or len(self._polled) > 1:
+                    return
+        except zmq.Again:
+            self._on_wake()
+
+    def _poll(self, seconds: float) -> None:
+        seconds = min(seconds, _WAIT_WHILE_WORKING if self._jobs else _LONGEST_WAIT)
+        ready = zmq.zmq_poll(self._polled, int(seconds * 1000))
+        for socket, _ in ready:
+            self._readers[socket]()
+        if ready:
+            self._cpu.mark(self._station.machine.round)
+        elif seconds < 0.001:
+            sleep(seconds)  # A poll counts whole milliseconds, which would bias emulated delays.
+        else:
+            self._on_wake()
+        while not self._results.empty():
+            job, result, seconds = self._results.get()
+            self._jobs -= 1
+            self._cpu.aside += seconds
+            if isinstance(result, Exception):
+                raise result
+            self._station.job_done(job, result, monotonic())
+
+    def _watch(self, socket: Socket, reader: Callable[[], None]) -> None:
+        self._readers[socket] = reader
+        self._polled = [(socket, int(zmq.POLLIN)) for socket in self._readers]
+
+    def _reader(self, channel: int, socket: Socket, keyed: bool = False) -> Callable[[], None]:
+        receive, recv = self._station.receive, socket.recv
+
+        def read() -> None:
+            try:
+                for _ in range(_MOST_FRAMES_AT_ONCE):
+                    if keyed:
+                        frame = recv(_NOW, copy=False)
+                        receive(channel, frame.bytes, monotonic(), str(frame.get("User-Id")))
+                    else:
+                        receive(channel, recv(_NOW), monotonic())
+            except zmq.Again:
+                pass
+
+        return read
+
+    def _bind(self, channel: int) -> None:
+        wiring, largest = self._wiring, self._station.largest_frame
+        hub = Hub(self._context, wiring.addresses[channel], largest, wiring.keys, wiring.admitted)
+        self._hub, self._senders[channel] = hub, hub.out.send
+        self._watch(hub.out, lambda: self._read_subscriptions(hub.out))
+        self._watch(hub.inbox, self._reader(channel, hub.inbox, keyed=wiring.keys is not None))
+        if doorkeeper := hub.doorkeeper:
+
+            def answer() -> None:
+                if peer := doorkeeper.answer():
+                    self._record(notice(f"Refused a wrong key from {peer}."))
+
+            self._watch(doorkeeper.socket, answer)
+        self._record(Event("bound", {"address": hub.address}))
+
+    def _read_subscriptions(self, socket: Socket) -> None:
+        for _ in range(_MOST_FRAMES_AT_ONCE):
+            try:
+                news = socket.recv(_NOW)
+            except zmq.Again:
+                return
+            if link := link_of_topic(news[1:]):
+                if news[0] == 1:
+                    self._station.subscribed(link, monotonic())
+                elif news[0] == 0:
+                    self._station.unsubscribed(link)
+
+    def _connect(self, channel: int) -> Callable[[bytes, int], Any]:
+        wiring, station = self._wiring, self._station
+        if channel not in wiring.addresses or (wiring.keys and channel not in wiring.hub_keys):
+            hub = "an oracle" if channel == AIR else "an MBS"
+            raise ClusterError(f"this run needs {hub}, and this node has none. Give its address")
+        keys = (wiring.keys, wiring.hub_keys[channel]) if wiring.keys else None
+        spoke = self._spokes[channel] = Spoke(
+            self._context,
+            wiring.addresses[channel],
+            station.link,
+            station.largest_frame,
+            keys,
+            wiring.watch_handshakes,
+        )
+        self._watch(spoke.inbox, self._reader(channel, spoke.inbox))
+        self._senders[channel] = spoke.out.send
+        return spoke.out.send

@@ -1,0 +1,67 @@
+"""Counting messages, and the bytes that ZeroMQ puts on the TCP stream for them."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+from common.wire.messages import AIR, JOINING, KEEP_ALIVE
+
+FOREIGN = frozenset({"malformed", "oversize", "other version", "other run", "forged", "stranger"})
+"""Reasons to drop a frame that no node of this run can have sent."""
+
+HANDSHAKE, UNREADABLE = "handshake", "unreadable"
+
+_PURPOSES = {kind.__name__: "joining" for kind in JOINING} | {HANDSHAKE: "joining"}
+_PURPOSES |= {kind.__name__: "keep-alive" for kind in KEEP_ALIVE}
+
+
+class Count(NamedTuple):
+    """`messages` frames of one type and size, and what became of them at one node."""
+
+    channel: int
+    type: str
+    fate: str
+    """`sent`, `received`, or the reason why they were dropped."""
+    size: int
+    messages: int
+
+    @property
+    def purpose(self) -> str:
+        if self.fate in FOREIGN or self.type == UNREADABLE:
+            return "foreign"
+        return "oracle" if self.channel == AIR else _PURPOSES.get(self.type, "bargaining")
+
+
+def stream_size(payload: int, secure: bool) -> int:
+    """One frame on the TCP stream (ZMTP 3.1). CURVE adds a name, a nonce, flags and a MAC."""
+    body = payload + 33 if secure else payload
+    return body + (2 if body <= 255 else 9)
+
+
+def handshake_size(secure: bool) -> int:
+    """What it takes to connect one node to one hub, both ways.
+
+    That is a SUB–XPUB and a PUSH–PULL handshake, and subscriptions to topics of 2 and 6 bytes.
+    """
+    return 837 + 838 + (45 + 2) + (45 + 6) if secure else 183 + 184 + (12 + 2) + (12 + 6)
+
+
+class Ledger:
+    """One node's counts. Frames are tallied by size, and all arithmetic is left for later."""
+
+    def __init__(self) -> None:
+        self.tally: defaultdict[tuple[int, type | str, str, int], int] = defaultdict(int)
+        self._reported: dict[tuple[int, type | str, str, int], int] = {}
+
+    def counts(self) -> list[Count]:
+        return [_count(key, messages) for key, messages in self.tally.items()]
+
+    def news(self) -> list[Count]:
+        """What has been counted since the last call."""
+        before, self._reported = self._reported, dict(self.tally)
+        fresh = ((key, total - before.get(key, 0)) for key, total in self._reported.items())
+        return [_count(key, messages) for key, messages in fresh if messages]
+
+
+def _count(key: tuple[int, type | str, str, int], messages: int) -> Count:
+    channel, kind, fate, size = key
+    return Count(channel, kind if isinstance(kind, str) else kind.__name__, fate, size, messages)

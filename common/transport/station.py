@@ -1,0 +1,186 @@
+"""A state machine with everything between it and its sockets. Both drivers run stations."""
+
+from collections.abc import Callable, Mapping
+from math import inf
+from typing import Any, NamedTuple, Protocol
+
+from common.protocol.machine import Event, Job, Machine, Output, notice
+from common.transport.emulation import Emulator
+from common.transport.ledger import HANDSHAKE, UNREADABLE, Ledger
+from common.wire.codec import VERSION, Dropped, Encoder, OtherVersion, decode
+from common.wire.messages import BACKHAUL, EVERYONE, Envelope, Hello, Refuse, seat_of
+
+_MOST_EARLY_HELLOS = 10_000
+
+
+class Grant(NamedTuple):
+    """What the holder of a key may speak for."""
+
+    seat: int
+    cells: tuple[str, ...]
+
+
+class Driver(Protocol):
+    def send(self, channel: int, link: int, frame: bytes) -> bool:
+        """Put a frame on its way without blocking. False if there is no room for it."""
+
+    def start(self, job: Job) -> None:
+        """See that the job is done, and its result given to `Station.job_done`."""
+
+
+class Station:
+    """Decodes, checks, delays and counts what a machine receives, and encodes what it sends.
+
+    `hub` is the channel that the node serves, if any, and `link` is its own on the others. With
+    `grants`, every frame on the hub's channel must come with a key that is listed there.
+    """
+
+    driver: Driver
+
+    def __init__(
+        self,
+        machine: Machine,
+        record: Callable[[Event], None],
+        *,
+        hub: int | None,
+        link: int,
+        largest_frame: int,
+        emulator: Emulator | None = None,
+        grants: Mapping[str, Grant] | None = None,
+    ) -> None:
+        self.machine, self.record, self.hub, self.link = machine, record, hub, link
+        self.largest_frame, self._emulator, self._grants = largest_frame, emulator, grants
+        self._encode = Encoder().encode
+        self._ledger = Ledger()
+        self._tally = self._ledger.tally
+        self._listeners: set[int] = set()
+        self._early: dict[int, tuple[Envelope, int]] = {}
+        self.deadline = machine.deadline
+
+    def receive(self, channel: int, frame: bytes, now: float, key: str | None = None) -> None:
+        """Take a frame, and the key that its sender has proven."""
+        if now >= self.deadline:
+            self.tick(now)
+        size = len(frame)
+        try:
+            if size > self.largest_frame:
+                raise Dropped("oversize")
+            envelope = decode(channel, frame)
+        except Dropped as dropped:
+            self._unreadable(channel, size, dropped)
+            return
+        if channel == self.hub and self._held_back(envelope, size, key):
+            return
+        if self._emulator is None or channel != BACKHAUL:
+            self._deliver(envelope, size, now)
+        else:
+            self._emulate(self._emulator, envelope, size, now)
+
+    def tick(self, now: float) -> None:
+        machine, emulator = self.machine, self._emulator
+        if now >= machine.deadline:
+            self._carry_out(machine.tick(now))
+        while emulator and (due := emulator.release(now)):
+            self._deliver(*due, now)
+        self._carry_out([])
+
+    def job_done(self, job: Job, result: object, now: float) -> None:
+        self.tick(now)
+        if not self.machine.finished:
+            self._carry_out(self.machine.job_done(job, result, now))
+
+    def subscribed(self, link: int, now: float) -> None:
+        """A node's subscription has reached this hub, so it hears all that is sent from now on."""
+        assert self.hub is not None
+        self._listeners.add(link)
+        self._tally[self.hub, HANDSHAKE, "received", 0] += 1
+        if early := self._early.pop(link, None):
+            self.tick(now)
+            if self._emulator and self.hub == BACKHAUL:
+                self._emulate(self._emulator, *early, now)
+            else:
+                self._deliver(*early, now)
+
+    def unsubscribed(self, link: int) -> None:
+        self._listeners.discard(link)
+
+    def summary(self) -> dict[str, Any]:
+        """The machine's summary and the counts. What is still held back counts as dropped."""
+        while self._emulator and (late := self._emulator.release(inf)):
+            self._drop(*late, "late")
+        while self._early:
+            self._drop(*self._early.popitem()[1], "stranger")
+        counts = self._ledger.counts()
+        return {**self.machine.summary(), "failure": self.machine.failure, "counts": counts}
+
+    def _held_back(self, envelope: Envelope, size: int, key: str | None) -> bool:
+        """A hub drops what the sender may not say, and keeps a Hello until it can be answered."""
+        link, message = envelope.link, envelope.message
+        if self._grants is not None:
+            grant = self._grants.get(key or "")
+            claims_other_cells = grant and type(message) is Hello and message.cells != grant.cells
+            if grant is None or grant.seat != seat_of(link) or claims_other_cells:
+                self._drop(envelope, size, "forged")
+                return True
+        if type(message) is not Hello or link in self._listeners:
+            return False
+        if link in self._early:
+            self._drop(*self._early.pop(link), "duplicate")
+        if link >> 31 and len(self._early) < _MOST_EARLY_HELLOS:
+            self._early[link] = envelope, size
+        else:
+            self._drop(envelope, size, "stranger")
+        return True
+
+    def _emulate(self, emulator: Emulator, envelope: Envelope, size: int, now: float) -> None:
+        if not emulator.hold(envelope, size, now):
+            self._drop(envelope, size, "lost")
+        self.tick(now)
+
+    def _deliver(self, envelope: Envelope, size: int, now: float) -> None:
+        try:
+            if self.machine.finished:
+                raise Dropped("late")
+            output = self.machine.receive(envelope, now)
+        except Dropped as dropped:
+            self._drop(envelope, size, dropped.reason)
+            return
+        self._tally[envelope[0], type(envelope[4]), "received", size] += 1
+        self._carry_out(output)
+
+    def _carry_out(self, output: Output) -> None:
+        for item in output:
+            if type(item) is Envelope:
+                self._send(item)
+            elif isinstance(item, Job):
+                self.driver.start(item)
+            elif isinstance(item, Event):
+                if item.kind == "round":
+                    item = Event("round", {**item.data, "counts": self._ledger.news()})
+                self.record(item)
+        self.deadline = self.machine.deadline
+        if self._emulator:
+            self.deadline = min(self.deadline, self._emulator.deadline)
+
+    def _send(self, envelope: Envelope) -> None:
+        channel, link, _, _, message = envelope
+        copies = 1
+        if channel == self.hub:
+            # A broadcast is a copy on each subscriber's stream.
+            copies = len(self._listeners) if link == EVERYONE else link in self._listeners
+        frame = self._encode(envelope)
+        if copies and self.driver.send(channel, link, frame):
+            self._tally[channel, type(message), "sent", len(frame)] += copies
+
+    def _drop(self, envelope: Envelope, size: int, reason: str) -> None:
+        self._tally[envelope.channel, type(envelope.message), reason, size] += 1
+
+    def _unreadable(self, channel: int, size: int, dropped: Dropped) -> None:
+        self._tally[channel, UNREADABLE, dropped.reason, size] += 1
+        if isinstance(dropped, OtherVersion) and channel == self.hub and dropped.link:
+            reason = (
+                f"it speaks version {dropped.version} of the protocol, and this run version "
+                f"{VERSION}. Install the same femtobed on every host"
+            )
+            refusal = Envelope(channel, dropped.link, 0, 0, Refuse(reason))
+            self._carry_out([notice(f"Refused a node: {reason}."), refusal])

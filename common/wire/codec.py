@@ -1,0 +1,114 @@
+"""One message is one msgpack array in one frame: [link, version, kind, run, round, fields]."""
+
+from typing import Any, get_origin
+
+import msgpack
+import numpy as np
+
+from common.game.network import Array
+from common.wire.messages import KINDS, MOST_WATTS, Envelope, Refuse
+
+VERSION = 1
+
+_NUMBERS = {kind: number for number, kind in enumerate(KINDS)}
+_FORMS: dict[int, tuple[type, list[Any], Any]] = {
+    number: (
+        kind,
+        [get_origin(field) or field for field in kind.__annotations__.values()],
+        getattr(kind, "valid", None),
+    )
+    for number, kind in enumerate(KINDS)
+}
+_MOST_ITEMS = 1_000_000
+_new: Any = tuple.__new__  # Skips the named tuples' constructors, which are written in Python.
+
+
+class Dropped(Exception):
+    """A message has no effect, and is counted under this reason."""
+
+    def __init__(self, reason: str) -> None:
+        self.reason = reason
+
+
+class OtherVersion(Dropped):
+    def __init__(self, link: int, version: int) -> None:
+        super().__init__("other version")
+        self.link, self.version = link, version
+
+
+class Encoder:
+    """Holds a buffer, so each thread needs its own."""
+
+    def __init__(self) -> None:
+        self._pack = msgpack.Packer(buf_size=256).pack
+
+    def encode(self, envelope: Envelope) -> bytes:
+        _, link, run, round_, message = envelope
+        frame: bytes = self._pack((link, VERSION, _NUMBERS[type(message)], run, round_, message))
+        return frame
+
+
+def decode(channel: int, frame: bytes) -> Envelope:
+    """The message in a frame. Any frame that is not exactly a valid one raises `Dropped`."""
+    try:
+        link, version, number, run, round_, fields = msgpack.unpackb(
+            frame, use_list=False, max_array_len=_MOST_ITEMS, max_map_len=0, max_ext_len=0
+        )
+    except (ValueError, TypeError, OverflowError, msgpack.UnpackException):
+        raise Dropped("malformed") from None
+    whole = type(link) is type(version) is type(number) is type(run) is type(round_) is int
+    if not whole or (link | run | round_) >> 32:
+        raise Dropped("malformed")
+    if version != VERSION and number != _NUMBERS[Refuse]:
+        raise OtherVersion(link, version)
+    if number not in _FORMS or type(fields) is not tuple:
+        raise Dropped("malformed")
+    kind, types, valid = _FORMS[number]
+    if [*map(type, fields)] != types:
+        fields = _with_floats(fields, types)
+    message = _new(kind, fields)
+    if valid and not valid(message):
+        raise Dropped("invalid")
+    envelope: Envelope = _new(Envelope, (channel, link, run, round_, message))
+    return envelope
+
+
+def _with_floats(fields: tuple[Any, ...], types: list[type]) -> list[Any]:
+    """Some msgpack writers send a whole float as an integer."""
+    pairs = zip(fields, types, strict=False)
+    mended = [float(f) if wanted is float and type(f) is int else f for f, wanted in pairs]
+    if len(fields) != len(types) or [*map(type, mended)] != types:
+        raise Dropped("malformed")
+    return mended
+
+
+def topic(link: int) -> bytes:
+    """The bytes that start every frame for a link. No topic is a prefix of another."""
+    prefix: bytes = b"\x96" + msgpack.packb(link)
+    return prefix
+
+
+def link_of_topic(prefix: bytes) -> int | None:
+    """The link whose own topic this is."""
+    is_own = len(prefix) == 6 and prefix.startswith(b"\x96\xce")
+    return int.from_bytes(prefix[2:], "big") if is_own else None
+
+
+def pack_floats(array: Array) -> bytes:
+    return array.astype("<f8", copy=False).tobytes()
+
+
+def unpack_floats(data: bytes, count: int, infinite: bool = False) -> Array:
+    """Exactly `count` numbers, none of them negative or NaN."""
+    if len(data) != 8 * count:
+        raise Dropped("invalid")
+    array = np.frombuffer(data, "<f8")
+    if not (array.min() >= 0 and (infinite or array.max() < MOST_WATTS)):
+        raise Dropped("invalid")
+    return array
+
+
+def packed_floats_size(count: int) -> int:
+    """The bytes that `count` numbers take in a frame."""
+    size = 8 * count
+    return size + (2 if size < 2**8 else 3 if size < 2**16 else 5)

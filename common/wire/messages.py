@@ -1,0 +1,252 @@
+"""Every message of the protocol.
+
+They are named tuples, which are as immutable as frozen dataclasses and several times cheaper to
+make. `valid` holds what a field's type cannot say; the codec calls it on receipt.
+"""
+
+from enum import IntEnum
+from math import inf
+from typing import NamedTuple, TypeAlias
+
+MOST_WATTS = 1e250
+"""Sums of larger values could overflow."""
+
+
+class Refuse(NamedTuple):
+    """The sender will not have this node. Its form is the same in every version."""
+
+    reason: str
+
+
+class Hello(NamedTuple):
+    """A node asks to join, or to join again, for these cells."""
+
+    serial: int
+    cells: tuple[str, ...]
+
+    def valid(self) -> bool:
+        named = all(type(cell) is str for cell in self.cells)
+        return named and self.serial > 0 and len(set(self.cells)) == len(self.cells)
+
+
+class Welcome(NamedTuple):
+    """The terms of the run, in answer to a Hello."""
+
+    serial: int
+    pricing: str
+    feedback: str
+    lease: float
+    precision: float
+    """A cell has settled within this share of its best response."""
+    oracle: bool
+    dense: bool
+
+    def valid(self) -> bool:
+        return (
+            self.pricing in ("uniform", "nonuniform")
+            and self.feedback in ("reported", "measured", "quoted")
+            and 0.01 <= self.lease < 1e6
+            and 0 < self.precision < 1
+            and self.oracle >= self.dense
+        )
+
+
+class Ping(NamedTuple):
+    """A node asks for its lease to be renewed."""
+
+    serial: int
+    slot: int
+    """The slot that it is waiting for the oracle to close, or 0 if it is idle."""
+
+
+class Renew(NamedTuple):
+    """The lease now runs from the moment at which that Ping was sent."""
+
+    serial: int
+    since: int
+    """Requests of earlier rounds were not meant for this node."""
+
+
+class Stop(NamedTuple):
+    """The run is over."""
+
+    status: str
+
+
+class Bye(NamedTuple):
+    """A node leaves."""
+
+
+class Survey(NamedTuple):
+    """A central MBS asks for the cells' state."""
+
+    block: int
+    cross: bool
+
+
+class State(NamedTuple):
+    """For each cell: utility, gain to the MBS, direct gain, noise, peak power, any cross gains."""
+
+    table: bytes
+
+
+class Price(NamedTuple):
+    """The base price. Block 0 is a channel that does not fade."""
+
+    price: float
+    block: int
+
+    def valid(self) -> bool:
+        return 1e-160 < self.price < 1e160 and self.block >= 0
+
+
+class Tariff(NamedTuple):
+    """A price for each cell. It is answered as a base price of 1, and later ones multiply it."""
+
+    prices: bytes
+
+
+class Report(NamedTuple):
+    """The interference that the cells cause at this price, or under quoted feedback would cause."""
+
+    interference: float
+    settled: bool
+
+    def valid(self) -> bool:
+        return 0 <= self.interference < MOST_WATTS
+
+
+class PeakQuery(NamedTuple):
+    """The total has stopped growing, and the MBS asks whether peak powers are why."""
+
+
+class Peak(NamedTuple):
+    """The highest base price at which all the sender's cells are at peak power, or 0."""
+
+    price: float
+
+    def valid(self) -> bool:
+        return 0 <= self.price < inf
+
+
+class Commit(NamedTuple):
+    """Transmit this round's quote: at first only if that is a cut, then also if it is a rise."""
+
+    rise: bool
+
+
+class Confirm(NamedTuple):
+    """The Commit, or the Roster, has taken effect."""
+
+    rise: bool
+
+
+class Roster(NamedTuple):
+    """The MBS tells the oracle which links take part from this round on."""
+
+    links: tuple[int, ...]
+    measure: bool
+
+    def valid(self) -> bool:
+        return all(type(link) is int for link in self.links)
+
+
+class Listen(NamedTuple):
+    """An HBS sounds its channel in this block."""
+
+    block: int
+    cross: bool
+
+
+class Gains(NamedTuple):
+    """For each cell: gain to the MBS, direct gain, any cross gains."""
+
+    table: bytes
+
+
+class Transmit(NamedTuple):
+    """The cells' powers in one slot."""
+
+    phase: int
+    slot: int
+    powers: bytes
+    busy: bool
+    """The busy tone: these cells have not settled, and want another slot."""
+
+
+class Heard(NamedTuple):
+    """The cross interference at each HBS in that slot, and whether anyone sent the busy tone."""
+
+    phase: int
+    slot: int
+    interference: bytes
+    busy: bool
+
+
+class Void(NamedTuple):
+    """The oracle's answer to a Listen or a Transmit of a round that was abandoned."""
+
+
+class Measurement(NamedTuple):
+    """The total that the MBS's receiver hears in a round's last slot."""
+
+    interference: float
+    settled: bool
+
+    def valid(self) -> bool:
+        return 0 <= self.interference < MOST_WATTS
+
+
+Message: TypeAlias = (
+    Refuse | Hello | Welcome | Ping | Renew | Stop | Bye
+    | Survey | State | Price | Tariff | Report | PeakQuery | Peak | Commit | Confirm
+    | Roster | Listen | Gains | Transmit | Heard | Void | Measurement
+)  # fmt: skip
+
+KINDS: tuple[type[Message], ...] = Message.__args__
+"""A message's position here is its number on the wire, so add only at the end."""
+
+JOINING = (Refuse, Hello, Welcome, Stop, Bye)
+KEEP_ALIVE = (Ping, Renew)
+
+
+class Phase(IntEnum):
+    """The requests of one round, in the order in which they can come."""
+
+    SURVEY = 0
+    PRICE = 1
+    PEAK = 2
+    CUT = 3
+    RISE = 4
+
+
+BACKHAUL, AIR = 0, 1
+"""The two channels: to and from the MBS, and to and from the oracle."""
+
+EVERYONE = 0
+"""The link of a broadcast."""
+
+
+class Envelope(NamedTuple):
+    """A message with its header."""
+
+    channel: int
+    link: int
+    """The end that is not the hub: the sender on the way up, the receiver on the way down."""
+    run: int
+    round: int
+    message: Message
+
+
+# A link is a set top bit, which fixes its size on the wire, a seat and a nonce. A process keeps its
+# seat when it is restarted, and draws a new nonce.
+_NONCE_BITS = 18
+MBS_SEAT = 2**13 - 1
+
+
+def make_link(seat: int, nonce: int) -> int:
+    return 1 << 31 | seat << _NONCE_BITS | nonce % (1 << _NONCE_BITS)
+
+
+def seat_of(link: int) -> int:
+    return link >> _NONCE_BITS & MBS_SEAT

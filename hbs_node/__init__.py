@@ -1,0 +1,1 @@
+"""The follower: a home base station with its user, or several in one process."""

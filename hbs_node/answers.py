@@ -1,0 +1,115 @@
+"""How an HBS answers each request of the MBS.
+
+An answer that needs the air is a script: it yields each message for the oracle, is resumed with the
+oracle's reply, and returns the message for the MBS.
+"""
+
+from collections.abc import Generator
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from common.game.followers import MAX_SLOTS
+from common.game.network import Array
+from common.protocol.machine import Event
+from common.wire.codec import pack_floats
+from common.wire.messages import (
+    Commit,
+    Confirm,
+    Listen,
+    Message,
+    Peak,
+    PeakQuery,
+    Phase,
+    Price,
+    Report,
+    State,
+    Survey,
+    Tariff,
+    Transmit,
+    Welcome,
+)
+from hbs_node.cells import Cells
+
+Script: TypeAlias = Generator[Listen | Transmit | Event, Any, Message | None]
+
+
+class Answers:
+    def __init__(self, cells: Cells) -> None:
+        self._cells = cells
+        self._feedback, self._oracle, self._dense = "reported", False, False
+        self.block = 0
+
+    def agree(self, terms: Welcome) -> None:
+        self._feedback, self._oracle, self._dense = terms.feedback, terms.oracle, terms.dense
+        self._cells.agree(terms.pricing, terms.precision, terms.dense)
+
+    def to_price(self, base: float) -> Report:
+        """The whole answer where there is no oracle."""
+        report = Report(*self._cells.quote(base))
+        if self._feedback != "quoted":
+            self._cells.transmit()
+        return report
+
+    def to(self, request: Message) -> Script:
+        match request:
+            case Survey(block, cross):
+                cross_gain = yield from self._sound(block, cross)
+                own = self._cells.own
+                columns = own.utility, own.gain_to_mbs, own.direct_gain, own.noise, own.max_power
+                return State(pack_floats(np.column_stack((*columns, *cross_gain))))
+            case Tariff(prices):
+                self._cells.set_tariff(np.frombuffer(prices, "<f8"))
+                return (yield from self._to_price(1.0))
+            case Price(base, block):
+                yield from self._sound(block, cross=False)
+                return (yield from self._to_price(base))
+            case PeakQuery():
+                return Peak(self._cells.peak_price())
+            case Commit(rise):
+                self._cells.transmit() if rise else self._cells.cut()
+                yield from self._slot(Phase.RISE if rise else Phase.CUT)
+                return Confirm(rise)
+        raise AssertionError(request)
+
+    def block_event(self) -> Event:
+        revenue, sum_rate = self._cells.earnings()
+        return Event("block", {"block": self.block, "revenue": revenue, "sum_rate": sum_rate})
+
+    def _to_price(self, base: float) -> Script:
+        if self._feedback == "quoted" or not self._oracle:
+            return self.to_price(base)
+        self._cells.new_price()
+        for slot in range(1, MAX_SLOTS + 1):
+            total, settled = self._cells.quote(base)
+            self._cells.transmit()
+            busy = yield from self._slot(Phase.PRICE, slot, not settled)
+            if not busy:
+                break
+        return Report(total, not busy) if self._feedback == "reported" else None
+
+    def _slot(
+        self, phase: Phase, slot: int = 1, busy: bool = False
+    ) -> Generator[Transmit, tuple[Array, bool], bool]:
+        """Transmit for one slot, and say whether anyone sent the busy tone."""
+        if not self._oracle:
+            return False
+        heard, busy = yield Transmit(phase.value, slot, pack_floats(self._cells.powers()), busy)
+        if self._dense:
+            self._cells.hear(heard)
+        return busy
+
+    def _sound(self, block: int, cross: bool) -> Generator[Listen | Event, Array, list[Array]]:
+        """Learn a new block's gains, and any cross gains that are asked for."""
+        is_new = block != self.block
+        if not self._oracle or not (is_new or cross):
+            return []
+        if is_new:
+            if self.block:
+                yield self.block_event()
+            self._cells.fall_silent()  # Powers that suited the old gains may break the limit.
+        table = yield Listen(block, cross)
+        if is_new:
+            self.block = block
+            self._cells.fade(table[:, 0].copy(), table[:, 1].copy())
+        return [table[:, 2:]]

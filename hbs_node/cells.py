@@ -1,0 +1,165 @@
+"""The cells of one HBS process: what they would buy, and what they have on the air."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from common.game.followers import Damping, best_response, has_settled
+from common.game.network import Array, Network, payments
+from common.game.pricing import weights
+from hbs_node.response import Responses
+
+
+class Demand:
+    """What the cells buy at each base price, for as long as they hear the same."""
+
+    def __init__(
+        self,
+        own: Network,
+        heard: Array,
+        pricing: str,
+        tariff: Array | None,
+        responses: Responses | None,
+    ) -> None:
+        self.own, self.heard, self.floor = own, heard, own.floor(heard)
+        self._tariff, self._responses = tariff, responses
+        self._self_priced = tariff is None and pricing == "nonuniform"
+        self._weight = (
+            weights(pricing, own.utility, self.floor) if tariff is None else own.utility / tariff
+        )
+        lone = len(own) == 1 and responses is None
+        self._lone = (self._weight.item(), self.floor.item(), own.cap.item()) if lone else None
+
+    def at(self, base: float) -> Array:
+        if self._responses:
+            return self._responses.bought(self.own, self.heard, self._asked(base))
+        return best_response(self._weight, base, self.floor, self.own.cap)
+
+    def total(self, base: float) -> float:
+        """The sum of `at`. One cell's is worked out without numpy, whose calls would be most of
+        the time that its process spends on a round."""
+        if self._lone is None:
+            return float(self.at(base).sum())
+        weight, floor, cap = self._lone
+        wanted = weight / base - floor
+        return 0.0 if wanted < 0 else wanted if wanted < cap else cap
+
+    def prices(self, base: float, bought: Array) -> Array:
+        asked = self._asked(base)
+        return np.where(bought > 0, asked, np.inf) if self._self_priced else asked
+
+    def peak_price(self, base: float, bought: Array) -> float:
+        """The highest base price at which every cell is at peak power, or 0."""
+        if self._responses:
+            return base if (bought >= self.own.cap).all() else 0.0
+        return float((self._weight / (self.floor + self.own.cap)).min()) * (1 - 1e-14)
+
+    def _asked(self, base: float) -> Array:
+        if self._tariff is not None:
+            return base * self._tariff
+        if not self._self_priced:
+            return np.full(len(self.own), base)
+        utility = self.own.utility
+        return np.maximum(base * utility / self._weight, utility / (self.floor + self.own.cap))
+
+
+class Purchase(NamedTuple):
+    demand: Demand
+    base: float
+    amounts: Array | None = None
+    """None stands for exactly the demand at that price, which is worked out only if needed."""
+
+    @property
+    def bought(self) -> Array:
+        return self.demand.at(self.base) if self.amounts is None else self.amounts
+
+
+class Cells:
+    """`own` holds the cells' own figures and never a cross gain: they learn only what they hear."""
+
+    def __init__(self, own: Network, responses: Responses | None = None) -> None:
+        self.own, self._responses = own, responses
+        self._pricing, self._precision, self._dense = "uniform", 1e-9, False
+        self._tariff: Array | None = None
+        self._damping = Damping(len(own))
+        self.last: Purchase | None = None
+        """What they transmitted last in this block, even if they have fallen silent since."""
+        self.fall_silent()
+
+    def agree(self, pricing: str, precision: float, dense: bool) -> None:
+        self._pricing, self._precision, self._dense = pricing, precision, dense
+        self.hear(self._demand.heard)
+
+    def fall_silent(self) -> None:
+        self.on_air: Purchase | None = None
+        self._quote: Purchase | None = None
+        self._damping.reset()
+        self.hear(np.zeros(len(self.own)))
+
+    def fade(self, gain_to_mbs: Array, direct_gain: Array) -> None:
+        """Begin a block with these gains."""
+        self.own = replace(self.own, gain_to_mbs=gain_to_mbs, direct_gain=direct_gain)
+        self.last = None
+        self.fall_silent()
+
+    def set_tariff(self, prices: Array) -> None:
+        self._tariff = prices
+        self.hear(self._demand.heard)
+
+    def hear(self, interference: Array) -> None:
+        self._demand = Demand(self.own, interference, self._pricing, self._tariff, self._responses)
+
+    def new_price(self) -> None:
+        self._damping.reset()
+
+    def quote(self, base: float) -> tuple[float, bool]:
+        """The interference that they would cause next, and whether they would stay there."""
+        demand = self._demand
+        if not self._dense and self._responses is None:
+            self._quote = Purchase(demand, base)
+            return demand.total(base), True
+        self._best = bought = demand.at(base)
+        self._from = self._bought()
+        settled = not self._dense or has_settled(self._from, bought, demand.floor, self._precision)
+        if not settled:
+            bought = self._damping.towards(self._from, bought)
+        self._quote = Purchase(demand, base, bought)
+        return float(bought.sum()), settled
+
+    def cut(self) -> None:
+        """Go to the quote wherever that is lower."""
+        assert self._quote is not None
+        lower = np.minimum(self._bought(), self._quote.bought)
+        self.on_air = self.last = self._quote._replace(amounts=lower)
+
+    def transmit(self) -> None:
+        """Go to the quote."""
+        if self._dense:
+            self._damping.learn(self._from, self._best)
+        self.on_air = self.last = self._quote
+
+    def peak_price(self) -> float:
+        assert self._quote is not None
+        return self._quote.demand.peak_price(self._quote.base, self._quote.bought)
+
+    def powers(self) -> Array:
+        """The powers on the air now."""
+        return self.own.powers(self._bought())
+
+    def outcome(self) -> tuple[Array, Array]:
+        """The prices and powers of the last transmission."""
+        if self.last is None:
+            return np.full(len(self.own), np.inf), np.zeros(len(self.own))
+        bought = self.last.bought
+        return self.last.demand.prices(self.last.base, bought), self.own.powers(bought)
+
+    def earnings(self) -> tuple[float, float]:
+        """What the last transmission paid the MBS, and its sum rate."""
+        prices, powers = self.outcome()
+        bought = self.own.gain_to_mbs * powers
+        rates = np.log1p(bought / self._demand.floor)
+        return float(payments(prices, bought).sum()), float(rates.sum())
+
+    def _bought(self) -> Array:
+        return np.zeros(len(self.own)) if self.on_air is None else self.on_air.bought

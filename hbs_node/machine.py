@@ -1,0 +1,299 @@
+"""An HBS as a state machine: it keeps its leases, and answers each request exactly once."""
+
+from math import inf
+from typing import Any
+
+from common.game.network import Network
+from common.protocol.lease import Lease
+from common.protocol.machine import Event, Machine, Output, notice
+from common.wire.codec import Dropped, unpack_floats
+from common.wire.messages import (
+    AIR,
+    BACKHAUL,
+    Bye,
+    Commit,
+    Envelope,
+    Gains,
+    Heard,
+    Listen,
+    Message,
+    PeakQuery,
+    Phase,
+    Price,
+    Refuse,
+    Renew,
+    Stop,
+    Survey,
+    Tariff,
+    Transmit,
+    Void,
+    Welcome,
+)
+from hbs_node.answers import Answers, Script
+from hbs_node.cells import Cells
+from hbs_node.response import Responses
+
+_PRICE = Phase.PRICE.value
+_FIRST_NOTICE_SECONDS = 1.0
+
+
+class Hbs(Machine):
+    """`run` is 0 for a node that joins whichever run it finds. It then stays with that run."""
+
+    def __init__(
+        self,
+        names: tuple[str, ...],
+        own: Network,
+        link: int,
+        run: int = 0,
+        patience: float = 60.0,
+        response: str | None = None,
+    ) -> None:
+        self._names, self._link, self._run, self._patience = names, link, run, patience
+        self.cells = Cells(own, Responses(response, names) if response else None)
+        self._answers = Answers(self.cells)
+        self._mbs = Lease(names)
+        self._oracle: Lease | None = None
+        self._alone_since, self._noticed = inf, False
+        self._leave_by = inf
+        self._status: str | None = None
+
+        self._since = 0
+        self._phase = -1
+        """With `round`, the latest request that was taken up."""
+        self._answer: Message | None = None
+        self._quoted_in = -1
+        self._postponed: Envelope | None = None
+        self._script: Script | None = None
+        self._asked: Listen | Transmit | None = None
+        self._repairs = 0
+
+    def receive(self, envelope: Envelope, now: float) -> Output:
+        channel, _, run, round_, message = envelope
+        # The common case comes first and goes straight through, since it sets the pace of a run.
+        if (
+            type(message) is Price
+            and round_ > self.round
+            and run == self._run
+            and self._oracle is None
+            and self._mbs.held
+            and round_ >= self._since
+            and channel == BACKHAUL
+        ):
+            self.round = self._quoted_in = round_
+            self._phase = _PRICE
+            self._answer = report = self._answers.to_price(message.price)
+            return [Envelope(BACKHAUL, self._link, run, round_, report)]
+
+        if isinstance(message, Refuse):
+            return self._refused(channel, message)
+        if run != self._run and (self._run or not isinstance(message, Welcome)):
+            raise Dropped("other run")
+        if channel == AIR:
+            output = self._from_oracle(envelope, now)
+        else:
+            output = self._from_mbs(envelope, now)
+        return output if self.finished else output + self.tick(now)
+
+    def tick(self, now: float) -> Output:
+        if self._leave_by < inf:
+            self.deadline = self._leave_by
+            return self._leave() if now >= self._leave_by else []
+        output: Output = []
+        if now >= self._mbs.expires or (self._oracle and now >= self._oracle.expires):
+            output += self._lapse(now)
+        if self._mbs.held:
+            self._alone_since, self._noticed = inf, False
+        else:
+            self._alone_since = min(self._alone_since, now)
+            output += self._wait_alone(now)
+            if self.finished:
+                return output
+
+        # The MBS gets no Ping, and so gives no lease, until the cells can be heard on the air.
+        oracle = self._oracle
+        gated = self._mbs.welcomed and oracle is not None and not oracle.held
+        slot = 0 if self._asked is None else getattr(self._asked, "slot", 1)
+        if not gated and (message := self._mbs.due(now, slot)):
+            output.append(self._envelope(BACKHAUL, message))
+        if oracle and (message := oracle.due(now)):
+            output.append(self._envelope(AIR, message))
+        self.deadline = min(
+            self._mbs.expires if gated else self._mbs.deadline, oracle.deadline if oracle else inf
+        )
+        return output
+
+    def summary(self) -> dict[str, Any]:
+        prices, powers = self.cells.outcome()
+        return {
+            "status": self._status,
+            "link": self._link,
+            "prices": prices,
+            "powers": powers,
+            "repairs": self._repairs,
+        }
+
+    def _envelope(self, channel: int, message: Message) -> Envelope:
+        return Envelope(channel, self._link, self._run, self.round, message)
+
+    def _dated(self, event: Event) -> Event:
+        """A block's figures count only if they are of its last round."""
+        return Event(
+            event.kind, {**event.data, "round": self._quoted_in, "cells": len(self._names)}
+        )
+
+    # Leases
+
+    def _from_mbs(self, envelope: Envelope, now: float) -> Output:
+        match message := envelope.message:
+            case _ if self._status is not None:
+                raise Dropped("stale")
+            case Welcome():
+                self._mbs.welcome(message.serial, message.lease, now)
+                self._run = envelope.run
+                self._answers.agree(message)
+                if message.oracle and self._oracle is None:
+                    self._oracle = Lease(self._names, message.lease)
+                return []
+            case Renew(serial, since) if self._mbs.welcomed:
+                self._mbs.renew(serial, now)
+                self._since = since
+                return self._resume()
+            case Stop(status):
+                return self._stop(status, now)
+            case Survey() | Price() | Tariff() | PeakQuery() | Commit():
+                return self._request(envelope)
+        raise Dropped("stale")
+
+    def _lapse(self, now: float) -> Output:
+        was_held = self._mbs.held
+        self._silence()
+        if self._oracle and now >= self._oracle.expires:
+            self._oracle.start_over()
+        self._mbs.start_over()
+        return [notice("The lease ran out: silent until it is renewed.")] if was_held else []
+
+    def _silence(self) -> None:
+        self.cells.fall_silent()
+        self._script = self._asked = self._answer = self._postponed = None
+        self._quoted_in = -1
+
+    def _wait_alone(self, now: float) -> Output:
+        awaited = "the oracle" if self._oracle and not self._oracle.held else "the MBS"
+        if now >= self._alone_since + self._patience:
+            return self._finish(
+                f"{awaited} has not answered for {self._patience:g} s. Check that it is running "
+                "and its address, or raise --patience"
+            )
+        if self._noticed or now < self._alone_since + _FIRST_NOTICE_SECONDS:
+            return []
+        self._noticed = True
+        return [notice(f"Waiting for {awaited}.")]
+
+    def _refused(self, channel: int, refuse: Refuse) -> Output:
+        if self._mbs.held:
+            raise Dropped("stale")
+        return self._finish(f"the {'oracle' if channel else 'MBS'} refused it: {refuse.reason}")
+
+    def _stop(self, status: str, now: float) -> Output:
+        self._status = status
+        output: Output = [self._envelope(BACKHAUL, Bye())]
+        if self._oracle is None or not self._oracle.held:
+            return output + self._leave()
+        # The oracle's Stop comes after anything else that it has sent, so every message is counted.
+        self._leave_by = now + (0.2 if status == "failed" else self._oracle.duration)
+        return [*output, self._envelope(AIR, Bye())]
+
+    def _leave(self) -> Output:
+        output: Output = [self._dated(self._answers.block_event())] if self._answers.block else []
+        self._silence()
+        return output + self._finish("the MBS failed" if self._status == "failed" else None)
+
+    # Requests
+
+    def _request(self, envelope: Envelope) -> Output:
+        step = envelope.round, _phase_of(envelope.message)
+        if step == (self.round, self._phase):
+            if self._answer is None:
+                raise Dropped("duplicate")
+            self._repairs += 1
+            return [self._envelope(BACKHAUL, self._answer)]
+        if step < (self.round, self._phase) or not self._mbs.welcomed:
+            raise Dropped("stale")
+        if isinstance(envelope.message, Tariff):
+            prices = unpack_floats(envelope.message.prices, len(self._names), infinite=True)
+            if prices.min() < 1e-160:
+                raise Dropped("invalid")
+
+        if self._script is not None or not self._mbs.held:
+            # It overtook the Renew, or the oracle's last word on the request before it.
+            waiting = self._postponed
+            if waiting and (waiting.round, _phase_of(waiting.message)) >= step:
+                raise Dropped("duplicate")
+            self._postponed = envelope
+            return []
+        if envelope.round < self._since or (step[1] > _PRICE and envelope.round != self._quoted_in):
+            raise Dropped("stale")
+        self.round, self._phase = step
+        self._answer = None
+        self._script = self._answers.to(envelope.message)
+        return self._advance(None)
+
+    def _resume(self) -> Output:
+        envelope, self._postponed = self._postponed, None
+        try:
+            return self._request(envelope) if envelope else []
+        except Dropped:
+            return []
+
+    def _advance(self, reply: object) -> Output:
+        """Run the script up to its next message for the oracle, or to its answer."""
+        assert self._script is not None
+        output: Output = []
+        try:
+            while isinstance(step := self._script.send(reply), Event):
+                output.append(self._dated(step))
+        except StopIteration as end:
+            self._script, self._asked, self._answer = None, None, end.value
+            if self._phase == _PRICE:
+                self._quoted_in = self.round
+            if self._status is not None:
+                return output
+            if self._answer is not None:
+                output.append(self._envelope(BACKHAUL, self._answer))
+            return output + self._resume()
+        self._asked = step
+        return output if self._status is not None else [*output, self._envelope(AIR, step)]
+
+    def _from_oracle(self, envelope: Envelope, now: float) -> Output:
+        cells = len(self._names)
+        asked = self._asked if envelope.round == self.round else None
+        match envelope.message, asked:
+            case Renew(serial), _ if self._oracle:
+                self._oracle.renew(serial, now)
+                return []
+            case Stop(), _ if self._status is not None:
+                return self._leave()
+            case Heard(phase, slot, heard, busy), Transmit() if (phase, slot) == asked[:2]:
+                return self._advance((unpack_floats(heard, cells), busy))
+            case Gains(table), Listen() if len(table) >= 16 * cells:
+                width = len(table) // (8 * cells)
+                gains = unpack_floats(table, cells * width).reshape(cells, width)
+                if not 1e-60 < gains[:, :2].min() <= gains.max() < 1e60:
+                    raise Dropped("invalid")
+                return self._advance(gains)
+            case Void(), Transmit() | Listen():
+                self._script = self._asked = None
+                return self._resume()
+        raise Dropped("stale")
+
+
+def _phase_of(request: Message) -> int:
+    match request:
+        case Survey():
+            return Phase.SURVEY
+        case PeakQuery():
+            return Phase.PEAK
+        case Commit(rise):
+            return Phase.RISE if rise else Phase.CUT
+    return Phase.PRICE

@@ -1,0 +1,1 @@
+"""The leader: the macro base station, which sells the interference budget."""

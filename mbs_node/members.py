@@ -1,0 +1,113 @@
+"""Which links speak for which cells, and until when."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from common.errors import listing
+from common.game.network import Indices
+from common.wire.codec import Dropped
+from common.wire.messages import Hello
+
+_GUARD = 1.1
+"""The MBS outwaits a lease by this factor, for clock drift and for a cell's late timer."""
+_MOST_APPLICANTS = 10_000
+
+
+class Refusal(Exception):
+    """The reason to turn a node away."""
+
+
+@dataclass
+class Member:
+    cells: Indices
+    serial: int
+    """Of its latest Hello or Ping. One with a lower serial is a straggler."""
+    expires: float
+    applied: float
+    pinged: bool = False
+    """False from a Hello until the next Ping: the node holds no lease, and is silent."""
+    since: int = 0
+
+
+class Members:
+    """Applicants become members with a Ping, once nobody else holds any of their cells."""
+
+    def __init__(self, names: tuple[str, ...], lease: float) -> None:
+        self._names = names
+        self._index = {name: i for i, name in enumerate(names)}
+        self._holder = np.zeros(len(names), dtype=np.int64)
+        self._applicants: dict[int, Member] = {}
+        self.wait = lease * _GUARD
+        self.links: dict[int, Member] = {}
+
+    def hello(self, link: int, hello: Hello, now: float) -> None:
+        unknown = [repr(name) for name in hello.cells if name not in self._index]
+        if unknown or not hello.cells:
+            raise Refusal(
+                f"the MBS has no cell named {listing(unknown) or 'nothing'}. "
+                "Start every node from the same scenario"
+            )
+        cells = np.array([self._index[name] for name in hello.cells], dtype=np.intp)
+        known = self.links.get(link) or self._applicants.get(link)
+        if known is None:
+            if len(self._applicants) >= _MOST_APPLICANTS:
+                raise Dropped("stranger")
+            self._applicants[link] = Member(cells, hello.serial, now + self.wait, now)
+            return
+        if hello.serial <= known.serial or not np.array_equal(cells, known.cells):
+            raise Dropped("stale")
+        known.serial, known.pinged = hello.serial, False
+        if link not in self.links:
+            known.expires = now + self.wait
+
+    def ping(self, link: int, serial: int, now: float) -> bool:
+        """Take a Ping. True if the link has just become able to bargain, or able again."""
+        member = self.links.get(link) or self._applicants.get(link)
+        if member is None or serial <= member.serial:
+            raise Dropped("stale")
+        if link not in self.links and now > member.applied + 3 * self.wait and self._rivals(member):
+            del self._applicants[link]
+            raise Refusal(
+                f"another HBS that is still running holds {listing(self.names_of(member))}. "
+                "Start one HBS for each cell"
+            )
+        was_ready = member.pinged
+        member.serial, member.pinged, member.expires = serial, True, now + self.wait
+        return not was_ready if link in self.links else self._admit(link)
+
+    def expire(self, now: float) -> tuple[list[Member], list[int]]:
+        """Drop the members whose leases have run out. Gives them, and the links that take over."""
+        self._applicants = {k: m for k, m in self._applicants.items() if m.expires > now}
+        gone = [self.links.pop(k) for k, m in list(self.links.items()) if m.expires <= now]
+        for member in gone:
+            self._holder[member.cells] = 0
+        waiting = [link for link, member in self._applicants.items() if gone and member.pinged]
+        return gone, [link for link in waiting if self._admit(link)]
+
+    def forgive(self, now: float) -> None:
+        """Wait a whole lease again, because it was the MBS that stood still."""
+        for member in self.links.values():
+            member.expires = now + self.wait
+
+    def missing(self) -> list[str]:
+        return [self._names[i] for i in np.flatnonzero(self._holder == 0)]
+
+    def complete(self) -> bool:
+        return bool(self._holder.all())
+
+    def ready(self) -> bool:
+        return bool(self.links) and all(member.pinged for member in self.links.values())
+
+    def names_of(self, member: Member) -> list[str]:
+        return [self._names[i] for i in member.cells]
+
+    def _rivals(self, member: Member) -> bool:
+        return bool(self._holder[member.cells].any())
+
+    def _admit(self, link: int) -> bool:
+        if self._rivals(self._applicants[link]):
+            return False
+        member = self.links[link] = self._applicants.pop(link)
+        self._holder[member.cells] = link
+        return True

@@ -1,0 +1,1 @@
+"""The radio: the channel oracle, which plays the air between the other nodes."""

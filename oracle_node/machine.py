@@ -1,0 +1,205 @@
+"""The oracle as a state machine: it closes a slot when every link on the roster has transmitted."""
+
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from common.errors import listing
+from common.game.followers import MAX_SLOTS
+from common.game.network import Array, Indices
+from common.protocol.machine import Event, Machine, Output, notice
+from common.wire.codec import Dropped, pack_floats, unpack_floats
+from common.wire.messages import (
+    AIR,
+    MBS_SEAT,
+    MOST_WATTS,
+    Bye,
+    Confirm,
+    Envelope,
+    Gains,
+    Heard,
+    Hello,
+    Listen,
+    Measurement,
+    Message,
+    Ping,
+    Refuse,
+    Renew,
+    Roster,
+    Stop,
+    Transmit,
+    Void,
+    seat_of,
+)
+from oracle_node.air import Channel, Fading
+
+_FAREWELL_SECONDS = 2.0
+_FIRST_NOTICE_SECONDS = 1.0
+_MOST_LINKS = 20_000
+
+
+class Oracle(Machine):
+    """`run` is 0 for an oracle that serves the first MBS to greet it."""
+
+    def __init__(
+        self,
+        names: tuple[str, ...],
+        channel: Channel,
+        correlation: float,
+        seed: int,
+        run: int = 0,
+        patience: float = 60.0,
+    ) -> None:
+        self._index = {name: i for i, name in enumerate(names)}
+        self._channel, self._fading, self._block = channel, Fading(channel, correlation, seed), 0
+        self._run, self._patience = run, patience
+        self._mbs: int | None = None
+        self._mbs_left, self._heard_mbs = False, inf
+        self._links: dict[int, Indices] = {}
+        self._roster: set[int] = set()
+        self._measure, self._abandoned = False, 0
+
+        self._step = 0, 0, 0
+        """The round, phase and slot that is open."""
+        self._closed = False
+        self._powers: dict[int, Array] = {}
+        self._busy = False
+        self._unrecorded: list[tuple[float, float]] = []
+
+    def receive(self, envelope: Envelope, now: float) -> Output:
+        _, link, run, round_, message = envelope
+        if isinstance(message, Hello):
+            return self._hello(envelope, message, now)
+        if run != self._run:
+            raise Dropped("other run")
+        if link == self._mbs:
+            return self._from_mbs(envelope, now)
+        if link not in self._links:
+            raise Dropped("stranger")
+        match message:
+            case Transmit():
+                return self._transmit(link, round_, message, now)
+            case Listen():
+                return [self._to(link, round_, self._listen(link, round_, message))]
+            case Ping(serial):
+                return [self._to(link, round_, Renew(serial, 0))]
+            case Bye():
+                del self._links[link]
+                return [self._to(link, round_, Stop("")), *self._finish_if_alone()]
+        raise Dropped("stale")
+
+    def tick(self, now: float) -> Output:
+        if self._mbs_left:
+            return self._finish()
+        if self._heard_mbs == inf:
+            self._heard_mbs, self.deadline = now, now + min(_FIRST_NOTICE_SECONDS, self._patience)
+            return []
+        self.deadline = self._heard_mbs + self._patience
+        if now < self.deadline:
+            return [notice("Waiting for the MBS.")] if self._mbs is None else []
+        return self._finish(
+            f"the MBS has not been heard for {self._patience:g} s. Check that it is running and "
+            "has the oracle's address, or raise --patience"
+        )
+
+    def summary(self) -> dict[str, Any]:
+        """The last block's gains, if they are not the scenario's."""
+        return {"channel": vars(self._channel) if self._block else None}
+
+    def _to(self, link: int, round_: int, message: Message) -> Envelope:
+        return Envelope(AIR, link, self._run, round_, message)
+
+    def _hello(self, envelope: Envelope, hello: Hello, now: float) -> Output:
+        link, from_mbs = envelope.link, seat_of(envelope.link) == MBS_SEAT
+        if from_mbs and not self._run:
+            self._run = envelope.run
+        if not self._run or len(self._links) >= _MOST_LINKS:
+            raise Dropped("stranger")
+        unknown = [repr(name) for name in hello.cells if name not in self._index]
+        if envelope.run != self._run:
+            return [self._to(link, 0, Refuse("the oracle serves another run. Start it afresh"))]
+        if unknown or not (from_mbs or hello.cells):
+            reason = f"it has no cell named {listing(unknown)}. Give all nodes the same scenario"
+            return [self._to(link, 0, Refuse(reason))]
+        if from_mbs:
+            self._mbs, self._heard_mbs = link, now
+        else:
+            cells = np.array([self._index[name] for name in hello.cells], dtype=np.intp)
+            self._links.setdefault(link, cells)
+        return [self._to(link, envelope.round, Renew(hello.serial, 0))]
+
+    def _from_mbs(self, envelope: Envelope, now: float) -> Output:
+        _, link, _, round_, message = envelope
+        match message:
+            case Ping(serial):
+                self._heard_mbs = now
+                return [self._to(link, round_, Renew(serial, 0))]
+            case Roster(links, measure):
+                self._roster, self._measure, self._abandoned = set(links), measure, round_
+                return [*self._abandon(round_), self._to(link, round_, Confirm(False))]
+            case Bye():
+                self._mbs_left, self.deadline = True, now + _FAREWELL_SECONDS
+                stop = self._to(link, round_, Stop(""))
+                return [*self._record(), stop, *self._finish_if_alone()]
+        raise Dropped("stale")
+
+    def _finish_if_alone(self) -> Output:
+        return self._finish() if self._mbs_left and self._roster.isdisjoint(self._links) else []
+
+    def _listen(self, link: int, round_: int, listen: Listen) -> Message:
+        if link not in self._roster or round_ <= self._abandoned:
+            return Void()
+        if listen.block == self._block + 1:
+            self._channel, self._block = self._fading.next_block(), listen.block
+        if listen.block != self._block:
+            return Void()
+        return Gains(pack_floats(self._channel.sounded(self._links[link], listen.cross)))
+
+    def _transmit(self, link: int, round_: int, transmit: Transmit, now: float) -> Output:
+        powers = unpack_floats(transmit.powers, len(self._links[link]))
+        if link not in self._roster or round_ <= self._abandoned:
+            return [self._to(link, round_, Void())]
+        step = round_, transmit.phase, transmit.slot
+        if step > self._step and not self._powers:
+            self._step, self._closed, self._busy, self.round = step, False, False, round_
+        if step != self._step or self._closed or link in self._powers:
+            raise Dropped("stale")
+        self._powers[link] = powers
+        self._busy |= transmit.busy
+        return self._close(now) if len(self._powers) == len(self._roster) else []
+
+    def _close(self, now: float) -> Output:
+        round_, phase, slot = self._step
+        groups = {link: self._links[link] for link in self._powers if link in self._links}
+        powers = np.zeros(len(self._index))
+        for link, cells in groups.items():
+            powers[cells] = self._powers[link]
+        self._powers, self._closed = {}, True
+
+        cross = self._channel.cross_gain
+        with np.errstate(over="ignore"):
+            heard = np.zeros_like(powers) if cross is None else cross @ powers
+            total = min(float((self._channel.gain_to_mbs * powers).sum()), MOST_WATTS / 2)
+        heard = np.minimum(heard, MOST_WATTS / 2)
+        self._unrecorded.append((total, now))
+
+        output: Output = []
+        if not self._busy or slot >= MAX_SLOTS:
+            output += self._record()
+            if self._measure and self._mbs is not None:
+                output.append(self._to(self._mbs, round_, Measurement(total, not self._busy)))
+        return output + [
+            self._to(link, round_, Heard(phase, slot, pack_floats(heard[cells]), self._busy))
+            for link, cells in groups.items()
+        ]
+
+    def _abandon(self, round_: int) -> Output:
+        output = self._record() + [self._to(link, self._step[0], Void()) for link in self._powers]
+        self._step, self._powers, self._closed = (round_, 0, 0), {}, True
+        return output
+
+    def _record(self) -> Output:
+        slots, self._unrecorded = self._unrecorded, []
+        data = {"round": self._step[0], "block": self._block, "slots": slots}
+        return [Event("slots", data)] if slots else []
