@@ -1,0 +1,55 @@
+"""From a node's spec to its station, the same for both drivers."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from common.game.network import Network
+from common.protocol.backhaul import Backhaul, parse_backhaul
+from common.protocol.machine import Event, Machine
+from common.protocol.settings import Settings
+from common.transport.emulation import Emulator
+from common.transport.station import Grant, Station
+from common.wire.messages import AIR, BACKHAUL, MBS_SEAT, make_link
+from deploy.cast import NodeSpec, new_run_id
+from hbs_node.machine import Hbs
+from mbs_node.bargaining import Market
+from mbs_node.machine import Mbs
+from oracle_node.air import Channel
+from oracle_node.machine import Oracle
+
+CHANNELS = {"mbs": BACKHAUL, "oracle": AIR}
+"""The channel of which each role is the hub."""
+
+
+def assemble(spec: NodeSpec, record: Callable[[Event], None]) -> Station:
+    machine, link = _machine(spec)
+    hub, backhaul = CHANNELS.get(spec.role), parse_backhaul(spec.backhaul)
+    emulator = None
+    if backhaul != Backhaul() and hub != AIR:
+        emulator = Emulator(backhaul, spec.seed, spec.seat if hub is None else None)
+    grants = {key: Grant(seat, tuple(cells)) for key, (seat, cells) in spec.grants.items()}
+    return Station(
+        machine,
+        record,
+        hub=hub,
+        link=link,
+        largest_frame=spec.largest_frame,
+        emulator=emulator,
+        grants=grants if spec.keys else None,
+    )
+
+
+def _machine(spec: NodeSpec) -> tuple[Machine, int]:
+    known, cells = dict(spec.knowledge), tuple(spec.cells)
+    if spec.role == "mbs":
+        run, lease = spec.run or new_run_id(), known.pop("lease")
+        settings = Settings(**known.pop("settings"))
+        machine = Mbs(Market(cells=cells, **known), settings, run, lease, closed=bool(spec.run))
+        return machine, make_link(MBS_SEAT, run)
+    option = known.pop("correlation" if spec.role == "oracle" else "response")
+    arrays = {key: np.asarray(value, float) for key, value in known.items() if value is not None}
+    if spec.role == "oracle":
+        return Oracle(cells, Channel(**arrays), option, spec.seed, spec.run, spec.patience), 0
+    link = spec.new_link()
+    return Hbs(cells, Network(**arrays), link, spec.run, spec.patience, option), link

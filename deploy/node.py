@@ -1,0 +1,95 @@
+"""One node as a process on real sockets."""
+
+import os
+import sys
+import traceback
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from common.errors import FemtobedError, listing
+from common.protocol.machine import Event
+from common.transport.address import Address
+from common.transport.driver import Wiring, ZmqDriver
+from common.transport.security import KeyPair
+from deploy.assembly import CHANNELS, assemble
+from deploy.cast import NodeSpec
+from deploy.packing import pack, unpack
+
+FAILED = 3
+
+
+def serve(
+    spec: NodeSpec, record: Callable[[Event], None], on_wake: Callable[[], None] = lambda: None
+) -> dict[str, Any]:
+    """Run the node to its end, and give its summary. Its log goes to standard error."""
+
+    def log_and_record(event: Event) -> None:
+        if line := describe(event):
+            log(line)
+        record(event)
+
+    wiring = Wiring(
+        {CHANNELS[role]: Address(*address) for role, address in spec.addresses.items()},
+        KeyPair(*spec.keys) if spec.keys else None,
+        {CHANNELS[role]: key for role, key in spec.hub_keys.items()},
+        frozenset(spec.grants),
+        watch_handshakes=bool(spec.keys) or not spec.run,
+    )
+    with np.errstate(over="ignore"):  # A wild price overflows to a demand of 0, which is right.
+        return ZmqDriver(assemble(spec, log_and_record), wiring, on_wake).run()
+
+
+def describe(event: Event) -> str | None:
+    """The event as a line of a log, if it deserves one."""
+    data = event.data
+    match event.kind:
+        case "notice":
+            return str(data["text"])
+        case "bound":
+            return f"Listening on {Address(*data['address'])}."
+        case "joined":
+            return "Every cell has joined."
+        case "fault":
+            return f"Round {data['round']}: {listing(data['cells'])} {data['what']}."
+    return None
+
+
+def log(line: str) -> None:
+    print(line, file=sys.stderr, flush=True)
+
+
+def main(supervisor: int) -> int:
+    """A supervisor's child: the spec comes on standard input, and events leave on its output."""
+    events = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # What a user's own code prints belongs in the log.
+
+    def record(event: Event) -> None:
+        events.write(pack(event))
+        events.flush()
+
+    def end_if_orphaned() -> None:
+        if os.getppid() != supervisor:
+            os._exit(FAILED)
+
+    with os.fdopen(0, "rb", closefd=False) as stdin:
+        packed = stdin.read()
+    if not packed:
+        return FAILED
+    spec = NodeSpec(**unpack(packed))
+    del packed
+    log(f"Started {spec.title} as process {os.getpid()}.")
+    try:
+        summary = serve(spec, record, end_if_orphaned)
+    except FemtobedError as error:
+        log(f"Failed: {error}")
+        record(Event("crash", {"error": str(error)}))
+        return FAILED
+    except (Exception, SystemExit):
+        log(trace := traceback.format_exc().rstrip())
+        record(Event("crash", {"error": f"it raised an exception.\n{trace}"}))
+        return FAILED
+    log(f"Failed: {summary['failure']}." if summary["failure"] else "Finished.")
+    record(Event("summary", summary))
+    return FAILED if summary["failure"] else 0

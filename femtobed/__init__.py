@@ -1,0 +1,68 @@
+"""Interference pricing for femtocells, run as a real distributed system.
+
+>>> import femtobed
+>>> femtobed.solve().prices.round(3).tolist()
+[0.491, 0.491, 0.491]
+
+The names in `__all__` are the whole public API. Each is loaded on first use, so that the command
+line starts quickly and nodes never load what they do not need.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from femtobed import _siblings
+
+_siblings.claim()
+
+from common.protocol.version import __version__  # noqa: E402
+
+if TYPE_CHECKING:
+    from common.errors import ClusterError, InputError
+    from common.game.search import PriceSearch
+    from common.scenario.load import load_scenario
+    from common.scenario.model import Scenario
+    from femtobed.results import Result, RunResult
+    from femtobed.running import run
+    from femtobed.solving import solve
+    from hbs_node.response import Cell, Response
+
+_HOMES = {
+    "Cell": "hbs_node.response",
+    "ClusterError": "common.errors",
+    "InputError": "common.errors",
+    "PriceSearch": "common.game.search",
+    "Response": "hbs_node.response",
+    "Result": "femtobed.results",
+    "RunResult": "femtobed.results",
+    "Scenario": "common.scenario.model",
+    "load_scenario": "common.scenario.load",
+    "run": "femtobed.running",
+    "solve": "femtobed.solving",
+}
+
+__all__ = [
+    "Cell",
+    "ClusterError",
+    "InputError",
+    "PriceSearch",
+    "Response",
+    "Result",
+    "RunResult",
+    "Scenario",
+    "__version__",
+    "load_scenario",
+    "run",
+    "solve",
+]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'femtobed' has no attribute {name!r}")
+        value = globals()[name] = getattr(import_module(_HOMES[name]), name)
+        return value
+
+    def __dir__() -> list[str]:
+        return list(__all__)

@@ -1,0 +1,3 @@
+from femtobed.cli import main
+
+main(prog_name="femtobed")

@@ -1,0 +1,69 @@
+"""What given prices and powers amount to on the real channel. `solve` and `run` both end here."""
+
+from typing import Any
+
+import numpy as np
+
+from common.game.followers import residual
+from common.game.network import Array, Network, payments
+from common.game.pricing import sparse_plan
+from common.scenario.model import Scenario
+
+
+def assess(
+    scenario: Scenario,
+    network: Network,
+    pricing: str,
+    prices: Array,
+    powers: Array,
+    tolerance: float,
+    present: Any = slice(None),
+) -> dict[str, Any]:
+    """The fields of a `Result`, but for its status. `present` selects the cells that took part."""
+    limit = scenario.interference_limit
+    bought = network.gain_to_mbs * powers
+    paid, rates = payments(prices, bought), network.rates(powers)
+    total = float(bought.sum())
+    warnings = list(scenario.notes)
+    if total > limit * (1 + tolerance * 1.001):
+        warnings.append(
+            f"The interference at the MBS is {total / limit:.6g} times the limit: these prices "
+            "exceed Q, and do not protect the macrocell."
+        )
+    fields: dict[str, Any] = {
+        "pricing": pricing,
+        "cells": scenario.names,
+        "prices": prices,
+        "powers": powers,
+        "interference": total,
+        "interference_limit": limit,
+        "revenue": float(paid.sum()),
+        "sum_rate": float(rates.sum()),
+        "rates": rates,
+        "utilities": network.utility * rates - paid,
+        "_network": network,
+    }
+    if network.cross_gain is not None and not np.isnan(total):
+        playing = network if isinstance(present, slice) else network.subset(present)
+        fields["spectral_radius"] = radius = playing.spectral_radius()
+        fields["residual"] = residual(playing, prices[present], powers[present]) / limit
+        fields["revenue_bounds"] = _bounds(scenario, playing, pricing, powers[present])
+        if radius >= 1:
+            warnings.append(
+                f"The cells are strongly coupled (spectral radius {radius:.3g}), so other "
+                "equilibria may exist, and another search may find one of them."
+            )
+    return fields | {"warnings": tuple(warnings)}
+
+
+def _bounds(scenario: Scenario, network: Network, pricing: str, powers: Array) -> dict[str, float]:
+    """Section V's two revenues. With no ε in the scenario, take the most that any HBS hears."""
+    bound = scenario.cross_interference_bound
+    if bound is None:
+        bound = float(np.max(network.heard(powers)))
+
+    def revenue(heard: float) -> float:
+        plan = sparse_plan(network.decoupled(heard), scenario.interference_limit, pricing)
+        return float(payments(plan.prices, plan.bought).sum())
+
+    return {"ideal": revenue(0.0), "worst": revenue(bound), "cross_interference_bound": bound}

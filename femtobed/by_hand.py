@@ -1,0 +1,106 @@
+"""One node on its own, with no launcher to gather a result."""
+
+import traceback
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from common.errors import ClusterError, FemtobedError, InputError, listing, suggestion
+from common.game.network import Indices
+from common.scenario.model import Scenario
+from common.transport.address import MBS_PORT, ORACLE_PORT, Address, is_loopback, parse_address
+from deploy.cast import NodeSpec, hbs_spec, mbs_spec, oracle_spec
+from deploy.limits import raise_descriptor_limit
+from deploy.node import serve
+from femtobed.options import make_settings
+from femtobed.results import jsonable
+from femtobed.solving import resolve
+from femtobed.traffic import traffic_by_purpose
+
+
+def spec_by_hand(
+    role: str,
+    scenario: str | None,
+    *,
+    mbs_at: str | None = None,
+    oracle_at: str,
+    cells: Sequence[str] = (),
+    limit: float | None = None,
+    insecure: bool = False,
+    **options: Any,
+) -> NodeSpec:
+    network = resolve(scenario, limit)
+    settings = make_settings(network, options, in_process=False)
+    if settings.assume == "worst" and not network.dense and settings.search != "central":
+        raise InputError("--assume worst needs --search central here. Add it, or use femtobed run.")
+    if role == "mbs":
+        spec = mbs_spec(network, settings, 1)
+    elif role == "oracle":
+        spec = oracle_spec(network, settings)
+    else:
+        chosen = _choose(network, cells)
+        spec = hbs_spec(network, settings, chosen, seat=int(chosen[0]))
+
+    addresses: dict[str, Sequence[Any]] = {
+        hub: parse_address(text, port, "--bind" if hub == role else f"--{hub}")
+        for hub, text, port in (("mbs", mbs_at, MBS_PORT), ("oracle", oracle_at, ORACLE_PORT))
+        if text is not None
+    }
+    spec = replace(spec, addresses=addresses)
+    if not insecure:
+        check_exposure(spec)
+    return spec
+
+
+def check_exposure(spec: NodeSpec) -> None:
+    own = spec.addresses.get(spec.role)
+    if own and not spec.keys and not is_loopback(own[0]):
+        raise InputError(
+            f"Anyone who can reach {Address(*own)} could join or steer the run, because this node "
+            "has no keys. Make some with `femtobed lab services`, or pass --insecure."
+        )
+
+
+def serve_by_hand(spec: NodeSpec) -> dict[str, Any]:
+    """Run the node to its end, and give what it alone knows of the outcome."""
+    raise_descriptor_limit()
+    try:
+        summary = serve(spec, lambda event: None)
+    except FemtobedError:
+        raise
+    except Exception as error:
+        trace = traceback.format_exc().rstrip()
+        raise ClusterError(f"{spec.title} raised an exception.\n{trace}") from error
+
+    outcome = {
+        "status": "failed" if summary["failure"] else summary.get("status", "finished"),
+        "reason": summary["failure"] or summary.get("reason"),
+    }
+    if spec.role == "hbs":
+        outcome |= {"cells": spec.cells, "prices": summary["prices"], "powers": summary["powers"]}
+    elif spec.role == "mbs":
+        traffic = traffic_by_purpose([(spec, summary["counts"])], secure=bool(spec.keys))
+        last = summary["last_round"]
+        outcome |= {
+            "price": last.get("price"),
+            "interference": last.get("interference"),
+            "interference_limit": spec.knowledge["limit"],
+            "rounds": last.get("round", 0),
+            "messages": traffic["bargaining"]["messages"],
+            "bytes": traffic["bargaining"]["bytes"],
+            "dropped": sum(part["dropped"] for part in traffic.values()),
+            "lost_cells": summary["lost_cells"],
+        }
+    return dict(jsonable(outcome))
+
+
+def _choose(scenario: Scenario, names: Sequence[str]) -> Indices:
+    if not names and len(scenario) > 1:
+        raise InputError(f"Say which cell this HBS is, with --cell: {listing(scenario.names)}.")
+    index = {name: i for i, name in enumerate(scenario.names)}
+    for name in names:
+        if name not in index:
+            raise InputError(f"--cell: the scenario has no {name!r}. {suggestion(name, index)}")
+    return np.array(sorted({index[name] for name in names}) or [0], dtype=np.intp)

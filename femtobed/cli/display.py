@@ -1,0 +1,150 @@
+"""Results and progress, for people at a terminal."""
+
+import json
+import math
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from time import monotonic
+from typing import NoReturn
+
+import click
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from common.errors import listing
+from common.scenario.units import to_dbm
+from femtobed.cli.exits import EXIT_CODES, complain, printable
+from femtobed.results import Result, RunResult
+
+_MOST_ROWS = 40
+_REDRAW_SECONDS = 0.1
+
+
+@contextmanager
+def progress_line() -> Iterator[Callable[[str], None] | None]:
+    """A spinner with the latest news, on a terminal only."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    with Console(stderr=True).status("Starting") as status:
+        drawn = -math.inf
+
+        def show(text: str) -> None:
+            nonlocal drawn
+            if monotonic() > drawn + _REDRAW_SECONDS:
+                drawn = monotonic()
+                status.update(Text(printable(text)))
+
+        yield show
+
+
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], labels: int = 1) -> None:
+    """The first `labels` columns are text. No entry is ever cut short to fit the window."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for position, header in enumerate(headers):
+        table.add_column(Text(header), justify="left" if position < labels else "right")
+    for row in rows:
+        table.add_row(*(Text(printable(entry).replace("\n", "\\n")) for entry in row))
+    Console(width=10_000, highlight=False).print(table)
+
+
+def conclude(result: Result, as_json: bool, dbm: bool) -> NoReturn:
+    """Print a result, and exit with the code of its status."""
+    if as_json:
+        click.echo(json.dumps(result.to_dict(), allow_nan=False))
+    elif result.status != "failed":
+        _print_cells(result, dbm)
+        click.echo()
+        for label, text in _facts(result, dbm):
+            click.echo(f"{click.style(f'{label:<13}', bold=True)} {printable(text)}")
+    for warning in result.warnings:
+        complain("Warning", warning)
+    if result.reason:
+        complain("Failed" if result.status == "failed" else "No equilibrium", result.reason)
+    if isinstance(result, RunResult) and result.status == "failed" and result.record:
+        click.echo(f"The record of {result.rounds:,} rounds is in {result.record}.", err=True)
+    sys.exit(EXIT_CODES[result.status])
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds * 1e3:.3g} ms" if seconds < 0.9995 else f"{seconds:,.2f} s"
+
+
+def _power(watts: float, dbm: bool) -> str:
+    return f"{to_dbm(watts):.2f} dBm" if dbm else f"{watts:.6g} W"
+
+
+def _print_cells(result: Result, dbm: bool) -> None:
+    shown = min(len(result.cells), _MOST_ROWS)
+    rows = (
+        [
+            result.cells[i],
+            f"{result.prices[i]:.6g}",
+            f"{result.powers[i]:.6g}",
+            *([f"{to_dbm(result.powers[i]):.2f}" if result.powers[i] else "off"] if dbm else []),
+            f"{result.rates[i]:.4f}",
+            f"{result.utilities[i]:.4f}",
+        ]
+        for i in range(shown)
+    )
+    powers = ["Power (W)", "Power (dBm)"] if dbm else ["Power (W)"]
+    print_table(["Cell", "Price", *powers, "Rate (nats)", "Utility"], rows)
+    if hidden := len(result.cells) - shown:
+        click.echo(f"... and {hidden:,} more cells, which --json lists")
+
+
+def _facts(result: Result, dbm: bool) -> Iterator[tuple[str, str]]:
+    limit, on = result.interference_limit, int((result.powers > 0).sum())
+    slack = " (peak powers keep the total under the limit)" if result.status == "slack" else ""
+    yield "Status", f"{result.status}{slack}, {on:,} of {len(result.cells):,} cells transmit"
+    yield "Interference", f"{_power(result.interference, dbm)}, limit {_power(limit, dbm)}"
+    bounds = result.revenue_bounds
+    beside = bounds and (
+        f" (ideal case {bounds['ideal']:.6g}, worst case {bounds['worst']:.6g} at "
+        f"{_power(bounds['cross_interference_bound'], dbm)})"
+    )
+    yield "Revenue", f"{result.revenue:.6g}{beside or ''}"
+    yield "Sum rate", f"{result.sum_rate:.6g} nats"
+    if result.spectral_radius is not None:
+        yield (
+            "Coupling",
+            f"spectral radius {result.spectral_radius:.3g}, residual {result.residual:.1e}",
+        )
+    if isinstance(result, RunResult):
+        yield from _run_facts(result)
+
+
+def _run_facts(result: RunResult) -> Iterator[tuple[str, str]]:
+    peak = result.peak_interference / result.interference_limit
+    slots = f"{result.slots:,} slot{'s' * (result.slots != 1)}"
+    yield "Rounds", f"{result.rounds:,}, with {slots}, at most {peak:.4g} times the limit"
+    if blocks := result.blocks:
+        rounds, revenue = (
+            sum(b[key] for b in blocks) / len(blocks) for key in ("rounds", "revenue")
+        )
+        above = sum(block["slots_above_limit"] for block in blocks)
+        yield (
+            "Blocks",
+            f"{len(blocks):,}; the table shows the last. Slots above the limit: {above:,}",
+        )
+        yield "", f"on average {rounds:.3g} rounds and a revenue of {revenue:.6g}"
+    repairs = f", {result.repairs:,} of the messages repairs" if result.repairs else ""
+    yield "Backhaul", f"{result.messages:,} messages, {result.bytes:,} bytes{repairs}"
+    if alone := result.unbatched:
+        yield (
+            "",
+            f"batched in {result.processes:,} processes; a link for each cell would take "
+            f"{alone['messages']:,} messages, {alone['bytes']:,} bytes",
+        )
+    yield (
+        "Time",
+        f"start-up {duration(result.startup_seconds)}, bargaining "
+        f"{duration(result.bargaining_seconds)}, median round {duration(result.round_seconds)}",
+    )
+    if result.lost_cells:
+        yield "Lost cells", listing(result.lost_cells, 20)
+    if result.record:
+        yield "Record", str(result.record)

@@ -1,0 +1,58 @@
+"""`femtobed run` and `femtobed solve`."""
+
+from typing import Any
+
+import click
+
+import femtobed
+from femtobed.cli.options import RUN_OPTIONS, limit_in_watts, options
+
+
+@click.command()
+@click.argument("scenario", required=False)
+@options(*RUN_OPTIONS)
+@click.option("--in-process", is_flag=True, help="Run the same nodes here, on virtual time.")
+def run(
+    scenario: str | None,
+    limit: float | None,
+    limit_dbm: float | None,
+    out: str | None,
+    json: bool,
+    **settings: Any,
+) -> None:
+    """Bargain to the equilibrium in a local cluster.
+
+    SCENARIO is a TOML file. Without one, the network is the paper's example with Q = 5.
+
+    \b
+    Example:
+      femtobed run --pricing nonuniform --feedback quoted --backhaul dsl
+    """
+    from femtobed.cli.display import conclude, progress_line
+    from femtobed.solving import resolve
+
+    network = resolve(scenario, limit_in_watts(limit, limit_dbm))
+    with progress_line() as progress:
+        result = femtobed.run(network, out=out or True, progress=progress, **settings)
+    conclude(result, json, network.show_dbm or limit_dbm is not None)
+
+
+@click.command()
+@click.argument("scenario", required=False)
+@options("pricing", "assume", "limit", "limit_dbm", "json")
+def solve(
+    scenario: str | None, limit: float | None, limit_dbm: float | None, json: bool, **settings: Any
+) -> None:
+    """Compute the equilibrium directly, with no processes.
+
+    SCENARIO is a TOML file. Without one, the network is the paper's example with Q = 5.
+
+    \b
+    Example:
+      femtobed solve --pricing nonuniform --limit 0.2
+    """
+    from femtobed.cli.display import conclude
+    from femtobed.solving import resolve
+
+    network = resolve(scenario, limit_in_watts(limit, limit_dbm))
+    conclude(femtobed.solve(network, **settings), json, network.show_dbm or limit_dbm is not None)

@@ -1,0 +1,105 @@
+"""`femtobed mbs`, `hbs` and `oracle`: one node, started by hand or by a service manager."""
+
+import json as json_module
+import sys
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+from common.transport.address import LOOPBACK, MBS_PORT, ORACLE_PORT
+from femtobed.cli.exits import EXIT_CODES, complain, printable
+from femtobed.cli.options import limit_in_watts, options
+
+_F = TypeVar("_F", bound=Callable[..., Any])
+_MBS, _ORACLE = f"{LOOPBACK}:{MBS_PORT}", f"{LOOPBACK}:{ORACLE_PORT}"
+
+
+def _address(name: str, default: str, help: str) -> Callable[[_F], _F]:
+    flag = "--bind" if help.startswith("Listen") else f"--{name}"
+    return click.option(
+        flag, f"{name}_at", default=default, show_default=True, metavar="HOST:PORT", help=help
+    )
+
+
+def _bind(role: str, default: str) -> Callable[[_F], _F]:
+    insecure = click.option(
+        "--insecure", is_flag=True, help="Allow listening beyond loopback without keys."
+    )
+    bind = _address(role, default, "Listen on this port and the next.")
+    return lambda command: bind(insecure(command))
+
+
+def _node_command(function: Callable[..., None]) -> click.Command:
+    function = options("patience", "json")(function)
+    return click.command()(click.argument("scenario", required=False)(function))
+
+
+@_node_command
+@_bind("mbs", _MBS)
+@_address("oracle", _ORACLE, "The oracle, if the run needs one.")
+@options("pricing", "search", "feedback", "assume", "limit", "limit_dbm", "backhaul", "tolerance")
+@options("max_rounds", "seed", "start_price", "step", "blocks", "cold_start", "lease")
+def mbs(limit: float | None, limit_dbm: float | None, **given: Any) -> None:
+    """Run the macro base station alone.
+
+    Of SCENARIO it keeps only the limit and the cells' names. It waits for an HBS for each cell.
+
+    \b
+    Example:
+      femtobed mbs --search bisection
+    """
+    _serve("mbs", limit=limit_in_watts(limit, limit_dbm), **given)
+
+
+@_node_command
+@click.option("--cell", "cells", multiple=True, metavar="NAME", help="Repeat it for several cells.")
+@_address("mbs", _MBS, "The MBS.")
+@_address("oracle", _ORACLE, "The oracle, if the run needs one.")
+@options("response", "backhaul", "seed")
+def hbs(**given: Any) -> None:
+    """Run one home base station alone.
+
+    Of SCENARIO it keeps only its own cells' figures. The MBS tells it the rest.
+
+    \b
+    Example:
+      femtobed hbs --cell cell1
+    """
+    _serve("hbs", **given)
+
+
+@_node_command
+@_bind("oracle", _ORACLE)
+@options("correlation", "seed")
+def oracle(**given: Any) -> None:
+    """Run the channel oracle alone.
+
+    A run needs one for a dense network, for measured feedback and for fading.
+
+    \b
+    Example:
+      femtobed oracle examples/dense.toml
+    """
+    _serve("oracle", **given)
+
+
+def _serve(role: str, json: bool, **given: Any) -> None:
+    from femtobed.by_hand import serve_by_hand, spec_by_hand
+
+    outcome = serve_by_hand(spec_by_hand(role, **given))
+    if json:
+        click.echo(json_module.dumps(outcome, allow_nan=False))
+    else:
+        for key, value in outcome.items():
+            if value is not None and value != [] and key != "reason":
+                shown = ", ".join(map(_shown, value)) if isinstance(value, list) else _shown(value)
+                click.echo(f"{key:<19} {printable(shown)}")
+    status = outcome["status"]
+    if outcome["reason"]:
+        complain("Failed" if status == "failed" else "No equilibrium", outcome["reason"])
+    sys.exit(EXIT_CODES.get(status, 0))
+
+
+def _shown(value: object) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else "inf" if value is None else str(value)

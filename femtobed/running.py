@@ -1,0 +1,109 @@
+"""The equilibrium, reached by bargaining."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+
+from common.errors import ClusterError, InputError
+from common.game.network import Indices
+from common.protocol.settings import Settings
+from common.scenario.model import Scenario
+from deploy.cast import NodeSpec, cast, even_groups, new_run_id
+from deploy.hosts import Post, local_site
+from deploy.in_process import VirtualCluster
+from deploy.launcher import Detour, launch
+from deploy.limits import check_descriptors, hard_descriptor_limit
+from femtobed.options import RunOptions, make_settings
+from femtobed.recording import Recorder, new_folder
+from femtobed.results import RunResult
+from femtobed.solving import ScenarioLike, as_played, resolve
+from femtobed.summing_up import ledgers_of, sum_up
+from femtobed.traffic import traffic_rows
+from femtobed.transcript import Progress, Transcript
+
+Out = str | os.PathLike[str] | bool | None
+Drive = Callable[[Sequence[NodeSpec], Transcript], None]
+
+
+def run(
+    scenario: ScenarioLike = None,
+    *,
+    limit: float | None = None,
+    out: Out = None,
+    in_process: bool = False,
+    progress: Progress | None = None,
+    **options: Unpack[RunOptions],
+) -> RunResult:
+    """Start a local cluster, bargain to the equilibrium, and stop it.
+
+    The options are those of `femtobed run`. `out` is a new folder for the run record, True for one
+    under `runs/`, or None for no record. `in_process` runs the same nodes here, on virtual time.
+    `progress` is given a line of text now and then.
+
+    Bad input raises `InputError`. A cluster that fails gives the status `failed`, and a reason.
+    """
+    scenario = resolve(scenario, limit)
+    settings = make_settings(scenario, options, in_process)
+    groups = even_groups(np.arange(len(scenario)), settings.hbs_processes(len(scenario)))
+    if in_process:
+        return conduct(scenario, settings, groups, _virtually, {"driver": "virtual"}, out, progress)
+    check_descriptors("this machine", hard_descriptor_limit(), len(groups) + 2, 0)
+    return conduct(
+        scenario, settings, groups, locally(settings), {"driver": "local"}, out, progress
+    )
+
+
+def _virtually(specs: Sequence[NodeSpec], transcript: Transcript) -> None:
+    VirtualCluster(specs, transcript).run()
+
+
+def locally(settings: Settings, detour: Detour | None = None) -> Drive:
+    post = Post(local_site())
+    return lambda specs, transcript: launch(
+        specs, [post] * len(specs), transcript, restart=settings.restart, detour=detour
+    )
+
+
+def conduct(
+    scenario: Scenario,
+    settings: Settings,
+    groups: Sequence[Indices],
+    drive: Drive,
+    facts: Mapping[str, Any],
+    out: Out = None,
+    progress: Progress | None = None,
+) -> RunResult:
+    """One run by any driver, with its record. `facts` go into `run.json`."""
+    played, assumed = as_played(scenario, settings.assume)
+    in_effect = settings if assumed is not None else replace(settings, assume="coupled")
+    specs = cast(played, in_effect, groups, new_run_id())
+    recorder = None
+    if out:
+        folder = new_folder(Path("runs")) if out is True else Path(out)
+        recorder = Recorder(folder, scenario, settings, facts)
+    transcript = Transcript(scenario.interference_limit, settings.secure, recorder, progress)
+
+    def finish(failure: str | None) -> RunResult:
+        folder = recorder.folder if recorder else None
+        result = sum_up(played, in_effect, groups, transcript, failure, folder)
+        try:
+            if recorder:
+                recorder.finish(result, traffic_rows(ledgers_of(transcript), settings.secure))
+        except ClusterError as error:
+            return result if failure else replace(result, status="failed", reason=str(error))
+        return result
+
+    try:
+        drive(specs, transcript)
+    except ClusterError as error:
+        return finish(str(error))
+    except (KeyboardInterrupt, InputError) as error:
+        with suppress(KeyboardInterrupt):
+            finish(str(error) or "it was interrupted")
+        raise
+    return finish(None)

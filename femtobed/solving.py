@@ -1,0 +1,68 @@
+"""The equilibrium, computed directly."""
+
+import os
+from typing import TypeAlias
+
+from common.errors import InputError
+from common.game.equilibrium import equilibrium
+from common.protocol.settings import (
+    ASSUMPTIONS,
+    DEFAULT_TOLERANCE,
+    PRICINGS,
+    assumed_interference,
+    check_choice,
+)
+from common.scenario.load import load_scenario
+from common.scenario.model import Scenario, network_of, paper_example, with_more_noise
+from femtobed.assessment import assess
+from femtobed.results import Result
+
+ScenarioLike: TypeAlias = Scenario | str | os.PathLike[str] | None
+
+
+def solve(
+    scenario: ScenarioLike = None,
+    *,
+    pricing: str = "uniform",
+    assume: str = "coupled",
+    limit: float | None = None,
+) -> Result:
+    """The Stackelberg equilibrium, with no processes.
+
+    `scenario` is a `Scenario`, a file's name, or None for the paper's example. `limit` replaces its
+    interference limit, in watts. `assume` is what the MBS takes a dense network's cross
+    interference to be: `coupled` (what it really is), `ideal` (none) or `worst` (the bound).
+    """
+    check_choice("pricing", pricing, PRICINGS)
+    scenario, assumed = as_played(resolve(scenario, limit), assume)
+    network = network_of(scenario)
+    plan = equilibrium(network, scenario.interference_limit, pricing, assumed)
+    powers = network.powers(plan.bought)
+    return Result(
+        status="not_converged" if plan.problem else "slack" if plan.slack else "converged",
+        reason=plan.problem,
+        **assess(scenario, network, pricing, plan.prices, powers, DEFAULT_TOLERANCE),
+    )
+
+
+def resolve(scenario: ScenarioLike, limit: float | None = None) -> Scenario:
+    if scenario is None:
+        scenario = paper_example()
+    elif isinstance(scenario, str | os.PathLike):
+        scenario = load_scenario(scenario)
+    elif not isinstance(scenario, Scenario):
+        raise InputError(f"{scenario!r:.60} is no scenario. Pass a Scenario, or a file's name.")
+    return scenario if limit is None else scenario.with_limit(limit)
+
+
+def as_played(scenario: Scenario, assume: str) -> tuple[Scenario, float | None]:
+    """The scenario that the cells live in, and the cross interference that the MBS assumes.
+
+    A sparse network has no cross gains to play, so its cells hear exactly what is assumed. That is
+    the same as more noise, and leaves nothing to assume.
+    """
+    check_choice("assume", assume, ASSUMPTIONS)
+    assumed = assumed_interference(assume, scenario.cross_interference_bound)
+    if scenario.dense:
+        return scenario, assumed
+    return with_more_noise(scenario, assumed) if assumed else scenario, None
