@@ -19,12 +19,13 @@ def round_timing(transcript: Transcript) -> dict[str, dict[str, float]]:
         return {}
     if 0 not in transcript.summaries:
         return {"round": _percentiles(seconds)}
-    slowest = {role: np.zeros(len(seconds) + 2) for role in ("mbs", "oracle", "hbs")}
+    slowest = {role: np.zeros(len(seconds)) for role in ("mbs", "oracle", "hbs")}
     for node, summary in transcript.summaries.items():
         if cpu := summary.get("cpu"):
-            rounds = np.minimum(cpu["rounds"].astype(np.intp), len(seconds) + 1)
-            np.maximum.at(slowest[transcript.nodes[node].spec.role], rounds, cpu["seconds"])
-    computing = np.minimum(np.sum(list(slowest.values()), axis=0)[1:-1], seconds)
+            own = cpu["seconds"][: len(seconds)]
+            so_far = slowest[transcript.nodes[node].spec.role][: len(own)]
+            np.maximum(so_far, own, out=so_far)
+    computing = np.minimum(np.sum(list(slowest.values()), axis=0), seconds)
     return {
         "round": _percentiles(seconds),
         "computing": _percentiles(computing),

@@ -44,13 +44,6 @@ class Answers:
         self._feedback, self._oracle, self._dense = terms.feedback, terms.oracle, terms.dense
         self._cells.agree(terms.pricing, terms.precision, terms.dense)
 
-    def to_price(self, base: float) -> Report:
-        """The whole answer where there is no oracle."""
-        report = Report(*self._cells.quote(base))
-        if self._feedback != "quoted":
-            self._cells.transmit()
-        return report
-
     def to(self, request: Message) -> Script:
         match request:
             case Survey(block, cross):
@@ -78,7 +71,10 @@ class Answers:
 
     def _to_price(self, base: float) -> Script:
         if self._feedback == "quoted" or not self._oracle:
-            return self.to_price(base)
+            report = Report(*self._cells.quote(base))
+            if self._feedback != "quoted":
+                self._cells.transmit()
+            return report
         self._cells.new_price()
         for slot in range(1, MAX_SLOTS + 1):
             total, settled = self._cells.quote(base)

@@ -1,5 +1,6 @@
 """The cells of one HBS process: what they would buy, and what they have on the air."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -28,22 +29,17 @@ class Demand:
         self._weight = (
             weights(pricing, own.utility, self.floor) if tariff is None else own.utility / tariff
         )
-        lone = len(own) == 1 and responses is None
-        self._lone = (self._weight.item(), self.floor.item(), own.cap.item()) if lone else None
 
     def at(self, base: float) -> Array:
         if self._responses:
             return self._responses.bought(self.own, self.heard, self._asked(base))
         return best_response(self._weight, base, self.floor, self.own.cap)
 
-    def total(self, base: float) -> float:
-        """The sum of `at`. One cell's is worked out without numpy, whose calls would be most of
-        the time that its process spends on a round."""
-        if self._lone is None:
-            return float(self.at(base).sum())
-        weight, floor, cap = self._lone
-        wanted = weight / base - floor
-        return 0.0 if wanted < 0 else wanted if wanted < cap else cap
+    def total(self) -> Callable[[float], float]:
+        """The sum of `at`, as a function."""
+        if len(self.own) == 1:
+            return _lone_demand(self._weight.item(), self.floor.item(), self.own.cap.item())
+        return lambda base: float(self.at(base).sum())
 
     def prices(self, base: float, bought: Array) -> Array:
         asked = self._asked(base)
@@ -62,6 +58,16 @@ class Demand:
             return np.full(len(self.own), base)
         utility = self.own.utility
         return np.maximum(base * utility / self._weight, utility / (self.floor + self.own.cap))
+
+
+def _lone_demand(weight: float, floor: float, cap: float) -> Callable[[float], float]:
+    """`best_response` for one cell, where numpy's calls would take longer than all the rest."""
+
+    def total(base: float) -> float:
+        wanted = weight / base - floor
+        return 0.0 if wanted < 0.0 else wanted if wanted < cap else cap
+
+    return total
 
 
 class Purchase(NamedTuple):
@@ -113,12 +119,16 @@ class Cells:
     def new_price(self) -> None:
         self._damping.reset()
 
+    def plain_total(self) -> Callable[[float], float] | None:
+        """The quote as a function of the price, if it depends on nothing else."""
+        return None if self._dense or self._responses else self._demand.total()
+
     def quote(self, base: float) -> tuple[float, bool]:
         """The interference that they would cause next, and whether they would stay there."""
         demand = self._demand
-        if not self._dense and self._responses is None:
+        if total := self.plain_total():
             self._quote = Purchase(demand, base)
-            return demand.total(base), True
+            return total(base), True
         self._best = bought = demand.at(base)
         self._from = self._bought()
         settled = not self._dense or has_settled(self._from, bought, demand.floor, self._precision)

@@ -5,7 +5,7 @@ from typing import Any
 
 from common.game.network import Network
 from common.protocol.lease import Lease
-from common.protocol.machine import Event, Machine, Output, notice
+from common.protocol.machine import Event, Machine, Output, Reflex, notice
 from common.wire.codec import Dropped, unpack_floats
 from common.wire.messages import (
     AIR,
@@ -33,7 +33,6 @@ from hbs_node.answers import Answers, Script
 from hbs_node.cells import Cells
 from hbs_node.response import Responses
 
-_PRICE = Phase.PRICE.value
 _FIRST_NOTICE_SECONDS = 1.0
 
 
@@ -69,22 +68,7 @@ class Hbs(Machine):
         self._repairs = 0
 
     def receive(self, envelope: Envelope, now: float) -> Output:
-        channel, _, run, round_, message = envelope
-        # The common case comes first and goes straight through, since it sets the pace of a run.
-        if (
-            type(message) is Price
-            and round_ > self.round
-            and run == self._run
-            and self._oracle is None
-            and self._mbs.held
-            and round_ >= self._since
-            and channel == BACKHAUL
-        ):
-            self.round = self._quoted_in = round_
-            self._phase = _PRICE
-            self._answer = report = self._answers.to_price(message.price)
-            return [Envelope(BACKHAUL, self._link, run, round_, report)]
-
+        channel, _, run, _, message = envelope
         if isinstance(message, Refuse):
             return self._refused(channel, message)
         if run != self._run and (self._run or not isinstance(message, Welcome)):
@@ -122,6 +106,12 @@ class Hbs(Machine):
             self._mbs.expires if gated else self._mbs.deadline, oracle.deadline if oracle else inf
         )
         return output
+
+    def reflex(self) -> Reflex | None:
+        total = self.cells.plain_total()
+        if total is None or self._oracle or not self._mbs.held:
+            return None
+        return Reflex(self._run, self._link, max(self.round, self._since - 1), total)
 
     def summary(self) -> dict[str, Any]:
         prices, powers = self.cells.outcome()
@@ -232,7 +222,9 @@ class Hbs(Machine):
                 raise Dropped("duplicate")
             self._postponed = envelope
             return []
-        if envelope.round < self._since or (step[1] > _PRICE and envelope.round != self._quoted_in):
+        if envelope.round < self._since or (
+            step[1] > Phase.PRICE and envelope.round != self._quoted_in
+        ):
             raise Dropped("stale")
         self.round, self._phase = step
         self._answer = None
@@ -255,7 +247,7 @@ class Hbs(Machine):
                 output.append(self._dated(step))
         except StopIteration as end:
             self._script, self._asked, self._answer = None, None, end.value
-            if self._phase == _PRICE:
+            if self._phase == Phase.PRICE:
                 self._quoted_in = self.round
             if self._status is not None:
                 return output

@@ -37,7 +37,7 @@ def _clear_uniform(network: Network, limit: float, from_silence: bool) -> Plan:
         return float(bought.sum()), settled
 
     # A total is only as exact as the floors that it was subtracted from.
-    tolerance = min(1e-11 + 1e-14 * network.floor()[plan.bought > 0].sum() / limit, 1e-6)
+    tolerance = min(1e-11 + 1e-14 * network.noise_floor[plan.bought > 0].sum() / limit, 1e-6)
     try:
         clear(total_at, limit, float(plan.prices[0]), tolerance)
     except NoEquilibrium as error:
@@ -81,7 +81,7 @@ def _local_optima(network: Network, limit: float, at_ideal_prices: Array) -> Ite
 
 def _improve_by_silencing(network: Network, limit: float, best: Array) -> Array:
     """Leave a local optimum by climbing again without one of the most drowned cells."""
-    share_of_cross = 1 - network.floor() / network.floor(network.heard(network.powers(best)))
+    share_of_cross = 1 - network.noise_floor / network.floor(network.heard(network.powers(best)))
     drowned = share_of_cross * network.utility * np.exp(-network.rates(network.powers(best)))
     for cell in np.argsort(-drowned * (best > 0))[:_MOST_CELLS_TO_TRY_WITHOUT]:
         others = np.arange(len(network)) != cell

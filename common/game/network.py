@@ -11,6 +11,7 @@ Array: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
 
 _MOST_CELLS_FOR_ALL_EIGENVALUES = 200
+_LARGEST_FLOAT = float(np.finfo(np.float64).max)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +35,16 @@ class Network:
         """g·P, the most interference that each cell can cause."""
         return self.gain_to_mbs * self.max_power
 
-    def floor(self, heard: Array | float = 0.0) -> Array:
+    @cached_property
+    def has_peaks(self) -> bool:
+        return bool(np.isfinite(self.max_power).any())
+
+    @cached_property
+    def noise_floor(self) -> Array:
+        """The floor when nothing is heard."""
+        return self.floor(0.0)
+
+    def floor(self, heard: Array | float) -> Array:
         """c = g·n/h, when each HBS hears `heard` on top of its noise."""
         return self.gain_to_mbs * (self.noise + heard) / self.direct_gain
 
@@ -44,11 +54,13 @@ class Network:
 
     def powers(self, bought: Array) -> Array:
         """The powers that cause the interference `bought`. Rounding never lifts one over P."""
-        return np.where(bought >= self.cap, self.max_power, bought / self.gain_to_mbs)
+        powers = bought / self.gain_to_mbs
+        return np.where(bought >= self.cap, self.max_power, powers) if self.has_peaks else powers
 
     def rates(self, powers: Array) -> Array:
         """log(1 + SINR) of each cell, in nats."""
-        return np.log1p(self.direct_gain * powers / (self.noise + self.heard(powers)))
+        noise = self.noise if self.cross_gain is None else self.noise + self.heard(powers)
+        return np.log1p(self.direct_gain * powers / noise)
 
     def decoupled(self, heard: float = 0.0) -> Self:
         """The sparse network in which every HBS hears `heard` (Section V; 0 is the ideal case)."""
@@ -83,4 +95,4 @@ class Network:
 
 def payments(prices: Array, bought: Array) -> Array:
     """μ·x of each cell. One that buys nothing pays nothing, even at an infinite price."""
-    return np.where(bought > 0, prices, 0.0) * bought
+    return np.minimum(prices, _LARGEST_FLOAT) * bought

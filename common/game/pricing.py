@@ -50,13 +50,13 @@ def opening_price(pricing: str, limit: float, cells: int) -> float:
 
 def sparse_plan(network: Network, limit: float, pricing: str) -> Plan:
     """The Stackelberg equilibrium with no cross interference (Theorem 4.1, Corollary 4.1)."""
-    floor = network.floor()
-    level, bought = fill(weights(pricing, network.utility, floor), floor, network.cap, limit)
+    floor, cap = network.noise_floor, network.cap if network.has_peaks else None
+    level, bought = fill(weights(pricing, network.utility, floor), floor, cap, limit)
     prices = cell_prices(pricing, 1 / level, network.utility, floor, bought)
-    return Plan(prices, bought, slack=bool(network.cap.sum() < limit))
+    return Plan(prices, bought, slack=cap is not None and bool(cap.sum() < limit))
 
 
 def admission_thresholds(network: Network, pricing: str) -> Array:
     """The limit above which each cell transmits, with no cross interference or peak power."""
-    floor = network.floor()
+    floor = network.noise_floor
     return thresholds(weights(pricing, network.utility, floor), floor)

@@ -20,7 +20,7 @@ def thresholds(weight: Array, floor: Array) -> Array:
     return limits
 
 
-def fill(weight: Array, floor: Array, cap: Array, limit: float) -> tuple[float, Array]:
+def fill(weight: Array, floor: Array, cap: Array | None, limit: float) -> tuple[float, Array]:
     """The level, and what each cell buys there, in O(N log N).
 
     If the caps sum to no more than the limit, it is the lowest level that reaches them all.
@@ -32,9 +32,9 @@ def fill(weight: Array, floor: Array, cap: Array, limit: float) -> tuple[float, 
     # Algorithm 4.1 removes cells from the end until the last one's threshold is below Q.
     last = int(totals.searchsorted(limit)) - 1
     rise = (limit - totals[last]) / slopes[last]
-    depth = entries[last] - entry
-    bought = np.where(depth >= 0, weight * (depth + rise), 0.0)
-    if (bought <= cap).all():
+    bought = weight * (entries[last] - entry + rise)
+    bought[order[last + 1 :]] = 0.0
+    if cap is None or (bought <= cap).all():
         return float(entries[last] + rise), bought
     if cap.sum() <= limit:
         return float(((floor + cap) / weight).max()), cap.copy()
@@ -43,7 +43,7 @@ def fill(weight: Array, floor: Array, cap: Array, limit: float) -> tuple[float, 
 
 def _totals_at_entry(entries: Array, slopes: Array) -> Array:
     totals = np.zeros(len(entries))
-    np.cumsum(slopes[:-1] * (entries[1:] - entries[:-1]), out=totals[1:])
+    (slopes[:-1] * (entries[1:] - entries[:-1])).cumsum(out=totals[1:])
     return totals
 
 

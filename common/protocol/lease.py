@@ -10,7 +10,7 @@ from math import inf
 from common.wire.codec import Dropped
 from common.wire.messages import Hello, Ping
 
-_HELLO_INTERVAL = 0.3
+_FIRST_HELLO_INTERVAL, _LONGEST_HELLO_INTERVAL = 0.3, 1.0
 _PINGS_PER_LEASE = 3
 _RETRIES_PER_LEASE = 20
 
@@ -41,7 +41,7 @@ class Lease:
         self._serial += 1
         self._sent[self._serial] = now
         if not self.welcomed:
-            self._due = now + _HELLO_INTERVAL
+            self._due = now + min(_FIRST_HELLO_INTERVAL * len(self._sent), _LONGEST_HELLO_INTERVAL)
             return Hello(self._serial, self._cells)
         self._due = now + self.duration / _RETRIES_PER_LEASE
         return Ping(self._serial, slot)

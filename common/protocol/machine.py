@@ -20,6 +20,16 @@ class Job(NamedTuple):
     work: Callable[[], object]
 
 
+class Reflex(NamedTuple):
+    """A promise: until its deadline or any other message, the machine would answer each broadcast
+    Price of a later round with a settled Report of `total`, and remember only the last."""
+
+    run: int
+    link: int
+    round: int
+    total: Callable[[float], float]
+
+
 Output: TypeAlias = list[Envelope | Event | Job]
 
 
@@ -47,6 +57,10 @@ class Machine:
 
     def job_done(self, job: Job, result: object, now: float) -> Output:
         raise NotImplementedError
+
+    def reflex(self) -> Reflex | None:
+        """What a driver may do in the machine's place, to save time."""
+        return None
 
     def summary(self) -> dict[str, Any]:
         """What the node knows at the end."""

@@ -21,12 +21,13 @@ class CpuAccount:
             self._start = monotonic(), process_time(), _seconds_queued()
 
     def summary(self) -> dict[str, Any]:
-        rounds = np.array(sorted(self._used), dtype=np.float64)
-        used = np.diff([self._used[round_] for round_ in sorted(self._used)])
+        marked = sorted(self._used)
+        # Rounds that were answered by reflex share their time evenly.
+        rounds = np.arange(max(marked, default=0) + 1)
+        used = np.diff(np.interp(rounds, marked or [0], [self._used[r] for r in marked] or [0]))
         wall, processor, queued = self._start or (monotonic(), process_time(), _seconds_queued())
         return {
             "cpu": {
-                "rounds": rounds[1:],
                 "seconds": np.maximum(used, 0.0),
                 "wall": monotonic() - wall,
                 "processor": process_time() - processor,

@@ -3,7 +3,9 @@
 import queue
 import threading
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from time import monotonic, sleep, thread_time
 from typing import Any
 
@@ -13,6 +15,7 @@ from common.errors import ClusterError
 from common.protocol.machine import Event, Job, notice
 from common.transport.address import Address
 from common.transport.cpu import CpuAccount
+from common.transport.reflex import answer_prices
 from common.transport.security import KeyPair, Socket
 from common.transport.sockets import Hub, Spoke
 from common.transport.station import Station
@@ -102,24 +105,30 @@ class ZmqDriver:
         self._station.tick(now)
 
     def _serve_one_socket(self) -> None:
-        """A blocking read takes fewer system calls than a poll. It is left well before the
-        deadline, so that its timeout need not be set again for every message."""
-        station, machine, mark = self._station, self._station.machine, self._cpu.mark
+        """A blocking read takes fewer system calls than a poll. Its timeout is half of the time
+        that is left, so it can be repeated through the first half without being set again."""
+        station = self._station
         ((channel, spoke),) = self._spokes.items()
-        deadline = station.deadline
-        timeout = min((deadline - monotonic()) * 0.5, _LONGEST_WAIT)
+        began = monotonic()
+        timeout = min(max(station.deadline - began, 0.0) / 2, _LONGEST_WAIT)
         spoke.inbox.rcvtimeo = int(timeout * 1000)
-        read, receive, until = spoke.inbox.recv, station.receive, deadline - timeout
-        try:
-            while True:
-                frame = read()
-                now = monotonic()
-                receive(channel, frame, now)
-                mark(machine.round)
-                if now >= until or station.deadline != deadline or len(self._polled) > 1:
-                    return
-        except zmq.Again:
+        frame = None
+        # The first price takes the long way, which starts the account of processor time.
+        if station.machine.round and (reflex := station.reflex()):
+            # The backend's own method, without pyzmq's wrapper in Python.
+            write = partial(zmq.backend.Socket.send, spoke.out)
+            streak = answer_prices(reflex, spoke.inbox.recv, write, station.deadline - timeout)
+            if streak.answered:
+                station.catch_up(*streak[:3], began)
+            frame = streak.unhandled
+        else:
+            with suppress(zmq.Again):
+                frame = spoke.inbox.recv()
+        if frame is None:
             self._on_wake()
+        else:
+            station.receive(channel, frame, monotonic())
+        self._cpu.mark(station.machine.round)
 
     def _poll(self, seconds: float) -> None:
         seconds = min(seconds, _WAIT_WHILE_WORKING if self._jobs else _LONGEST_WAIT)

@@ -5,10 +5,10 @@ reads one socket, a message is one frame, and nothing depends on which connectio
 """
 
 import socket as system
+import sys
 from collections.abc import Container
 
 import zmq
-from zmq.utils.monitor import recv_monitor_message
 
 from common.errors import ClusterError
 from common.transport import security
@@ -101,7 +101,8 @@ class Spoke:
     def check_handshake(self) -> None:
         """Raise if the hub has turned this node away."""
         while self._monitor is not None and self._monitor.poll(0):
-            event = recv_monitor_message(self._monitor)["event"]
+            # Not with pyzmq's helper, which would load asyncio into every node.
+            event = int.from_bytes(self._monitor.recv_multipart()[0][:2], sys.byteorder)
             if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
                 self.inbox.disable_monitor()  # One that nobody reads can block the I/O thread.
                 self._monitor.close(0)

@@ -4,11 +4,11 @@ from collections.abc import Callable, Mapping
 from math import inf
 from typing import Any, NamedTuple, Protocol
 
-from common.protocol.machine import Event, Job, Machine, Output, notice
+from common.protocol.machine import Event, Job, Machine, Output, Reflex, notice
 from common.transport.emulation import Emulator
 from common.transport.ledger import HANDSHAKE, UNREADABLE, Ledger
 from common.wire.codec import VERSION, Dropped, Encoder, OtherVersion, decode
-from common.wire.messages import BACKHAUL, EVERYONE, Envelope, Hello, Refuse, seat_of
+from common.wire.messages import BACKHAUL, EVERYONE, Envelope, Hello, Price, Refuse, Report, seat_of
 
 _MOST_EARLY_HELLOS = 10_000
 
@@ -88,6 +88,15 @@ class Station:
         self.tick(now)
         if not self.machine.finished:
             self._carry_out(self.machine.job_done(job, result, now))
+
+    def reflex(self) -> Reflex | None:
+        return None if self._emulator else self.machine.reflex()
+
+    def catch_up(self, answered: int, last_price: bytes, report_size: int, now: float) -> None:
+        """Count the prices that a driver has answered by reflex, and show the machine the last."""
+        self.machine.receive(decode(BACKHAUL, last_price), now)
+        self._tally[BACKHAUL, Price, "received", len(last_price)] += answered
+        self._tally[BACKHAUL, Report, "sent", report_size] += answered
 
     def subscribed(self, link: int, now: float) -> None:
         """A node's subscription has reached this hub, so it hears all that is sent from now on."""

@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeAlias
 
 MOST_WATTS = 1e250
 """Sums of larger values could overflow."""
+PRICE_RANGE = 1e-160, 1e160
 
 
 class Refuse(NamedTuple):
@@ -97,7 +98,7 @@ class Price(NamedTuple):
     block: int
 
     def valid(self) -> bool:
-        return 1e-160 < self.price < 1e160 and self.block >= 0
+        return PRICE_RANGE[0] < self.price < PRICE_RANGE[1] and self.block >= 0
 
 
 class Tariff(NamedTuple):
