@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from common.game.search import PriceSearch
     from common.scenario.load import load_scenario
     from common.scenario.model import Scenario
+    from femtobed.experiments.overhead import overhead
+    from femtobed.generating import generate
     from femtobed.results import Result, RunResult
     from femtobed.running import run
     from femtobed.solving import solve
@@ -36,7 +38,9 @@ _HOMES = {
     "Result": "femtobed.results",
     "RunResult": "femtobed.results",
     "Scenario": "common.scenario.model",
+    "generate": "femtobed.generating",
     "load_scenario": "common.scenario.load",
+    "overhead": "femtobed.experiments.overhead",
     "run": "femtobed.running",
     "solve": "femtobed.solving",
 }
@@ -51,7 +55,9 @@ __all__ = [
     "RunResult",
     "Scenario",
     "__version__",
+    "generate",
     "load_scenario",
+    "overhead",
     "run",
     "solve",
 ]

@@ -1,6 +1,7 @@
 """Writing a run record, so that it can be read however the run ends. See docs/records.md."""
 
 import json
+import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -40,19 +41,24 @@ def claim_folder(folder: Path, what: str = "run record") -> Path:
     return folder
 
 
-def new_folder(parent: Path, prefix: str = "") -> Path:
-    """A new folder named after the time, even if several runs start in the same second."""
-    stamp = f"{prefix}{datetime.now():%Y%m%d-%H%M%S}"
-    for attempt in count(1):
-        folder = parent / (stamp if attempt == 1 else f"{stamp}-{attempt}")
+def fresh_path(prefix: str = "") -> Path:
+    """An unused name under `runs/`, made of the time."""
+    stamp = f"runs/{prefix}{datetime.now():%Y%m%d-%H%M%S}"
+    names = (Path(stamp if attempt == 1 else f"{stamp}-{attempt}") for attempt in count(1))
+    return next(name for name in names if not os.path.lexists(name))
+
+
+def new_folder() -> Path:
+    """A new folder under `runs/`, even if several runs start in the same instant."""
+    while True:
+        folder = fresh_path()
         try:
-            parent.mkdir(parents=True, exist_ok=True)
+            folder.parent.mkdir(exist_ok=True)
             with suppress(FileExistsError):
                 folder.mkdir()
                 return folder
         except OSError as error:
-            raise InputError(f"{parent}: {error.strerror}. Choose a folder with --out.") from None
-    raise AssertionError
+            raise InputError(f"runs: {error.strerror}. Choose a folder with --out.") from None
 
 
 class Recorder:

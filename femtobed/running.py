@@ -84,7 +84,7 @@ def conduct(
     specs = cast(played, in_effect, groups, new_run_id())
     recorder = None
     if out:
-        folder = new_folder(Path("runs")) if out is True else Path(out)
+        folder = new_folder() if out is True else Path(out)
         recorder = Recorder(folder, scenario, settings, facts)
     transcript = Transcript(scenario.interference_limit, settings.secure, recorder, progress)
 

@@ -8,8 +8,8 @@ import numpy as np
 from common.game.network import Array
 from femtobed.transcript import Transcript
 
-_QUEUED_SHARE, _BUSY_SHARE = 0.25, 0.9
-_SHORTEST_JUDGED_SECONDS = 0.02
+_QUEUED_SHARE, _BUSY_SHARE = 0.3, 0.6
+_SHORTEST_JUDGED_SECONDS = 0.05
 
 
 def round_timing(transcript: Transcript) -> dict[str, dict[str, float]]:
@@ -47,10 +47,10 @@ def saturation_warnings(transcript: Transcript) -> Sequence[str]:
         cpus = [cpu for i in here if (cpu := transcript.summaries.get(i, {}).get("cpu"))]
         if not cpus or bargaining < _SHORTEST_JUDGED_SECONDS:
             continue
-        cores, wall = transcript.nodes[here[0]].cores, max(cpu["wall"] for cpu in cpus)
-        queued = np.mean([cpu["queued"] for cpu in cpus]) / wall
-        busy = sum(cpu["processor"] for cpu in cpus) / (wall * cores)
-        if queued > _QUEUED_SHARE or (nodes > cores and busy > _BUSY_SHARE):
+        cores = transcript.nodes[here[0]].cores
+        queued = np.mean([cpu["queued"] for cpu in cpus]) / bargaining
+        busy = sum(cpu["processor"] for cpu in cpus) / (bargaining * cores)
+        if queued > _QUEUED_SHARE or (nodes > 2 * cores and busy > _BUSY_SHARE):
             warnings.append(
                 f"The CPU of {host} was saturated (nodes: {nodes:,}, cores: {cores}), so the times "
                 "include queueing for a core. Counts are unaffected. For timing, use fewer "

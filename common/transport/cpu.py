@@ -1,7 +1,7 @@
 """How long a node computes in each round, and how long it queues for a core. Its own clock only."""
 
 from pathlib import Path
-from time import monotonic, process_time, thread_time
+from time import process_time, thread_time
 from typing import Any
 
 import numpy as np
@@ -11,25 +11,24 @@ class CpuAccount:
     def __init__(self) -> None:
         self._used: dict[int, float] = {}
         """By round, the main thread's processor time when it last did something in that round."""
-        self._start: tuple[float, float, float] | None = None
+        self._start: tuple[float, float] | None = None
         self.aside = 0.0
         """The processor time of jobs, which run in threads of their own."""
 
     def mark(self, round_: int) -> None:
         self._used[round_] = thread_time() + self.aside
         if round_ and self._start is None:
-            self._start = monotonic(), process_time(), _seconds_queued()
+            self._start = process_time(), _seconds_queued()
 
     def summary(self) -> dict[str, Any]:
         marked = sorted(self._used)
         # Rounds that were answered by reflex share their time evenly.
         rounds = np.arange(max(marked, default=0) + 1)
         used = np.diff(np.interp(rounds, marked or [0], [self._used[r] for r in marked] or [0]))
-        wall, processor, queued = self._start or (monotonic(), process_time(), _seconds_queued())
+        processor, queued = self._start or (process_time(), _seconds_queued())
         return {
             "cpu": {
                 "seconds": np.maximum(used, 0.0),
-                "wall": monotonic() - wall,
                 "processor": process_time() - processor,
                 "queued": _seconds_queued() - queued,
             }

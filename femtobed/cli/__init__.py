@@ -8,7 +8,7 @@ import click
 
 from common.errors import ClusterError, InputError
 from femtobed import __version__
-from femtobed.cli import game, nodes
+from femtobed.cli import game, generate, nodes, overhead
 from femtobed.cli.exits import BAD_INPUT, FAILED, INTERRUPTED, complain
 
 
@@ -48,5 +48,13 @@ def main() -> None:
     """
 
 
-for _command in (game.run, game.solve, nodes.mbs, nodes.hbs, nodes.oracle):
+for _command in (
+    game.run,
+    game.solve,
+    nodes.mbs,
+    nodes.hbs,
+    nodes.oracle,
+    overhead.overhead,
+    generate.generate,
+):
     main.add_command(_command)

@@ -10,6 +10,7 @@ from common.protocol import settings
 from common.protocol.backhaul import PROFILES
 from common.protocol.settings import Settings
 
+_T = TypeVar("_T")
 _F = TypeVar("_F", bound=Callable[..., Any])
 
 
@@ -100,6 +101,23 @@ def options(*names: str) -> Callable[[_F], _F]:
         return command
 
     return decorate
+
+
+def scheme_option(default: str) -> Callable[[_F], _F]:
+    return click.option(
+        "--scheme",
+        "schemes",
+        multiple=True,
+        help="A pricing, search, feedback or assumption, or several joined by / "
+        f"(nonuniform/central); repeat it.  [default: {default}]",
+    )
+
+
+def numbers(option: str, text: str | None, kind: Callable[[str], _T]) -> list[_T]:
+    try:
+        return [kind(item) for item in text.split(",")] if text is not None else []
+    except ValueError:
+        raise InputError(f"{option}: {text!r} is no list of numbers. Write 3,10,30.") from None
 
 
 def limit_in_watts(limit: float | None, limit_dbm: float | None) -> float | None:

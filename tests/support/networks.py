@@ -58,9 +58,11 @@ def matrix(scenario):
 
 def best_powers(scenario, prices, powers):
     """The paper's equation for a follower's best response, in watts."""
-    links = matrix(scenario)
-    direct = links.diagonal()
-    heard = (links - np.diag(direct)) @ powers + scenario.noise
+    links = direct = scenario.gain_to_hbs
+    heard = scenario.noise
+    if scenario.dense:
+        direct = links.diagonal()
+        heard = heard + (links - np.diag(direct)) @ powers
     wanted = scenario.utility / (prices * scenario.gain_to_mbs) - heard / direct
     return np.clip(wanted, 0, scenario.max_power)
 

@@ -1,0 +1,1 @@
+"""Measurements of femtobed beside its peers. Run `python -m benchmarks`."""

@@ -1,0 +1,162 @@
+"""Every speed and memory target, side by side with its peer in one run. It needs Linux.
+
+    python -m benchmarks [PART ...]
+
+Timings are taken in turns, and the median of each kind is compared, because machines drift.
+"""
+
+import os
+import platform
+import subprocess
+import sys
+import timeit
+import tracemalloc
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from statistics import median
+from typing import NamedTuple
+
+import numpy as np
+
+import femtobed
+from benchmarks.clusters import ours, peer, weighed
+from benchmarks.workload import Pace, network
+
+
+class Row(NamedTuple):
+    figure: str
+    ours: str
+    theirs: str
+    value: float
+    at_most: float | None = None
+    at_least: float | None = None
+
+    @property
+    def met(self) -> bool:
+        return (self.at_least or 0) <= self.value <= (self.at_most or np.inf)
+
+    def __str__(self) -> str:
+        target = f"≤ {self.at_most}" if self.at_most else f"≥ {self.at_least}"
+        judged = (
+            f"{target}{'' if self.met else ', missed'}" if self.at_most or self.at_least else ""
+        )
+        return f"| {self.figure} | {self.ours} | {self.theirs} | {self.value:.3g} | {judged} |"
+
+
+def ms(seconds: float) -> str:
+    return f"{seconds * 1e3:.3g} ms" if seconds < 1 else f"{seconds:.3g} s"
+
+
+def faster(figure: str, own: float, other: float, at_least: float | None) -> Row:
+    return Row(f"{figure}, times faster", ms(own), ms(other), other / own, at_least=at_least)
+
+
+def slower(figure: str, own: float, other: float, at_most: float) -> Row:
+    return Row(f"{figure}, times as long", ms(own), ms(other), own / other, at_most)
+
+
+def in_turns(turns: int, *measures: Callable[[], Pace]) -> list[Pace]:
+    taken = [[measure() for measure in measures] for _ in range(turns)]
+    return [Pace(*column) for column in np.median(taken, axis=0).tolist()]
+
+
+def seconds_each(turns: int, *calls: tuple[Callable[[], object], int]) -> list[float]:
+    """The seconds that each call takes, when it is repeated so many times."""
+    taken = [[timeit.timeit(call, number=n) / n for call, n in calls] for _ in range(turns)]
+    return [median(column) for column in zip(*taken, strict=True)]
+
+
+def hundred() -> Iterator[Row]:
+    own, bare, helics, batched = in_turns(
+        5,
+        partial(ours, 100, 100, 300),
+        partial(peer, "bare", 100, 300),
+        partial(peer, "on_helics", 100, 40, "fork"),
+        partial(ours, 100_000, 4, 300),
+    )
+    spawned = peer("on_helics", 100, 2, "spawn")
+    yield slower("Round, 100 processes, to bare", own[1], bare[1], 1.3)
+    yield faster("Round, 100 processes, to HELICS", own[1], helics[1], 8)
+    yield faster("Start-up, 100 processes, to HELICS", own[0], spawned[0], 10)
+    yield faster("The same if HELICS is forked too", own[0], helics[0], None)
+    yield slower("Round, 100,000 cells in 4 processes, to bare with 100", batched[1], bare[1], 1)
+
+
+def thousand() -> Iterator[Row]:
+    own, bare = in_turns(3, partial(ours, 1000, 1000, 40), partial(peer, "bare", 1000, 40))
+    yield slower("Round, 1,000 processes, to bare", own[1], bare[1], 1.5)
+    result, memory = weighed(network(1000), processes=1000)
+    took = f"converged in {result.rounds} rounds; start-up {ms(own[0])}"
+    yield Row("MiB (PSS) for each of 1,000 processes", took, "", memory["hbs"]["pss"], 8)
+
+
+def dense() -> Iterator[Row]:
+    result, large = weighed(network(1000, radius=0.5))
+    _, small = weighed(network(3, radius=0.5))
+    matrix, extra = 8e6 / 2**20, large["oracle"]["peak"] - small["oracle"]["peak"]
+    took = f"{extra:.3g} MiB; converged in {ms(result.bargaining_seconds)}"
+    figure = "The oracle's peak memory for 1,000 dense cells, less that for 3, in matrices"
+    yield Row(figure, took, f"{matrix:.3g} MiB", extra / matrix, 3)
+
+
+def solver() -> Iterator[Row]:
+    from benchmarks import on_cvxpy
+
+    scenario = network(1000)
+    error = (on_cvxpy.powers(scenario) - femtobed.solve(scenario).powers) * scenario.gain_to_mbs
+    assert np.abs(error).max() < 1e-4 * scenario.interference_limit, "the two solvers disagree"
+    own, other = seconds_each(
+        9, (partial(femtobed.solve, scenario), 500), (partial(on_cvxpy.powers, scenario), 2)
+    )
+    yield faster("`solve`, 1,000 cells, to CVXPY", own, other, 500)
+
+
+def growth() -> Iterator[Row]:
+    small, large = network(10_000), network(100_000)
+    calls: dict[str, tuple[Callable[..., object], int]] = {
+        "`solve`": (femtobed.solve, 10),
+        "`run` in 4 processes": (partial(femtobed.run, processes=4), 1),
+    }
+    for name, (call, repeats) in calls.items():
+        times = seconds_each(
+            7, (partial(call, large), repeats), (partial(call, small), 10 * repeats)
+        )
+        yield slower(f"{name}, 100,000 cells to 10,000", times[0], times[1], 13)
+        peaks = []
+        for scenario in (large, small):
+            tracemalloc.start()
+            call(scenario)
+            peaks.append(tracemalloc.get_traced_memory()[1] / 2**20)
+            tracemalloc.stop()
+        sizes = f"{peaks[0]:.3g} MiB", f"{peaks[1]:.3g} MiB"
+        yield Row("The caller's memory in the same, times as much", *sizes, peaks[0] / peaks[1], 13)
+
+
+def startup() -> Iterator[Row]:
+    def command(*words: str) -> tuple[Callable[[], object], int]:
+        return partial(subprocess.run, words, check=True, capture_output=True), 1
+
+    own, other = seconds_each(
+        15,
+        command(str(Path(sys.executable).with_name("femtobed")), "--help"),
+        command(sys.executable, "-c", "import numpy, zmq, click"),
+    )
+    yield slower("`femtobed --help`, to importing numpy, zmq and click", own, other, 1.5)
+
+
+PARTS = {part.__name__: part for part in (hundred, thousand, dense, solver, growth, startup)}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(PARTS):
+        sys.exit(f"There is no part {unknown.pop()}. Choose from: {', '.join(PARTS)}.")
+    model = Path("/proc/cpuinfo").read_text().partition("model name\t: ")[2].partition("\n")[0]
+    cores = len(os.sched_getaffinity(0))
+    print(f"{cores} cores of {model or platform.machine()}, Python {platform.python_version()}\n")
+    print("| Figure | femtobed | Against | Result | Target |\n|---|---|---|---|---|")
+    missed = 0
+    for name in sys.argv[1:] or PARTS:
+        for row in PARTS[name]():
+            print(row, flush=True)
+            missed += not row.met
+    sys.exit(1 if missed else 0)

@@ -1,0 +1,1 @@
+"""Standard deployments, as seeded scenarios in physical units."""

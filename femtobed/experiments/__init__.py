@@ -1,0 +1,1 @@
+"""Many runs with one question: the overhead, the paper's figures, a sweep."""

@@ -1,0 +1,130 @@
+"""What the protocol costs, measured on real clusters."""
+
+import os
+from collections.abc import Sequence
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from femtobed.experiments.schemes import parse_scheme
+from femtobed.generating import generate
+from femtobed.options import make_settings
+from femtobed.recording import claim_folder
+from femtobed.results import RunResult
+from femtobed.running import run
+from femtobed.spreadsheet import write_csv
+from femtobed.transcript import Progress
+
+SIZES = (3, 10, 30)
+SCHEMES = ("secant", "bisection", "secant/measured", "secant/quoted", "nonuniform/central")
+BACKHAULS = ("none", "dsl")
+
+_PANELS = {
+    "rounds": "Rounds",
+    "messages": "Messages",
+    "bytes": "Bytes on the stream",
+    "bargaining_seconds": "Time to equilibrium (s)",
+}
+
+
+def overhead(
+    sizes: Sequence[int] = SIZES,
+    schemes: Sequence[str] = SCHEMES,
+    backhauls: Sequence[str] = BACKHAULS,
+    *,
+    dense: bool = False,
+    secure: bool = False,
+    processes: int | None = None,
+    seed: int = 0,
+    out: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
+) -> list[dict[str, Any]]:
+    """Run a real cluster for each size, scheme and backhaul, and give a row of figures for each.
+
+    The networks are suburban drops. `out` is a new folder for `overhead.csv` and its plot; the CSV
+    grows as the runs end.
+    """
+    networks = {
+        size: generate(
+            "suburban",
+            cells=size,
+            seed=seed,
+            sparse=not dense,
+            site_distance_m=_site_distance(size),
+        )
+        for size in sorted(sizes)
+    }
+    shared = {"secure": secure, "processes": processes, "seed": seed}
+    trials: list[tuple[str, str, int, dict[str, Any]]] = [
+        (backhaul, scheme, size, {**parse_scheme(scheme), "backhaul": backhaul, **shared})
+        for backhaul, scheme, size in product(backhauls, schemes, networks)
+    ]
+    for *_, size, options in trials:
+        make_settings(networks[size], options, in_process=False)
+    folder = None if out is None else claim_folder(Path(out), "result")
+
+    rows: list[dict[str, Any]] = []
+    for backhaul, scheme, size, options in trials:
+        if progress:
+            progress(f"Run {len(rows) + 1} of {len(trials)}: {size:,} cells, {scheme}, {backhaul}")
+        result = run(networks[size], **options)
+        rows.append({"backhaul": backhaul, "scheme": scheme, "cells": size, **_figures(result)})
+        if folder:
+            write_csv(folder / "overhead.csv", rows)
+    if folder and rows:
+        _draw(rows, folder / "overhead")
+    return rows
+
+
+def _site_distance(cells: int) -> float:
+    """The standard 500 m, unless the houses need more room."""
+    return max(500.0, 22.0 * max(cells, 0) ** 0.5)
+
+
+def _figures(result: RunResult) -> dict[str, Any]:
+    def sizes(purpose: str, key: str = "bytes") -> Any:
+        return result.traffic.get(purpose, {}).get(key)
+
+    plain = ("status", "processes", "rounds", "slots", "messages", "bytes", "repairs")
+    alone = result.unbatched or {"messages": result.messages, "bytes": result.bytes}
+    return {
+        **{key: getattr(result, key) for key in plain},
+        "payload_bytes": sizes("bargaining", "payload_bytes"),
+        "unbatched_messages": alone["messages"],
+        "unbatched_bytes": alone["bytes"],
+        "joining_bytes": sizes("joining"),
+        "keep_alive_bytes": sizes("keep-alive"),
+        "oracle_bytes": sizes("oracle"),
+        "peak_over_limit": result.peak_interference / result.interference_limit,
+        "startup_seconds": result.startup_seconds,
+        "bargaining_seconds": result.bargaining_seconds,
+        **{
+            f"{part}_{rank}_seconds": result.timing.get(part, {}).get(rank)
+            for part in ("round", "computing", "waiting")
+            for rank in ("median", "p95", "p99")
+        },
+        "cpu_saturated": any("saturated" in warning for warning in result.warnings),
+        "reason": result.reason,
+    }
+
+
+def _draw(rows: list[dict[str, Any]], stem: Path) -> None:
+    from femtobed.plots import add_legend, line_style, new_figure, plain_log_scale, save
+
+    backhauls, schemes, sizes = (
+        list(dict.fromkeys(row[key] for row in rows)) for key in ("backhaul", "scheme", "cells")
+    )
+    figure, panels = new_figure(len(backhauls), 4, (13, 3.1 * len(backhauls) + 0.5), sharey="col")
+    for axes, (backhaul, key) in zip(panels, product(backhauls, _PANELS), strict=True):
+        for number, scheme in enumerate(schemes):
+            own = [row for row in rows if (row["backhaul"], row["scheme"]) == (backhaul, scheme)]
+            reached = [float("nan") if r["reason"] else r[key] for r in own]
+            axes.plot(sizes, reached, label=scheme, **line_style(number))
+        axes.set(xscale="log", xlabel="Cells", ylabel=_PANELS[key], title=f"Backhaul: {backhaul}")
+        axes.set_xticks(sizes, [f"{size:,}" for size in sizes])
+        axes.set_xticks([], minor=True)
+    if any(row["reason"] is None for row in rows):
+        for axes in panels:
+            plain_log_scale(axes)
+    add_legend(figure, panels)
+    save(figure, stem)
