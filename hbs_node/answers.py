@@ -79,7 +79,9 @@ class Answers:
         for slot in range(1, MAX_SLOTS + 1):
             total, settled = self._cells.quote(base)
             self._cells.transmit()
-            busy = yield from self._slot(Phase.PRICE, slot, not settled)
+            # What was heard before this price may have come from a cell that has since been lost.
+            unsure = self._dense and slot == 1
+            busy = yield from self._slot(Phase.PRICE, slot, unsure or not settled)
             if not busy:
                 break
         return Report(total, not busy) if self._feedback == "reported" else None

@@ -75,6 +75,8 @@ class Bargaining:
 
     def script(self, groups: Mapping[int, Indices]) -> Script[None]:
         """Bargain through the remaining blocks with these links, each of which has those cells."""
+        # Until these links have shared a slot, their quotes rest on what others transmitted.
+        self._heard_each_other = not self._market.dense
         while True:
             try:
                 if self._settings.search == "central":
@@ -154,7 +156,8 @@ class Bargaining:
         if not were_silent:
             yield Commit(rise=False)
         yield Commit(rise=True)
-        return quotes.settled
+        heard_each_other, self._heard_each_other = self._heard_each_other, True
+        return quotes.settled and heard_each_other
 
     def _plan_centrally(self, groups: Mapping[int, Indices]) -> Script[str]:
         self._count_round()
