@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint bench clean
+.PHONY: run test test-lab lint bench clean
 .PRECIOUS: .venv/.%
 
 run: .venv/.run  ## The paper's example as a local cluster
@@ -9,6 +9,11 @@ run: .venv/.run  ## The paper's example as a local cluster
 
 test: .venv/.dev
 	$(BIN)/pytest $(ARGS)
+
+# Needs root: it builds hosts as network namespaces, each with its own sshd.
+test-lab: .venv/.dev
+	.ci/apt-install iproute2 openssh-client openssh-server nftables
+	$(BIN)/pytest -m lab $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -92,7 +92,8 @@ def thousand() -> Iterator[Row]:
 
 
 def dense() -> Iterator[Row]:
-    result, large = weighed(network(1000, radius=0.5))
+    result = femtobed.run(scenario := network(1000, radius=0.5))
+    _, large = weighed(scenario)
     _, small = weighed(network(3, radius=0.5))
     matrix, extra = 8e6 / 2**20, large["oracle"]["peak"] - small["oracle"]["peak"]
     took = f"{extra:.3g} MiB; converged in {ms(result.bargaining_seconds)}"

@@ -47,7 +47,7 @@ def weighed(
     with tempfile.TemporaryDirectory() as out:
 
         def weigh(news: str) -> None:
-            if memory or not news.startswith("Round 2:"):
+            if memory or not news.startswith("Round 1:"):
                 return
             nodes = json.loads(Path(out, "run.json").read_text())["nodes"]
             held = [psutil.Process(node["pid"]) for node in nodes]
@@ -62,7 +62,7 @@ def weighed(
             finally:
                 held[0].resume()
 
-        result = femtobed.run(scenario, out=out, progress=weigh, lease=60, **options)
+        result = femtobed.run(scenario, out=out, progress=weigh, lease=60, backhaul="1000", **options)
     assert result.status == "converged", result.reason
     return result, memory
 

@@ -3,13 +3,14 @@
 import os
 import subprocess
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from time import monotonic
 from typing import Any
 
+from common.errors import ClusterError
 from common.transport.address import LOOPBACK, Address
 from deploy.packing import Stream, pack
 from deploy.pipes import Pipes
@@ -19,6 +20,7 @@ SUPERVISOR_ARGUMENTS = ("-P", "-m", "femtobed.supervisor")
 """-P keeps the working folder, which may hold a user's own `common.py`, off the import path."""
 
 _MOST_ERROR_BYTES = 2_000
+_EXIT_SECONDS = 10.0
 _PART_BYTES = 2**20
 
 
@@ -69,6 +71,10 @@ class Host:
                 env=_environment(),
                 start_new_session=True,
             )
+        except OSError as error:
+            raise ClusterError(
+                f"cannot run {site.command[0]}: {error.strerror}. Install it"
+            ) from None
         finally:
             for pipe in (stdin, stdout, stderr):
                 os.close(pipe)
@@ -114,6 +120,14 @@ class Host:
                 self._preamble = None
         for news in self._news.feed(chunk):
             self._take(self, news)
+
+
+def dismiss(hosts: Iterable[Host], pipes: Pipes) -> None:
+    """End the supervisors, and with them their nodes, by closing their input."""
+    pipes.close_all()
+    deadline = monotonic() + _EXIT_SECONDS
+    for host in hosts:
+        host.wait_for_exit(deadline)
 
 
 def _environment() -> dict[str, str]:

@@ -53,6 +53,10 @@ class VirtualCluster:
             self._observer.event(index, Event("summary", summary))
         if failure := summaries[0]["failure"] if 0 in summaries else "the MBS crashed":
             raise ClusterError(failure)
+        members = set(summaries[0]["links"])
+        given = {summary.get("link") for summary in summaries.values() if not summary["failure"]}
+        if not members <= given:
+            raise ClusterError("an HBS went away before giving a result. Run it again")
 
     def _record(self, index: int, event: Event) -> None:
         if event.kind == "joined":

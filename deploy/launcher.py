@@ -11,7 +11,7 @@ from common.protocol.machine import Event
 from common.protocol.version import __version__
 from common.transport.address import Address
 from deploy.cast import NodeSpec
-from deploy.hosts import Host, Post
+from deploy.hosts import Host, Post, dismiss
 from deploy.limits import check_descriptors
 from deploy.observer import Observer, Placement
 from deploy.packing import Stream, pack
@@ -19,7 +19,6 @@ from deploy.pipes import Pipes
 from deploy.supervisor import BEAT_SECONDS, SILENCE_SECONDS
 
 _CONNECT_SECONDS = 30.0
-_EXIT_SECONDS = 3.0
 _STRAGGLER_SECONDS = 0.5
 _LOG_LINES, _LOG_BYTES = 8, 4_000
 _MOST_RESTARTS = 5
@@ -71,21 +70,13 @@ class _Launch:
             self._start()
             self._bargain()
         finally:
-            self._pipes.close_all()
-            deadline = monotonic() + _EXIT_SECONDS
-            for host in self._hosts.values():
-                host.wait_for_exit(deadline)
+            dismiss(self._hosts.values(), self._pipes)
 
     def _connect(self, specs: Sequence[NodeSpec], posts: Sequence[Post]) -> None:
         for spec, post in zip(specs, posts, strict=True):
             site = post.site
             if site.name not in self._hosts:
-                try:
-                    self._hosts[site.name] = Host(site, self._pipes, self._take_news)
-                except OSError as error:
-                    raise ClusterError(
-                        f"cannot run {site.command[0]}: {error.strerror}. Install it"
-                    ) from None
+                self._hosts[site.name] = Host(site, self._pipes, self._take_news)
             self._nodes.append(_Node(spec, post, self._hosts[site.name]))
         hosts = self._hosts.values()
         if not self._serve_until(lambda: all(host.facts for host in hosts), _CONNECT_SECONDS):
@@ -176,7 +167,7 @@ class _Launch:
                 host.facts = facts
             case ["started", index, pid]:
                 self._nodes[index].pid = pid
-                if self._joined:
+                if self._nodes[index].spec.nonce:
                     self._report_placements()
                     self._configure(index)
             case ["ended", index, code]:

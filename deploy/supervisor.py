@@ -19,6 +19,7 @@ from typing import Any, NoReturn
 
 from common.protocol.version import __version__
 from deploy import node
+from deploy.lab import probes
 from deploy.limits import raise_descriptor_limit
 from deploy.packing import Stream, pack
 from deploy.pipes import Pipes
@@ -84,6 +85,10 @@ class _Supervisor:
                 case ["configure", child, part, is_last] if child in self._inputs:
                     pipe = self._inputs.pop(child) if is_last else self._inputs[child]
                     self._pipes.write(pipe, part, then_close=is_last)
+                case ["listen", *address]:
+                    self._tell("answer", probes.listen(*address))
+                case ["dial", *address]:
+                    self._tell("answer", probes.dial(*address))
 
     def _start(self, child: int) -> None:
         try:

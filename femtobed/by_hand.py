@@ -28,7 +28,6 @@ def spec_by_hand(
     oracle_at: str,
     cells: Sequence[str] = (),
     limit: float | None = None,
-    insecure: bool = False,
     **options: Any,
 ) -> NodeSpec:
     network = resolve(scenario, limit)
@@ -48,10 +47,7 @@ def spec_by_hand(
         for hub, text, port in (("mbs", mbs_at, MBS_PORT), ("oracle", oracle_at, ORACLE_PORT))
         if text is not None
     }
-    spec = replace(spec, addresses=addresses)
-    if not insecure:
-        check_exposure(spec)
-    return spec
+    return replace(spec, addresses=addresses)
 
 
 def check_exposure(spec: NodeSpec) -> None:

@@ -16,6 +16,8 @@ from common.scenario.model import Scenario
 from deploy.cast import NodeSpec, cast, even_groups, new_run_id
 from deploy.hosts import Post, local_site
 from deploy.in_process import VirtualCluster
+from deploy.lab.inventory import load_inventory
+from deploy.lab.placement import lay_out
 from deploy.launcher import Detour, launch
 from deploy.limits import check_descriptors, hard_descriptor_limit
 from femtobed.options import RunOptions, make_settings
@@ -36,26 +38,35 @@ def run(
     limit: float | None = None,
     out: Out = None,
     in_process: bool = False,
+    inventory: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
     **options: Unpack[RunOptions],
 ) -> RunResult:
-    """Start a local cluster, bargain to the equilibrium, and stop it.
+    """Start a cluster, bargain to the equilibrium, and stop it.
 
     The options are those of `femtobed run`. `out` is a new folder for the run record, True for one
     under `runs/`, or None for no record. `in_process` runs the same nodes here, on virtual time.
+    `inventory` runs them over a lab's hosts, with CURVE unless `secure` is False.
     `progress` is given a line of text now and then.
 
     Bad input raises `InputError`. A cluster that fails gives the status `failed`, and a reason.
     """
     scenario = resolve(scenario, limit)
+    if inventory is not None:
+        if in_process:
+            raise InputError("An in-process run has no hosts. Drop in_process or the inventory.")
+        settings = make_settings(scenario, {"secure": True, **options}, in_process)
+        layout = lay_out(load_inventory(inventory), scenario, settings)
+        facts = {"driver": "lab", "inventory": Path(inventory).absolute()}
+        drive = _launching(layout.posts, settings)
+        return conduct(scenario, settings, layout.groups, drive, facts, out, progress)
+
     settings = make_settings(scenario, options, in_process)
     groups = even_groups(np.arange(len(scenario)), settings.hbs_processes(len(scenario)))
-    if in_process:
-        return conduct(scenario, settings, groups, _virtually, {"driver": "virtual"}, out, progress)
-    check_descriptors("this machine", hard_descriptor_limit(), len(groups) + 2, 0)
-    return conduct(
-        scenario, settings, groups, locally(settings), {"driver": "local"}, out, progress
-    )
+    if not in_process:
+        check_descriptors("this machine", hard_descriptor_limit(), len(groups) + 2, 0)
+    driver, drive = ("virtual", _virtually) if in_process else ("local", locally(settings))
+    return conduct(scenario, settings, groups, drive, {"driver": driver}, out, progress)
 
 
 def _virtually(specs: Sequence[NodeSpec], transcript: Transcript) -> None:
@@ -63,10 +74,23 @@ def _virtually(specs: Sequence[NodeSpec], transcript: Transcript) -> None:
 
 
 def locally(settings: Settings, detour: Detour | None = None) -> Drive:
-    post = Post(local_site())
+    return _launching(lambda specs: [Post(local_site())] * len(specs), settings, detour)
+
+
+def _launching(
+    posts: Callable[[Sequence[NodeSpec]], list[Post]],
+    settings: Settings,
+    detour: Detour | None = None,
+) -> Drive:
     return lambda specs, transcript: launch(
-        specs, [post] * len(specs), transcript, restart=settings.restart, detour=detour
+        specs, posts(specs), transcript, restart=settings.restart, detour=detour
     )
+
+
+def in_effect(scenario: Scenario, settings: Settings) -> tuple[Scenario, Settings]:
+    """What the nodes are given, once an assumption about a sparse network has become noise."""
+    played, assumed = as_played(scenario, settings.assume)
+    return played, settings if assumed is not None else replace(settings, assume="coupled")
 
 
 def conduct(
@@ -79,9 +103,8 @@ def conduct(
     progress: Progress | None = None,
 ) -> RunResult:
     """One run by any driver, with its record. `facts` go into `run.json`."""
-    played, assumed = as_played(scenario, settings.assume)
-    in_effect = settings if assumed is not None else replace(settings, assume="coupled")
-    specs = cast(played, in_effect, groups, new_run_id())
+    played = in_effect(scenario, settings)
+    specs = cast(*played, groups, new_run_id())
     recorder = None
     if out:
         folder = new_folder() if out is True else Path(out)
@@ -90,7 +113,7 @@ def conduct(
 
     def finish(failure: str | None) -> RunResult:
         folder = recorder.folder if recorder else None
-        result = sum_up(played, in_effect, groups, transcript, failure, folder)
+        result = sum_up(*played, groups, transcript, failure, folder)
         try:
             if recorder:
                 recorder.finish(result, traffic_rows(ledgers_of(transcript), settings.secure))

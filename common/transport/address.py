@@ -30,18 +30,18 @@ class Address(NamedTuple):
 
     def __str__(self) -> str:
         second = "" if self.up == self.down + 1 else f",{self.up}"
-        return f"{self._bracketed}:{self.down}{second}"
+        return f"{self._bracketed}:{self.down}{second}" if self.down else self.host
 
 
 def parse_address(text: str, default_port: int, place: str) -> Address:
     """Read HOST, HOST:PORT (that port and the next) or HOST:PORT,PORT."""
     found = _HOST_AND_PORT.fullmatch(text)
     down = int(found[3] or default_port) if found else 0
-    up = int(found[4] or down + 1) if found else 0
-    if not found or not (0 < down < 2**16 and 0 < up < 2**16):
+    up = int(found[4] or (down + 1 if down else 0)) if found else 0
+    if not found or max(down, up) >= 2**16 or (found[3] and not (down and up)):
         raise InputError(
             f"{place}: {text!r} is not an address. Write HOST:PORT, such as "
-            f"{LOOPBACK}:{default_port}."
+            f"{LOOPBACK}:{default_port or MBS_PORT}."
         )
     host = found[1] or found[2]
     return Address({"localhost": LOOPBACK, "*": "0.0.0.0"}.get(host, host), down, up)

@@ -12,7 +12,7 @@ import zmq
 
 from common.errors import ClusterError
 from common.transport import security
-from common.transport.address import Address
+from common.transport.address import Address, is_loopback
 from common.transport.security import Doorkeeper, KeyPair, Socket
 from common.wire.codec import topic
 from common.wire.messages import EVERYONE
@@ -56,7 +56,7 @@ class Hub:
             if keys:
                 security.serve(socket, keys)
             try:
-                socket.bind(address._replace(host=_numeric(address.host)).url(port))
+                socket.bind(address._replace(host=bindable(address.host)).url(port))
             except (zmq.ZMQError, OSError) as error:
                 in_use = error.errno == zmq.EADDRINUSE
                 remedy = "Stop what uses it, or pick another" if in_use else "Use one of this host"
@@ -67,9 +67,13 @@ class Hub:
         self.address = Address(address.host, *ports)
 
 
-def _numeric(host: str) -> str:
-    """libzmq binds to addresses and interfaces, but not to host names."""
-    return host if ":" in host else system.gethostbyname(host)
+def bindable(host: str) -> str:
+    """The address to listen at for a host name, which libzmq does not take."""
+    if ":" in host:
+        return host
+    address = system.gethostbyname(host)
+    # Debian maps a machine's own name to 127.0.1.1, where no other machine would find it.
+    return "0.0.0.0" if is_loopback(address) and not is_loopback(host) else address
 
 
 class Spoke:

@@ -43,6 +43,9 @@ class VirtualNetwork:
                 if spokes.pop(station.link, None):
                     self._hubs[channel].unsubscribed(station.link)
 
+    def is_running(self, station: Station) -> bool:
+        return station in self._alarms
+
     def at(self, time: float, action: Callable[[], None], station: Station | None = None) -> None:
         heapq.heappush(self._agenda, (time, next(self._order), station, action))
 

@@ -8,7 +8,7 @@ import click
 
 from common.errors import ClusterError, InputError
 from femtobed import __version__
-from femtobed.cli import game, generate, nodes, overhead
+from femtobed.cli import game, generate, lab, nodes, overhead
 from femtobed.cli.exits import BAD_INPUT, FAILED, INTERRUPTED, complain
 
 
@@ -54,6 +54,7 @@ for _command in (
     nodes.mbs,
     nodes.hbs,
     nodes.oracle,
+    lab.lab,
     overhead.overhead,
     generate.generate,
 ):

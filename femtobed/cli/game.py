@@ -12,14 +12,7 @@ from femtobed.cli.options import RUN_OPTIONS, limit_in_watts, options
 @click.argument("scenario", required=False)
 @options(*RUN_OPTIONS)
 @click.option("--in-process", is_flag=True, help="Run the same nodes here, on virtual time.")
-def run(
-    scenario: str | None,
-    limit: float | None,
-    limit_dbm: float | None,
-    out: str | None,
-    json: bool,
-    **settings: Any,
-) -> None:
+def run(**given: Any) -> None:
     """Bargain to the equilibrium in a local cluster.
 
     SCENARIO is a TOML file. Without one, the network is the paper's example with Q = 5.
@@ -28,6 +21,17 @@ def run(
     Example:
       femtobed run --pricing nonuniform --feedback quoted --backhaul dsl
     """
+    run_and_print(**given)
+
+
+def run_and_print(
+    scenario: str | None,
+    limit: float | None,
+    limit_dbm: float | None,
+    out: str | None,
+    json: bool,
+    **settings: Any,
+) -> None:
     from femtobed.cli.display import conclude, progress_line
     from femtobed.solving import resolve
 

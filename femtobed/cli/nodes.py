@@ -3,41 +3,44 @@
 import json as json_module
 import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar
 
 import click
+from click.core import ParameterSource
 
+from common.errors import InputError
 from common.transport.address import LOOPBACK, MBS_PORT, ORACLE_PORT
 from femtobed.cli.exits import EXIT_CODES, complain, printable
 from femtobed.cli.options import limit_in_watts, options
 
 _F = TypeVar("_F", bound=Callable[..., Any])
-_MBS, _ORACLE = f"{LOOPBACK}:{MBS_PORT}", f"{LOOPBACK}:{ORACLE_PORT}"
 
 
-def _address(name: str, default: str, help: str) -> Callable[[_F], _F]:
-    flag = "--bind" if help.startswith("Listen") else f"--{name}"
+def _address(flag: str, role: str, help: str) -> Callable[[_F], _F]:
+    default = f"{LOOPBACK}:{MBS_PORT if role == 'mbs' else ORACLE_PORT}"
     return click.option(
-        flag, f"{name}_at", default=default, show_default=True, metavar="HOST:PORT", help=help
+        flag, f"{role}_at", default=default, show_default=True, metavar="HOST:PORT", help=help
     )
 
 
-def _bind(role: str, default: str) -> Callable[[_F], _F]:
-    insecure = click.option(
-        "--insecure", is_flag=True, help="Allow listening beyond loopback without keys."
-    )
-    bind = _address(role, default, "Listen on this port and the next.")
-    return lambda command: bind(insecure(command))
+_ORACLE = _address("--oracle", "oracle", "The oracle, if the run needs one.")
+_INSECURE = click.option("--insecure", is_flag=True, help="Listen beyond loopback without keys.")
+_LISTEN = "Listen on this port and the next."
 
 
 def _node_command(function: Callable[..., None]) -> click.Command:
     function = options("patience", "json")(function)
+    function = click.option(
+        "--settings", metavar="FILE", help="All that the node needs, from `lab services`."
+    )(function)
     return click.command()(click.argument("scenario", required=False)(function))
 
 
 @_node_command
-@_bind("mbs", _MBS)
-@_address("oracle", _ORACLE, "The oracle, if the run needs one.")
+@_address("--bind", "mbs", _LISTEN)
+@_INSECURE
+@_ORACLE
 @options("pricing", "search", "feedback", "assume", "limit", "limit_dbm", "backhaul", "tolerance")
 @options("max_rounds", "seed", "start_price", "step", "blocks", "cold_start", "lease")
 def mbs(limit: float | None, limit_dbm: float | None, **given: Any) -> None:
@@ -54,8 +57,8 @@ def mbs(limit: float | None, limit_dbm: float | None, **given: Any) -> None:
 
 @_node_command
 @click.option("--cell", "cells", multiple=True, metavar="NAME", help="Repeat it for several cells.")
-@_address("mbs", _MBS, "The MBS.")
-@_address("oracle", _ORACLE, "The oracle, if the run needs one.")
+@_address("--mbs", "mbs", "The MBS.")
+@_ORACLE
 @options("response", "backhaul", "seed")
 def hbs(**given: Any) -> None:
     """Run one home base station alone.
@@ -70,7 +73,8 @@ def hbs(**given: Any) -> None:
 
 
 @_node_command
-@_bind("oracle", _ORACLE)
+@_address("--bind", "oracle", _LISTEN)
+@_INSECURE
 @options("correlation", "seed")
 def oracle(**given: Any) -> None:
     """Run the channel oracle alone.
@@ -84,10 +88,19 @@ def oracle(**given: Any) -> None:
     _serve("oracle", **given)
 
 
-def _serve(role: str, json: bool, **given: Any) -> None:
-    from femtobed.by_hand import serve_by_hand, spec_by_hand
+def _serve(
+    role: str, json: bool, settings: str | None, insecure: bool = False, **given: Any
+) -> None:
+    from deploy.lab.services import load_settings
+    from femtobed.by_hand import check_exposure, serve_by_hand, spec_by_hand
 
-    outcome = serve_by_hand(spec_by_hand(role, **given))
+    source = click.get_current_context().get_parameter_source
+    if settings and any(source(name) is ParameterSource.COMMANDLINE for name in given):
+        raise InputError("--settings holds all that a node needs. Leave the rest out.")
+    spec = load_settings(Path(settings), role) if settings else spec_by_hand(role, **given)
+    if not insecure:
+        check_exposure(spec)
+    outcome = serve_by_hand(spec)
     if json:
         click.echo(json_module.dumps(outcome, allow_nan=False))
     else:

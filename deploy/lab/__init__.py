@@ -1,0 +1,1 @@
+"""Several hosts: their inventory, and installing, checking and launching over SSH."""

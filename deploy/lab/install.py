@@ -1,0 +1,78 @@
+"""Putting femtobed into a virtual environment on each host."""
+
+import json
+import subprocess
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import NamedTuple
+
+from common.errors import InputError
+from deploy.lab.inventory import Inventory, LabHost
+from deploy.lab.ssh import explain, ssh_command
+
+_AT_ONCE = 8
+_DEADLINE_SECONDS = 900
+_MARK = "femtobed: "
+
+
+class Finding(NamedTuple):
+    """How one thing stands on one host."""
+
+    host: str
+    subject: str
+    ok: bool
+    text: str
+
+
+def install(inventory: Inventory, wheels: Path) -> Iterator[Finding]:
+    """`wheels` is femtobed's wheel, or a folder with it and all that it needs."""
+    files = sorted(wheels.glob("*.whl")) if wheels.is_dir() else [wheels]
+    own = [file for file in files if file.match("femtobed-*.whl") and file.is_file()]
+    if len(own) != 1:
+        raise InputError(
+            f"{wheels} has {len(own)} wheels of femtobed, and one is needed. In a checkout, "
+            "`pip wheel . -w wheels` makes a folder with everything."
+        )
+    contents = [file.read_bytes() for file in files]
+    order = {
+        "wheels": [(file.name, len(data)) for file, data in zip(files, contents, strict=True)],
+        "main": own[0].name,
+        "offline": len(files) > 1,
+    }
+    payload = b"".join(contents)
+    # Two names for one account share their environment, and must not install into it at once.
+    targets = {(host.ssh, host.venv): host for host in inventory.hosts.values()}
+    pool = ThreadPoolExecutor(_AT_ONCE)
+    try:
+        yield from pool.map(lambda host: _install_on(host, order, payload), targets.values())
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _install_on(host: LabHost, order: dict[str, object], wheels: bytes) -> Finding:
+    def found(ok: bool, text: str) -> Finding:
+        return Finding(host.name, "install", ok, text)
+
+    if host.ssh is None:
+        return found(True, "it is local, and uses this femtobed")
+    script = Path(__file__).with_name("installer.py").read_bytes()
+    remote = [host.python, "-I", "-c", f"import sys; exec(sys.stdin.buffer.read({len(script)}))"]
+    header = json.dumps({**order, "venv": host.venv}).encode()
+    try:
+        done = subprocess.run(
+            ssh_command(host, remote),
+            input=b"".join((script, header, b"\n", wheels)),
+            capture_output=True,
+            timeout=_DEADLINE_SECONDS,
+        )
+    except OSError as error:
+        return found(False, f"cannot run ssh: {error.strerror}. Install OpenSSH's client here")
+    except subprocess.TimeoutExpired:
+        return found(False, f"not done in {_DEADLINE_SECONDS} s. Give a folder with every wheel")
+    printed = (done.stderr if done.returncode else done.stdout).decode(errors="replace").strip()
+    for line in printed.splitlines():
+        if line.startswith(f'{_MARK}"'):
+            said = json.loads(line.removeprefix(_MARK))
+            return found(False, said) if done.returncode else found(True, f"{said} in {host.venv}")
+    return found(False, explain(host, printed))

@@ -1,0 +1,89 @@
+"""Which cells of a scenario go into which process on which host."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from common.errors import InputError, listing, suggestion
+from common.game.network import Indices
+from common.protocol.settings import DEFAULT_PROCESSES, MAX_PROCESSES, Settings
+from common.scenario.model import Scenario
+from deploy.cast import NodeSpec, even_groups
+from deploy.hosts import Post
+from deploy.lab.inventory import REST, Inventory, LabHost
+from deploy.lab.ssh import site_of
+
+
+@dataclass(frozen=True)
+class Layout:
+    inventory: Inventory
+    groups: list[Indices]
+    homes: list[LabHost]
+    """The host of each group."""
+
+    def host_of(self, spec: NodeSpec) -> LabHost:
+        return self.homes[spec.seat] if spec.role == "hbs" else self.inventory.hubs[spec.role].host
+
+    def posts(self, specs: Sequence[NodeSpec]) -> list[Post]:
+        sites = {name: site_of(host) for name, host in self.inventory.hosts.items()}
+        posts = []
+        for spec in specs:
+            site, hub = sites[self.host_of(spec).name], self.inventory.hubs.get(spec.role)
+            posts.append(Post(site, hub.bind, hub.address.host) if hub else Post(site))
+        return posts
+
+
+def lay_out(inventory: Inventory, scenario: Scenario, settings: Settings) -> Layout:
+    if settings.needs_oracle(scenario.dense) and "oracle" not in inventory.hubs:
+        raise InputError(f"{inventory.path}: this run needs an oracle. Add [oracle], like [mbs].")
+    shares = _shares(inventory, scenario)
+    counts = [host.processes or DEFAULT_PROCESSES for host in shares]
+    if settings.processes is not None:
+        counts = _divide(settings.processes, [len(cells) for cells in shares.values()])
+    placed = [
+        (group, host)
+        for (host, cells), count in zip(shares.items(), counts, strict=True)
+        for group in even_groups(cells, count)
+    ]
+    if len(placed) > MAX_PROCESSES:
+        raise InputError(f"That makes {len(placed):,} processes. Keep to {MAX_PROCESSES:,} in all.")
+    return Layout(inventory, [group for group, _ in placed], [host for _, host in placed])
+
+
+def _shares(inventory: Inventory, scenario: Scenario) -> dict[LabHost, Indices]:
+    index = {name: i for i, name in enumerate(scenario.names)}
+    holder: dict[str, str] = {}
+    for host in inventory.hosts.values():
+        place = f"{inventory.path}, [hosts.{host.name}], cells"
+        for name in host.cells:
+            if name not in index:
+                raise InputError(
+                    f"{place}: the scenario has no {name!r}. {suggestion(name, index)}"
+                )
+            if name in holder:
+                raise InputError(f"{place}: {name!r} is already on {holder[name]}. Keep one.")
+            holder[name] = host.name
+    shares = {
+        host: np.array(sorted(index[name] for name in host.cells), dtype=np.intp)
+        for host in inventory.hosts.values()
+    }
+    rest = np.array([i for name, i in index.items() if name not in holder], dtype=np.intp)
+    if takers := [host for host in shares if host.takes_rest]:
+        shares |= dict(zip(takers, np.array_split(rest, len(takers)), strict=True))
+    elif len(rest):
+        raise InputError(
+            f"{inventory.path}: no host runs {listing(scenario.names[i] for i in rest)}. "
+            f'List them under a host, or give one cells = "{REST}".'
+        )
+    return {host: cells for host, cells in shares.items() if len(cells)}
+
+
+def _divide(processes: int, cells: list[int]) -> list[int]:
+    """One for each host, and each further one where the processes are fullest."""
+    if processes < len(cells):
+        raise InputError(f"--processes: {len(cells)} hosts have cells. Give at least that many.")
+    counts = [1] * len(cells)
+    for _ in range(processes - len(cells)):
+        counts[max(range(len(cells)), key=lambda i: cells[i] / counts[i])] += 1
+    return counts

@@ -1,0 +1,86 @@
+"""Seeded faults for a cluster on virtual time, and a watch on what is really on the air."""
+
+from dataclasses import replace
+from random import Random
+
+import numpy as np
+
+from common.errors import ClusterError
+from common.protocol.settings import Settings
+from common.wire.messages import BACKHAUL
+from deploy.cast import cast, even_groups, new_run_id
+from deploy.in_process import VirtualCluster
+from femtobed.summing_up import sum_up
+from femtobed.transcript import Transcript
+from hbs_node.machine import Hbs
+
+LONGEST_SECONDS = 2_000
+
+
+class Trial:
+    """Nodes are numbered as in the cast: the MBS, any oracle, then the HBSs."""
+
+    def __init__(self, scenario, seed=0, run=None, **options):
+        self.scenario, self.settings = scenario, Settings(seed=seed, **options)
+        self.random = Random(seed)
+        cells = len(scenario)
+        self.groups = even_groups(np.arange(cells), self.settings.hbs_processes(cells))
+        self.specs = cast(scenario, self.settings, self.groups, run or new_run_id())
+        self.hbs = list(range(len(self.specs) - len(self.groups), len(self.specs)))
+        self.transcript = Transcript(scenario.interference_limit, secure=False)
+        self.cluster = VirtualCluster(self.specs, self.transcript, self._tamper)
+        self.network = self.cluster.network
+        self.loss = self.duplication = self.straggling = 0.0
+        self.peak = 0.0
+        self._cuts = []
+
+    def crash(self, node, at):
+        self.network.at(at, lambda: self.network.remove(self.cluster.stations[node]))
+
+    def restart(self, node, at):
+        spec = replace(self.specs[node], nonce=self.random.randrange(1, 2**18))
+        self.network.at(at, lambda: self.cluster.start(node, spec))
+
+    def cut(self, node, start, end, ways=("up", "down")):
+        """The backhaul loses what the node sends or is sent. The air holds it, as TCP would."""
+        self._cuts.append((node, start, end, ways))
+
+    def on_air(self):
+        """Asked of the cells themselves, between slots too, and not of the oracle."""
+        stations = [s for s in self.cluster.stations.values() if self.network.is_running(s)]
+        cells = [s.machine.cells for s in stations if isinstance(s.machine, Hbs)]
+        return sum(each.own.gain_to_mbs @ each.powers() for each in cells)
+
+    def run(self, watch=False):
+        failure, seen = None, {}
+        try:
+            for _ in self.cluster.steps():
+                assert self.network.now < LONGEST_SECONDS, "the run hangs"
+                machine = self.network.active and self.network.active.machine
+                if (
+                    watch
+                    and isinstance(machine, Hbs)
+                    and machine.cells.on_air is not seen.get(machine)
+                ):
+                    seen[machine] = machine.cells.on_air
+                    self.peak = max(self.peak, self.on_air())
+        except ClusterError as error:
+            failure = str(error)
+        return sum_up(self.scenario, self.settings, self.groups, self.transcript, failure)
+
+    def _tamper(self, sender, receiver, channel, frame):
+        now, held_until = self.network.now, 0.0
+        for node, start, end, ways in self._cuts:
+            station = self.cluster.stations[node]
+            way = "up" if sender is station else "down" if receiver is station else None
+            if way in ways and start <= now < end:
+                held_until = max(held_until, end)
+        if channel != BACKHAUL:
+            return [max(held_until - now, 0.0)]
+        if held_until or self.random.random() < self.loss:
+            return []
+        copies = 1 + (self.random.random() < self.duplication)
+        return [self._delay() for _ in range(copies)]
+
+    def _delay(self):
+        return self.random.uniform(0, 3) if self.random.random() < self.straggling else 0.0
