@@ -62,7 +62,9 @@ def weighed(
             finally:
                 held[0].resume()
 
-        result = femtobed.run(scenario, out=out, progress=weigh, lease=60, backhaul="1000", **options)
+        result = femtobed.run(
+            scenario, out=out, progress=weigh, lease=60, backhaul="1000", **options
+        )
     assert result.status == "converged", result.reason
     return result, memory
 

@@ -100,6 +100,9 @@ class _Launch:
             late = listing(str(node) for node in nodes if not node.pid)
             raise ClusterError(f"{late} did not start in time. Lower --processes")
         self._report_placements()
+        for host in self._hosts.values():
+            followers = [i for i, n in enumerate(nodes) if n.host is host and n.spec.role == "hbs"]
+            host.order("crowd", followers)
         for role in ("oracle", "mbs", "hbs"):
             chosen = [i for i, node in enumerate(nodes) if node.spec.role == role]
             for index in chosen:
