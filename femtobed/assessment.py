@@ -21,9 +21,13 @@ def assess(
 ) -> dict[str, Any]:
     """The fields of a `Result`, but for its status. `present` selects the cells that took part."""
     limit = scenario.interference_limit
-    bought = network.gain_to_mbs * powers
-    paid, rates = payments(prices, bought), network.rates(powers)
-    total = float(bought.sum())
+    # One block and no temporaries: in a large network, fresh memory costs more than the maths.
+    block = np.empty((4, len(powers)))
+    bought = np.multiply(network.gain_to_mbs, powers, out=block[0])
+    paid, rates = payments(prices, bought, out=block[1]), network.rates(powers, out=block[2])
+    utilities = np.multiply(network.utility, rates, out=block[3])
+    utilities -= paid
+    total, revenue, sum_rate = block[:3].sum(axis=1).tolist()
     warnings = list(scenario.notes)
     if total > limit * (1 + tolerance * 1.001):
         warnings.append(
@@ -37,10 +41,10 @@ def assess(
         "powers": powers,
         "interference": total,
         "interference_limit": limit,
-        "revenue": float(paid.sum()),
-        "sum_rate": float(rates.sum()),
+        "revenue": revenue,
+        "sum_rate": sum_rate,
         "rates": rates,
-        "utilities": network.utility * rates - paid,
+        "utilities": utilities,
         "_network": network,
     }
     if network.cross_gain is not None and not np.isnan(total):
@@ -48,6 +52,12 @@ def assess(
         fields["spectral_radius"] = radius = playing.spectral_radius()
         fields["residual"] = residual(playing, prices[present], powers[present]) / limit
         fields["revenue_bounds"] = _bounds(scenario, playing, pricing, powers[present])
+        bound, heard = scenario.cross_interference_bound, np.max(playing.heard(powers[present]))
+        if bound is not None and heard > bound:
+            warnings.append(
+                f"An HBS hears {heard:.3g} W from the others, above cross_interference_bound, so "
+                "the worst case is no bound on the revenue."
+            )
         if radius >= 1:
             warnings.append(
                 f"The cells are strongly coupled (spectral radius {radius:.3g}), so other "

@@ -57,10 +57,12 @@ class Network:
         powers = bought / self.gain_to_mbs
         return np.where(bought >= self.cap, self.max_power, powers) if self.has_peaks else powers
 
-    def rates(self, powers: Array) -> Array:
+    def rates(self, powers: Array, out: Array | None = None) -> Array:
         """log(1 + SINR) of each cell, in nats."""
         noise = self.noise if self.cross_gain is None else self.noise + self.heard(powers)
-        return np.log1p(self.direct_gain * powers / noise)
+        sinr: Array = np.multiply(self.direct_gain, powers, out=out)
+        sinr /= noise
+        return np.log1p(sinr, out=sinr)
 
     def decoupled(self, heard: float = 0.0) -> Self:
         """The sparse network in which every HBS hears `heard` (Section V; 0 is the ideal case)."""
@@ -93,6 +95,8 @@ class Network:
         return float(np.abs(np.linalg.eigvals(coupling)).max())
 
 
-def payments(prices: Array, bought: Array) -> Array:
+def payments(prices: Array, bought: Array, out: Array | None = None) -> Array:
     """μ·x of each cell. One that buys nothing pays nothing, even at an infinite price."""
-    return np.minimum(prices, _LARGEST_FLOAT) * bought
+    paid: Array = np.minimum(prices, _LARGEST_FLOAT, out=out)
+    paid *= bought
+    return paid

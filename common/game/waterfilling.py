@@ -1,14 +1,23 @@
 """The one problem behind both pricings: the level w at which Σ min((a·w − c)⁺, cap) = Q.
 
-A cell enters at the level t = c/a. Everything is computed from differences of those levels, and
-never as a·w − c, which would lose all of Q's digits when Q is far below c.
+A cell enters at the level t = c/a. Sorting those levels solves it exactly, from their differences
+and never as a·w − c, which would lose all of Q's digits when Q is far below c. Where that is no
+danger, a few steps of Newton's method find the same level without the sort.
 """
 
 from bisect import bisect_left
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from common.game.network import Array
+
+_MOST_NEWTON_STEPS = 16
+_MOST_CANCELLATION = 100
+_CLOSE_CALL = 1e-9
+_LONGEST_FOR_BLAS = 10_000
+"""Beyond this OpenBLAS uses threads, which cost more than they save here."""
 
 
 def thresholds(weight: Array, floor: Array) -> Array:
@@ -26,19 +35,45 @@ def fill(weight: Array, floor: Array, cap: Array | None, limit: float) -> tuple[
     If the caps sum to no more than the limit, it is the lowest level that reaches them all.
     """
     entry = floor / weight
+    level, bought = _by_newton(weight, floor, entry, limit) or _by_sorting(weight, entry, limit)
+    if cap is None or (bought <= cap).all():
+        return level, bought
+    if cap.sum() <= limit:
+        return float(((floor + cap) / weight).max()), cap.copy()
+    return _fill_capped(weight, entry, cap, limit)
+
+
+def _by_newton(
+    weight: Array, floor: Array, entry: Array, limit: float
+) -> tuple[float, Array] | None:
+    """Algorithm 4.1, removing at once every cell that the level has fallen below."""
+    slope, floors, admitted = float(weight.sum()), float(floor.sum()), len(entry)
+    dot: Any = np.ndarray.dot if len(entry) <= _LONGEST_FOR_BLAS else partial(np.einsum, "i,i")
+    for _ in range(_MOST_NEWTON_STEPS):
+        level = (limit + floors) / slope
+        inside = entry < level * (1 + _CLOSE_CALL)
+        if (count := int(np.count_nonzero(inside))) == admitted:
+            surely_inside = np.count_nonzero(entry < level * (1 - _CLOSE_CALL))
+            if floors > _MOST_CANCELLATION * limit or surely_inside != count:
+                break
+            bought = weight * level
+            bought -= floor
+            return level, np.maximum(bought, 0.0, out=bought)
+        ones = inside.astype(np.float64)
+        slope, floors, admitted = float(dot(weight, ones)), float(dot(floor, ones)), count
+    return None
+
+
+def _by_sorting(weight: Array, entry: Array, limit: float) -> tuple[float, Array]:
+    """Theorem 4.1: the last cell to be admitted is the last whose threshold is below Q."""
     order = entry.argsort()
     entries, slopes = entry[order], weight[order].cumsum()
     totals = _totals_at_entry(entries, slopes)
-    # Algorithm 4.1 removes cells from the end until the last one's threshold is below Q.
     last = int(totals.searchsorted(limit)) - 1
     rise = (limit - totals[last]) / slopes[last]
     bought = weight * (entries[last] - entry + rise)
     bought[order[last + 1 :]] = 0.0
-    if cap is None or (bought <= cap).all():
-        return float(entries[last] + rise), bought
-    if cap.sum() <= limit:
-        return float(((floor + cap) / weight).max()), cap.copy()
-    return _fill_capped(weight, entry, entries, cap, limit)
+    return float(entries[last] + rise), bought
 
 
 def _totals_at_entry(entries: Array, slopes: Array) -> Array:
@@ -47,13 +82,12 @@ def _totals_at_entry(entries: Array, slopes: Array) -> Array:
     return totals
 
 
-def _fill_capped(
-    weight: Array, entry: Array, entries: Array, cap: Array, limit: float
-) -> tuple[float, Array]:
+def _fill_capped(weight: Array, entry: Array, cap: Array, limit: float) -> tuple[float, Array]:
     def bought_at(level: float) -> Array:
         return np.clip(weight * (level - entry), 0.0, cap)
 
-    admitted = bisect_left(entries.tolist(), limit, key=lambda level: bought_at(level).sum())
+    entries = np.sort(entry)
+    admitted = bisect_left(entries, limit, key=lambda level: bought_at(level).sum())
     base = float(entries[admitted - 1])
     bought = bought_at(base)
 

@@ -1,6 +1,5 @@
 """The settings of a run. This module is light, so that `--help` is quick."""
 
-import math
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
@@ -113,9 +112,9 @@ def check_choice(option: str, value: object, choices: tuple[str, ...]) -> None:
 
 def assumed_interference(assume: str, bound: float | None) -> float | None:
     """The cross interference that the MBS plans for, or None if it uses the real cross gains."""
-    if assume == "worst" and (bound is None or not math.isfinite(bound)):
+    if assume == "worst" and bound is None:
         raise InputError(
             "--assume worst needs a bound on the cross interference. Add "
             "cross_interference_bound at the top of the scenario."
         )
-    return {"coupled": None, "ideal": 0.0, "worst": bound}[assume]
+    return None if assume == "coupled" else bound if assume == "worst" else 0.0
