@@ -23,7 +23,11 @@ if TYPE_CHECKING:
     from common.scenario.load import load_scenario
     from common.scenario.model import Scenario
     from femtobed.experiments.overhead import overhead
+    from femtobed.experiments.paper import paper
+    from femtobed.experiments.sweep import sweep
     from femtobed.generating import generate
+    from femtobed.records import RunRecord, load_run
+    from femtobed.reporting.report import report
     from femtobed.results import Result, RunResult
     from femtobed.running import run
     from femtobed.solving import solve
@@ -36,13 +40,18 @@ _HOMES = {
     "PriceSearch": "common.game.search",
     "Response": "hbs_node.response",
     "Result": "femtobed.results",
+    "RunRecord": "femtobed.records",
     "RunResult": "femtobed.results",
     "Scenario": "common.scenario.model",
     "generate": "femtobed.generating",
+    "load_run": "femtobed.records",
     "load_scenario": "common.scenario.load",
     "overhead": "femtobed.experiments.overhead",
+    "paper": "femtobed.experiments.paper",
+    "report": "femtobed.reporting.report",
     "run": "femtobed.running",
     "solve": "femtobed.solving",
+    "sweep": "femtobed.experiments.sweep",
 }
 
 __all__ = [
@@ -52,14 +61,19 @@ __all__ = [
     "PriceSearch",
     "Response",
     "Result",
+    "RunRecord",
     "RunResult",
     "Scenario",
     "__version__",
     "generate",
+    "load_run",
     "load_scenario",
     "overhead",
+    "paper",
+    "report",
     "run",
     "solve",
+    "sweep",
 ]
 
 if not TYPE_CHECKING:

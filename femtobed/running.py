@@ -2,12 +2,14 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any, Unpack
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from common.errors import ClusterError, InputError
 from common.game.network import Indices
@@ -70,7 +72,17 @@ def run(
 
 
 def _virtually(specs: Sequence[NodeSpec], transcript: Transcript) -> None:
-    VirtualCluster(specs, transcript).run()
+    with one_thread():
+        VirtualCluster(specs, transcript).run()
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """Linear algebra as a node does it. Threads would add in another order, and differ."""
+    limit: AbstractContextManager[object] = _thread_pools().limit(limits=1)
+    return limit
+
+
+_thread_pools = cache(ThreadpoolController)
 
 
 def locally(settings: Settings, detour: Detour | None = None) -> Drive:

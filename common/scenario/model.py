@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from copy import copy
-from typing import Self
+from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -144,8 +145,13 @@ def network_of(scenario: Scenario) -> Network:
 
 def with_more_noise(scenario: Scenario, watts: float) -> Scenario:
     """A sparse scenario in which every HBS hears that much more."""
+    return with_gains(scenario, noise=scenario.noise + watts, cross_gain=None)
+
+
+def with_gains(scenario: Scenario, **changes: Any) -> Scenario:
+    """The scenario with some fields of its `Network` replaced."""
     other = copy(scenario)
-    other._network = scenario._network.decoupled(watts)
+    other._network = replace(scenario._network, **changes)
     return other
 
 

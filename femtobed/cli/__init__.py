@@ -8,7 +8,7 @@ import click
 
 from common.errors import ClusterError, InputError
 from femtobed import __version__
-from femtobed.cli import game, generate, lab, nodes, overhead
+from femtobed.cli import figures, game, generate, lab, nodes, overhead, sweep
 from femtobed.cli.exits import BAD_INPUT, FAILED, INTERRUPTED, complain
 
 
@@ -49,13 +49,7 @@ def main() -> None:
 
 
 for _command in (
-    game.run,
-    game.solve,
-    nodes.mbs,
-    nodes.hbs,
-    nodes.oracle,
-    lab.lab,
-    overhead.overhead,
-    generate.generate,
+    *(game.run, game.solve, generate.generate, sweep.sweep, figures.report, figures.paper),
+    *(overhead.overhead, lab.lab, nodes.mbs, nodes.hbs, nodes.oracle),
 ):
     main.add_command(_command)

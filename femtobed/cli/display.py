@@ -17,6 +17,7 @@ from rich.text import Text
 from common.errors import listing
 from common.scenario.units import to_dbm
 from femtobed.cli.exits import EXIT_CODES, complain, printable
+from femtobed.phrases import duration, power
 from femtobed.results import Result, RunResult
 
 _MOST_ROWS = 40
@@ -69,14 +70,6 @@ def conclude(result: Result, as_json: bool, dbm: bool) -> NoReturn:
     sys.exit(EXIT_CODES[result.status])
 
 
-def duration(seconds: float) -> str:
-    return f"{seconds * 1e3:.3g} ms" if seconds < 0.9995 else f"{seconds:,.2f} s"
-
-
-def _power(watts: float, dbm: bool) -> str:
-    return f"{to_dbm(watts):.2f} dBm" if dbm else f"{watts:.6g} W"
-
-
 def _print_cells(result: Result, dbm: bool) -> None:
     shown = min(len(result.cells), _MOST_ROWS)
     rows = (
@@ -100,11 +93,11 @@ def _facts(result: Result, dbm: bool) -> Iterator[tuple[str, str]]:
     limit, on = result.interference_limit, int((result.powers > 0).sum())
     slack = " (peak powers keep the total under the limit)" if result.status == "slack" else ""
     yield "Status", f"{result.status}{slack}, {on:,} of {len(result.cells):,} cells transmit"
-    yield "Interference", f"{_power(result.interference, dbm)}, limit {_power(limit, dbm)}"
+    yield "Interference", f"{power(result.interference, dbm)}, limit {power(limit, dbm)}"
     bounds = result.revenue_bounds
     beside = bounds and (
         f" (ideal case {bounds['ideal']:.6g}, worst case {bounds['worst']:.6g} at "
-        f"{_power(bounds['cross_interference_bound'], dbm)})"
+        f"{power(bounds['cross_interference_bound'], dbm)})"
     )
     yield "Revenue", f"{result.revenue:.6g}{beside or ''}"
     yield "Sum rate", f"{result.sum_rate:.6g} nats"

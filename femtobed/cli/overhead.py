@@ -35,7 +35,8 @@ def overhead(
     Example:
       femtobed overhead --sizes 10,100 --scheme secant --scheme central --backhaul dsl,loss=10%
     """
-    from femtobed.cli.display import duration, print_table, progress_line
+    from femtobed.cli.display import print_table, progress_line
+    from femtobed.phrases import duration
     from femtobed.recording import fresh_path
 
     grid = {"sizes": numbers("--sizes", sizes, int), "schemes": schemes, "backhauls": backhauls}

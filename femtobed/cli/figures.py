@@ -1,0 +1,50 @@
+"""`femtobed paper` and `femtobed report`."""
+
+from pathlib import Path
+
+import click
+
+import femtobed
+
+
+@click.command()
+@click.option("--out", metavar="DIR", help="[default: a new folder under runs/]")
+def paper(out: str | None) -> None:
+    """Redraw the paper's six figures, and check its claims.
+
+    Each figure comes as PNG, PDF and CSV. The convergence traces are from real clusters.
+
+    \b
+    Example:
+      femtobed paper --out figures
+    """
+    from femtobed.cli.display import progress_line
+    from femtobed.recording import fresh_path
+
+    folder = Path(out) if out else fresh_path("paper-")
+    with progress_line() as progress:
+        claims = femtobed.paper(folder, progress=progress)
+    for row in claims:
+        verdict = (
+            click.style("holds", fg="green") if row["holds"] else click.style("FAILS", fg="red")
+        )
+        click.echo(f"Example {row['example']}  {verdict}  {row['claim']} ({row['evidence']}).")
+    held = sum(row["holds"] for row in claims)
+    click.echo(
+        f"\n{held} of {len(claims)} claims hold. The figures and their data are in {folder}."
+    )
+
+
+@click.command()
+@click.argument("run")
+@click.option("--out", metavar="FILE", help="[default: RUN/report.html]")
+def report(run: str, out: str | None) -> None:
+    """Draw a run as one self-contained HTML page.
+
+    RUN is the folder of a run record. The run need not have finished.
+
+    \b
+    Example:
+      femtobed report runs/20270114-093000
+    """
+    click.echo(f"Wrote {femtobed.report(run, out)}.")

@@ -1,0 +1,124 @@
+"""`femtobed sweep`."""
+
+import math
+import shlex
+import sys
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import click
+from click.core import ParameterSource
+
+import femtobed
+from common.errors import ClusterError, InputError
+from common.scenario.layouts.parameters import LAYOUTS
+from femtobed.cli.exits import complain
+from femtobed.cli.options import numbers, options, scheme_option
+
+_RUN_OPTIONS = "backhaul", "processes", "tolerance", "max_rounds", "start_price", "step", "response"
+_MOST_LIMITS = 10_000
+
+
+@click.command()
+@click.argument("scenario", required=False)
+@click.option("--layout", type=click.Choice(list(LAYOUTS)), help="In place of a SCENARIO.")
+@click.option(
+    "--set", "changes", multiple=True, metavar="KEY=VALUE", help="An option of that layout."
+)
+@click.option("--limits", metavar="Q,Q,...", help="In watts.  [default: 20 dB either side of Q]")
+@click.option("--limits-dbm", metavar="FROM:TO:STEP", help="In dBm; a list will do too.")
+@scheme_option("uniform, nonuniform")
+@click.option(
+    "--drops", type=int, help="Of the layout [default: 20], or Rayleigh fades of the scenario."
+)
+@click.option("--seed", default=0, show_default=True, help="Of the first drop.")
+@click.option("--workers", type=int, help="Local processes.  [default: one for each core]")
+@click.option("--scheduler", metavar="ADDRESS", help="Use this Dask cluster instead.")
+@click.option("--out", metavar="DIR", help="Name it again to resume.  [default: under runs/]")
+@click.option("--in-process", is_flag=True, help="Bargain, with the options below; do not solve.")
+@options(*_RUN_OPTIONS)
+def sweep(
+    changes: tuple[str, ...],
+    limits: str | None,
+    limits_dbm: str | None,
+    schemes: tuple[str, ...],
+    out: str | None,
+    **given: Any,
+) -> None:
+    """Run a grid of limits, schemes and seeded drops.
+
+    It writes sweep.csv with a row for each trial, means.csv, and a plot.
+
+    \b
+    Example:
+      femtobed sweep --layout office --set cells=20 --limits-dbm -110:-90:5 --drops 10
+    """
+    from femtobed.cli.display import print_table, progress_line
+    from femtobed.experiments.averages import averages
+    from femtobed.recording import fresh_path
+
+    source = click.get_current_context().get_parameter_source
+    for name in _RUN_OPTIONS:
+        if source(name) is ParameterSource.DEFAULT:
+            del given[name]
+    given |= {"limits": _limits(limits, limits_dbm), "parameters": dict(map(_change, changes))}
+    given |= {"schemes": schemes} if schemes else {}
+    folder = Path(out) if out else fresh_path("sweep-")
+    try:
+        with progress_line() as progress:
+            rows = femtobed.sweep(**given, out=folder, show_dbm=bool(limits_dbm), progress=progress)
+    except (KeyboardInterrupt, ClusterError):
+        again = shlex.join(["femtobed", *sys.argv[1:], *([] if out else ["--out", str(folder)])])
+        click.echo(f"Every finished trial is kept. To resume: {again}", err=True)
+        raise
+
+    print_table(
+        ["Scheme", "Q (W)", "Q (dBm)", "Equilibria", "Revenue", "Sum rate (nats)"],
+        (
+            [
+                line["scheme"],
+                f"{line['interference_limit']:.4g}",
+                f"{line['interference_limit_dbm']:.1f}",
+                f"{line['equilibria']} of {line['trials']}",
+                *(_mean(line[key], line[f"{key}_ci95"]) for key in ("revenue", "sum_rate")),
+            ]
+            for line in averages(rows)
+        ),
+    )
+    click.echo(f"\nWrote sweep.csv, means.csv, sweep.png and sweep.pdf in {folder}.")
+    if missed := sum(row["status"] == "not_converged" for row in rows):
+        complain("Warning", f"{missed} trials found no equilibrium, and are left out of the means")
+
+
+def _mean(mean: float, interval: float) -> str:
+    return f"{mean:.5g}" if math.isnan(interval) else f"{mean:.5g} ± {interval:.2g}"
+
+
+def _change(text: str) -> tuple[str, Any]:
+    key, _, value = text.partition("=")
+    try:
+        return key.strip().replace("-", "_"), tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        raise InputError(
+            f"--set: {text!r} cannot be read. Write cells=20 or sparse=true."
+        ) from None
+
+
+def _limits(watts: str | None, dbm: str | None) -> list[float] | None:
+    from common.scenario.units import from_dbm
+
+    if dbm is None:
+        return numbers("--limits", watts, float) or None
+    if watts is not None:
+        raise InputError("--limits and --limits-dbm say the same thing. Give one of them.")
+    levels = numbers("--limits-dbm", dbm.replace(":", ","), float)
+    if ":" in dbm:
+        if (
+            len(levels) != 3
+            or not 0 <= (levels[1] - levels[0]) / (levels[2] or math.nan) < _MOST_LIMITS
+        ):
+            raise InputError(f"--limits-dbm: {dbm!r} is no range. Write it like -110:-90:5.")
+        first, last, step = levels
+        levels = [first + i * step for i in range(int((last - first) / step + 1e-9) + 1)]
+    return [from_dbm(level) for level in levels]

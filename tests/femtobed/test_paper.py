@@ -1,0 +1,45 @@
+import csv
+
+import numpy as np
+import pytest
+
+from femtobed import load_run
+from femtobed.experiments import claims
+from tests.support.networks import PAPER_ROWS
+
+
+def test_the_figures_their_data_and_the_verdicts(cli):
+    printed, out = cli("paper", "--out", "figures").stdout, cli.folder / "figures"
+
+    def rows(name, limit):
+        with (out / f"{name}.csv").open() as file:
+            every = list(csv.DictReader(file))
+        return [row for row in every if float(row["interference_limit"]) == pytest.approx(limit)]
+
+    for name in ("revenue", "sum_rate", "prices", "subgradient", "bisection", "dense_revenue"):
+        assert (out / f"{name}.png").read_bytes().startswith(b"\x89PNG")
+    for known in (row for row in PAPER_ROWS if row["interference_limit"] in ("0.01", "1", "100")):
+        limit, pricing = float(known["interference_limit"]), known["pricing"]
+        bound = known["cross_interference_bound"]
+        places = [("dense_revenue", f"epsilon_{bound}", "revenue")] * (pricing == "uniform")
+        if bound == "0":
+            places += [("revenue", pricing, "revenue"), ("sum_rate", pricing, "sum_rate")]
+            places += [("prices", "price_3", "price_3")] * (pricing == "nonuniform")
+        for figure, column, key in places:
+            assert float(rows(figure, limit)[0][column]) == pytest.approx(float(known[key]))
+
+    assert len(rows("subgradient", 5)) == 1838
+    assert len({node["pid"] for node in load_run(out / "records/bisection-5").run["nodes"]}) == 4
+    failing = [line.partition("FAILS  ")[2] for line in printed.splitlines() if "FAILS" in line]
+    assert [claim.partition(" (")[0] for claim in failing] == [
+        "The subgradient search converges for every Q",
+        "It converges faster as Q grows",
+        "The differences shrink as Q grows",
+    ]
+
+
+def test_a_verdict_follows_the_data():
+    limits, rising = np.array([1.0, 2.0]), np.array([[1.0, 2, 3], [2, 4, 9]])
+    assert [claim.holds for claim in claims.example_2(limits, rising)] == [False, True, False]
+    rounds = {"subgradient": {1: 900, 2: 500}, "bisection": {1: 20, 2: 20}}
+    assert all(claim.holds for claim in claims.example_3(rounds))
