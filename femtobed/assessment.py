@@ -51,12 +51,16 @@ def assess(
         playing = network if isinstance(present, slice) else network.subset(present)
         fields["spectral_radius"] = radius = playing.spectral_radius()
         fields["residual"] = residual(playing, prices[present], powers[present]) / limit
-        fields["revenue_bounds"] = _bounds(scenario, playing, pricing, powers[present])
-        bound, heard = scenario.cross_interference_bound, np.max(playing.heard(powers[present]))
-        if bound is not None and heard > bound:
+        bound = scenario.cross_interference_bound
+        heard = max(bound or 0.0, float(np.max(playing.heard(powers[present]))))
+        true_bound = _true_bound(playing, limit, pricing, heard)
+        fields["revenue_bounds"] = _bounds(
+            playing, limit, pricing, true_bound if bound is None else bound
+        )
+        if bound is not None and true_bound > bound:
             warnings.append(
-                f"An HBS hears {heard:.3g} W from the others, above cross_interference_bound, so "
-                "the worst case is no bound on the revenue."
+                f"An HBS can hear {true_bound:.3g} W from the others, which is above "
+                "cross_interference_bound. So the worst case need not bound the revenue."
             )
         if radius >= 1:
             warnings.append(
@@ -66,14 +70,25 @@ def assess(
     return fields | {"warnings": tuple(warnings)}
 
 
-def _bounds(scenario: Scenario, network: Network, pricing: str, powers: Array) -> dict[str, float]:
-    """Section V's two revenues. With no ε in the scenario, take the most that any HBS hears."""
-    bound = scenario.cross_interference_bound
-    if bound is None:
-        bound = float(np.max(network.heard(powers)))
+def _true_bound(network: Network, limit: float, pricing: str, bound: float) -> float:
+    """An ε of at least `bound` that the worst case's own powers stay within.
+
+    Only such an ε gives a lower bound on the revenue. The limit caps what anyone can hear, so the
+    search ends.
+    """
+    while True:
+        planned = sparse_plan(network.decoupled(bound), limit, pricing).bought
+        heard = float(np.max(network.heard(network.powers(planned))))
+        if heard <= bound:
+            return bound
+        bound = heard * 1.01
+
+
+def _bounds(network: Network, limit: float, pricing: str, bound: float) -> dict[str, float]:
+    """Section V's two revenues."""
 
     def revenue(heard: float) -> float:
-        plan = sparse_plan(network.decoupled(heard), scenario.interference_limit, pricing)
+        plan = sparse_plan(network.decoupled(heard), limit, pricing)
         return float(payments(plan.prices, plan.bought).sum())
 
     return {"ideal": revenue(0.0), "worst": revenue(bound), "cross_interference_bound": bound}

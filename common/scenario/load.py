@@ -149,7 +149,7 @@ class _Reader:
         if "file" not in options or options.get("decimal", ".") not in (".", ","):
             raise InputError(f'{place}: write {{ file = "..." }}, and any decimal as "." or ",".')
         path = self._path.parent / options.pop("file").replace("\\", "/")
-        if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises for some names.)
+        if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises for some names.)
             raise InputError(
                 f"{place}: there is no file {path}. Names are relative to the scenario, and "
                 "numbers take no quotes."

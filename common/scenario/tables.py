@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
 
 from common.errors import InputError, suggestion
 from common.scenario.grid import Grid, Row, looks_numeric
@@ -39,6 +40,10 @@ def read_table(grid: Grid, notes: list[str], only: Key | None = None) -> Table:
         if key is None:
             unnamed = not text or text.startswith("Unnamed")
             if only or (unnamed and (not any(cells) or _is_index(cells))):
+                continue
+            is_text = any(cells) and not any(map(looks_numeric, cells))
+            if is_text and not get_close_matches(header_spelling(text), CELL_KEYS):
+                notes.append(f"{grid.source.path.name}: the text column {text[:40]!r} is left out.")
                 continue
             raise InputError(
                 f"{grid.place(header, f'column {position + 1}')}: the column {text[:40]!r} is "

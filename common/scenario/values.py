@@ -1,5 +1,6 @@
 """Numbers that remember where they were written, and the checks that make them usable."""
 
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
@@ -167,6 +168,10 @@ def check_names(names: Sequence[str], place: Callable[[int], str]) -> None:
 def order_of(labels: Sequence[str], names: Sequence[str], source: str) -> list[int]:
     """Where each of the names stands among a file's labels."""
     check_names(labels, lambda position: f"{source}, label {position + 1}")
+    # A label may differ from its name in case, if no two names do.
+    by_case = {_folded(name): name for name in names}
+    if len(by_case) == len(names) and len(set(map(_folded, labels))) == len(labels):
+        labels = [by_case.get(_folded(label), label) for label in labels]
     position = {label: i for i, label in enumerate(labels)}
     missing = [repr(name) for name in names if name not in position]
     unknown = [repr(label) for label in sorted(set(labels) - set(names), key=position.__getitem__)]
@@ -178,6 +183,10 @@ def order_of(labels: Sequence[str], names: Sequence[str], source: str) -> list[i
             "names, or no labels."
         )
     return [position[name] for name in names]
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
 
 
 def count_cells(given: Sequence[Values], names: Sequence[str] | None) -> int:

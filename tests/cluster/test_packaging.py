@@ -17,6 +17,8 @@ def quietly(*command, **details):
 
 @pytest.fixture(scope="module")
 def repository(tmp_path_factory):
+    if not shutil.which("git"):
+        pytest.skip("needs git")
     folder = tmp_path_factory.mktemp("source") / "femtobed"
     shutil.copytree(ROOT, folder, ignore=shutil.ignore_patterns(".*", "runs", "__pycache__"))
     identity = ("-c", "user.name=test", "-c", "user.email=test@femtobed.example")

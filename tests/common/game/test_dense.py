@@ -40,12 +40,14 @@ def test_coupled_prices_earn_15_percent_more_on_the_measured_network(powder):
     scenario = load_scenario(powder / "scenario.toml")
     coupled, ideal = (solve(scenario, pricing="nonuniform", assume=a) for a in ("coupled", "ideal"))
     assert coupled.revenue >= 1.15 * ideal.revenue
+    assert coupled.revenue_bounds["worst"] < coupled.revenue < coupled.revenue_bounds["ideal"]
 
 
 @pytest.mark.parametrize("seed", range(40))
 def test_coupled_revenue_lies_between_that_of_ideal_prices_and_the_ideal_bound(seed):
     scenario = random_network(seed, 2 + seed % 9, [0.1, 0.6, 0.9, 2][seed % 4], seed % 3 == 0)
     coupled, ideal = (solve(scenario, pricing="nonuniform", assume=a) for a in ("coupled", "ideal"))
+    assert coupled.revenue >= coupled.revenue_bounds["worst"] * (1 - 1e-9)
     assert coupled.revenue == pytest.approx(earned(scenario, coupled.powers))
     assert ideal.revenue * (1 - 1e-12) <= coupled.revenue <= coupled.revenue_bounds["ideal"] + 1e-12
 
@@ -77,6 +79,11 @@ def test_coupled_prices_earn_as_much_as_the_quadratic_transform(seed):
             low, high = (multiplier, high) if over else (low, multiplier)
         powers = (y * root / (y**2 @ links + high * gain)) ** 2
     assert solve(scenario, pricing="nonuniform").revenue >= earned(scenario, powers) * (1 - 1e-6)
+
+
+def test_a_bound_that_the_cells_exceed_is_warned_of():
+    scenario = paper(gain_to_hbs=np.where(np.eye(3), 1, 0.01), cross_interference_bound=0.5)
+    assert "need not bound" in solve(scenario).warnings[0]
 
 
 def test_the_bounds_are_the_papers_ideal_and_worst_revenues():

@@ -85,6 +85,12 @@ def test_a_header_typed_another_way(load, header):
     assert_clean(load(cells_csv=TABLE.replace("name,gain_to_mbs_db", header)))
 
 
+def test_a_column_of_remarks_is_left_out_with_a_note(load):
+    scenario = load(cells_csv=TABLE.replace("\n", ",Remarks\n"))
+    assert_clean(scenario)
+    assert "'Remarks' is left out" in scenario.notes[0]
+
+
 def test_another_code_page_can_be_declared(load):
     table = TABLE.replace("büro", "дом").encode("cp1251")
     declared = load('{ file = "cells.csv", encoding = "cp1251" }', cells_csv=table, links_csv=BARE)
@@ -102,6 +108,7 @@ def test_another_code_page_can_be_declared(load):
         "c a büro\nbüro -99 -85 -62.25\nc -58 -80 -97.5\na -95 -60.5 -90\n",
         ",0,1,2\n0,-60.5,-90,-95\n1,-85,-62.25,-99\n2,-80,-97.5,-58\n",
         "0,1,2\n" + BARE,
+        "HBS,C,A,BÜRO\nbüro,-99,-85,-62.25\nc,-58,-80,-97.5\na,-95,-60.5,-90\n",
     ],
 )
 def test_a_labelled_matrix_is_matched_by_name(load, links):

@@ -1,0 +1,86 @@
+"""The manual's commands and code are run, and its links and lists are checked."""
+
+import doctest
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import click
+import pytest
+
+import femtobed
+from common.scenario import model
+from deploy.lab.inventory import load_inventory
+from femtobed.cli import main
+from tests.support.processes import EXAMPLES, FEMTOBED, ROOT
+
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page):
+    """Each fenced block as its language, the file to save it as, and its text."""
+    return re.findall(r"(?ms)^```(\w+) ?([^\n]*)\n(.*?)^```", (ROOT / page).read_text())
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/extending.md"])
+def test_every_command_and_script_of_a_page_runs(tmp_path, page):
+    shutil.copytree(EXAMPLES, tmp_path / "examples")
+    path = os.pathsep.join([str(Path(FEMTOBED).parent), os.environ["PATH"]])
+    for language, file, text in blocks(page):
+        if file:
+            (tmp_path / file).write_text(text)
+        # `make` is what runs this test; the next one checks what it would do.
+        elif language in ("sh", "python") and not text.startswith("make "):
+            command = ["sh", "-ec", text] if language == "sh" else [sys.executable, "-c", text]
+            done = subprocess.run(
+                command, cwd=tmp_path, env={**os.environ, "PATH": path}, capture_output=True
+            )
+            assert done.returncode == 0, (text, done.stderr)
+
+
+def test_make_run_prints_what_the_readme_shows(cli):
+    planned = subprocess.check_output(["make", "--dry-run", "run", "test"], cwd=ROOT, text=True)
+    assert "/femtobed run" in planned and "/pytest" in planned
+    (shown,) = (text for language, _, text in blocks("README.md") if language == "text")
+    assert cli("run").stdout.partition("Time")[0] == shown.partition("Time")[0]
+
+
+def test_the_page_on_own_algorithms_shows_the_tested_examples():
+    shown = [text for language, _, text in blocks("docs/extending.md") if language == "python"]
+    for text, name in zip(shown, ("own_search.py", "own_response.py"), strict=True):
+        assert (EXAMPLES / name).read_text().endswith(text)
+
+
+def test_the_lab_guides_inventory_loads(tmp_path):
+    (text,) = (text for language, _, text in blocks("docs/lab.md") if language == "toml")
+    (tmp_path / "lab.toml").write_text(text)
+    assert list(load_inventory(tmp_path / "lab.toml").hosts) == ["core", "bench"]
+
+
+@pytest.mark.parametrize("module", [femtobed, model])
+def test_the_examples_in_docstrings_hold(module):
+    outcome = doctest.testmod(module)
+    assert outcome.attempted and not outcome.failed
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_link_leads_somewhere(page):
+    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / file
+        assert target.exists(), file
+        if anchor:
+            assert f"# {anchor.replace('-', ' ')}\n" in target.read_text().lower(), anchor
+
+
+def test_the_reference_names_every_option_public_name_and_result_key():
+    reference, records = (
+        (ROOT / f"docs/{name}.md").read_text() for name in ("reference", "records")
+    )
+    flags = [p.opts[0] for p in main.commands["run"].params if isinstance(p, click.Option)]
+    for name in (*flags, *main.commands, *set(femtobed.__all__) - {"__version__"}):
+        assert f"`{name}" in reference
+    for key in femtobed.run(in_process=True).to_dict():
+        assert f"`{key}`" in records
