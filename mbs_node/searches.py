@@ -2,6 +2,7 @@
 
 from math import inf
 
+from common.game.clearing import NoEquilibrium
 from common.game.pricing import opening_price
 from common.game.search import PriceSearch, Secant
 from common.protocol.plugins import load_class
@@ -13,11 +14,28 @@ _EXAMPLE_3_START = 0.001
 class Subgradient(PriceSearch):
     """Algorithm 4.2 with Example 3's rule: the price moves by `step` times the excess."""
 
+    # From above, the total falls only as the root of the rounds: no round limit would be enough.
+    _TRIAL_ROUNDS, _HOPELESS = 1_000, 1e6
+
     def __init__(self, limit: float, step: float) -> None:
         super().__init__(limit)
         self._step = step
 
+    def first_price(self, guess: float) -> float:
+        self._totals: list[float] = []
+        return guess
+
     def next_price(self, price: float, interference: float) -> float:
+        self._totals.append(interference)
+        if (
+            len(self._totals) == self._TRIAL_ROUNDS
+            and min(self._totals) > self._HOPELESS * self.limit
+        ):
+            raise NoEquilibrium(
+                f"after {self._TRIAL_ROUNDS:,} rounds the total is still "
+                f"{interference / self.limit:.3g} times the limit, so the step is far too small. "
+                "Scale --start-price and --step to this limit, or use --search secant"
+            )
         moved = price + self._step * (interference - self.limit)
         return moved if moved > 0 else price / 2
 

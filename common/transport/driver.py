@@ -72,8 +72,8 @@ class ZmqDriver:
                     self._poll(station.deadline - now)
             return station.summary() | self._cpu.summary()
         finally:
-            # A node that failed has nobody to wait for.
-            self._context.destroy(linger=0 if machine.failure or not machine.finished else None)
+            # A node that failed may have nobody left to take its last words.
+            self._context.destroy(linger=100 if machine.failure or not machine.finished else None)
 
     def send(self, channel: int, link: int, frame: bytes) -> bool:
         try:

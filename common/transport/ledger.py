@@ -8,7 +8,7 @@ from common.wire.messages import AIR, JOINING, KEEP_ALIVE
 FOREIGN = frozenset({"malformed", "oversize", "other version", "other run", "forged", "stranger"})
 """Reasons to drop a frame that no node of this run can have sent."""
 
-HANDSHAKE, UNREADABLE = "handshake", "unreadable"
+HANDSHAKE, UNREADABLE, STRAY_COPY = "handshake", "unreadable", "copy to a stranger"
 
 _PURPOSES = {kind.__name__: "joining" for kind in JOINING} | {HANDSHAKE: "joining"}
 _PURPOSES |= {kind.__name__: "keep-alive" for kind in KEEP_ALIVE}
@@ -26,7 +26,7 @@ class Count(NamedTuple):
 
     @property
     def purpose(self) -> str:
-        if self.fate in FOREIGN or self.type == UNREADABLE:
+        if self.fate in FOREIGN or self.type in (UNREADABLE, STRAY_COPY):
             return "foreign"
         return "oracle" if self.channel == AIR else _PURPOSES.get(self.type, "bargaining")
 

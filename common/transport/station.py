@@ -6,9 +6,19 @@ from typing import Any, NamedTuple, Protocol
 
 from common.protocol.machine import Event, Job, Machine, Output, Reflex, notice
 from common.transport.emulation import Emulator
-from common.transport.ledger import HANDSHAKE, UNREADABLE, Ledger
+from common.transport.ledger import HANDSHAKE, STRAY_COPY, UNREADABLE, Ledger
 from common.wire.codec import VERSION, Dropped, Encoder, OtherVersion, decode
-from common.wire.messages import BACKHAUL, EVERYONE, Envelope, Hello, Price, Refuse, Report, seat_of
+from common.wire.messages import (
+    BACKHAUL,
+    EVERYONE,
+    Envelope,
+    Hello,
+    Price,
+    Refuse,
+    Renew,
+    Report,
+    seat_of,
+)
 
 _MOST_EARLY_HELLOS = 10_000
 
@@ -54,6 +64,9 @@ class Station:
         self._ledger = Ledger()
         self._tally = self._ledger.tally
         self._listeners: set[int] = set()
+        self._leased: set[int] = set()
+        self._strays: set[int] = set()
+        """Listeners that have never held a lease."""
         self._early: dict[int, tuple[Envelope, int]] = {}
         self.deadline = machine.deadline
 
@@ -102,6 +115,8 @@ class Station:
         """A node's subscription has reached this hub, so it hears all that is sent from now on."""
         assert self.hub is not None
         self._listeners.add(link)
+        if link not in self._leased:
+            self._strays.add(link)
         self._tally[self.hub, HANDSHAKE, "received", 0] += 1
         if early := self._early.pop(link, None):
             self.tick(now)
@@ -112,6 +127,7 @@ class Station:
 
     def unsubscribed(self, link: int) -> None:
         self._listeners.discard(link)
+        self._strays.discard(link)
 
     def summary(self) -> dict[str, Any]:
         """The machine's summary and the counts. What is still held back counts as dropped."""
@@ -173,13 +189,21 @@ class Station:
 
     def _send(self, envelope: Envelope) -> None:
         channel, link, _, _, message = envelope
-        copies = 1
-        if channel == self.hub:
-            # A broadcast is a copy on each subscriber's stream.
-            copies = len(self._listeners) if link == EVERYONE else link in self._listeners
         frame = self._encode(envelope)
-        if copies and self.driver.send(channel, link, frame):
-            self._tally[channel, type(message), "sent", len(frame)] += copies
+        copies, strays = self._audience(envelope) if channel == self.hub else (1, 0)
+        if (copies or strays) and self.driver.send(channel, link, frame):
+            for kind, count in ((type(message), copies), (STRAY_COPY, strays)):
+                if count:
+                    self._tally[channel, kind, "sent", len(frame)] += count
+
+    def _audience(self, envelope: Envelope) -> tuple[int, int]:
+        """How many nodes of the run, and how many others, get a copy of what this hub sends."""
+        if envelope.link == EVERYONE:
+            return len(self._listeners) - len(self._strays), len(self._strays)
+        if type(envelope.message) is Renew:
+            self._leased.add(envelope.link)
+            self._strays.discard(envelope.link)
+        return envelope.link in self._listeners, 0
 
     def _drop(self, envelope: Envelope, size: int, reason: str) -> None:
         self._tally[envelope.channel, type(envelope.message), reason, size] += 1

@@ -180,9 +180,8 @@ def test_bad_frames_are_dropped_and_counted_and_another_version_is_told_why(cli)
 
         wait_for(refused)
         assert "version 2" in msgpack.unpackb(down.recv())[5][0]
-
-    cli("hbs", "--cell=cell1", "--cell=cell2", "--cell=cell3", "--mbs", address)
-    result = mbs.ends_with(0).json
+        cli("hbs", "--cell=cell1", "--cell=cell2", "--cell=cell3", "--mbs", address)
+        result = mbs.ends_with(0).json
     assert result["price"] == pytest.approx(0.490998363339)
     assert result["dropped"] >= len(junk) + len(hellos)
     assert result["messages"] == 2 * result["rounds"]

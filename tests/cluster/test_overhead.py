@@ -1,5 +1,6 @@
 import csv
 import os
+import time
 
 import numpy as np
 import pytest
@@ -103,6 +104,26 @@ def test_a_real_round_waits_out_the_delay_and_counts_it_as_waiting():
     timing = run(backhaul="30", search="bisection").timing
     assert timing["round"]["median"] >= 0.06
     assert 0 < timing["computing"]["median"] < timing["waiting"]["median"]
+
+
+SKEWED = """
+import os, time
+from common.transport import driver, reflex
+from femtobed import Response
+
+driver.monotonic = reflex.monotonic = lambda: time.monotonic() + 86_400 * (1 + os.getpid() % 7)
+"""
+
+
+def test_clocks_that_are_days_apart_change_no_figure(tmp_path):
+    (tmp_path / "skewed.py").write_text(SKEWED)
+    options = {"search": "bisection", "backhaul": "30", "oracle": True, "lease": 2}
+    began = time.monotonic()
+    result = run(response=f"{tmp_path}/skewed.py:Response", **options)
+    assert (result.status, result.faults) == ("converged", [])
+    times = [seconds for ranks in result.timing.values() for seconds in ranks.values()]
+    times += [result.startup_seconds, result.bargaining_seconds]
+    assert 0 < min(times) <= max(times) < time.monotonic() - began
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from common.wire.messages import AIR, BACKHAUL, MBS_SEAT, make_link
+from common.wire.codec import decode
+from common.wire.messages import AIR, BACKHAUL, MBS_SEAT, Report, make_link
 from femtobed import solve
 from tests.support.faults import Trial
 from tests.support.fuzz import frames
@@ -121,6 +122,20 @@ def test_losing_every_cell_is_a_failure_that_says_so():
         trial.crash(node, 1)
     result = trial.run()
     assert result.status == "failed" and "every cell was lost" in result.reason
+
+
+def test_a_cell_that_keeps_its_lease_but_never_answers_ends_the_run():
+    trial = Trial(paper(), search="bisection", **PACE)
+
+    def swallow_reports():
+        station = trial.cluster.stations[trial.hbs[1]]
+        send = station.driver.send
+        station.driver.send = lambda channel, link, frame: (
+            type(decode(channel, frame).message) is Report or send(channel, link, frame)
+        )
+
+    trial.network.at(1, swallow_reports)
+    assert "cell2 stayed alive but gave no answer" in trial.run().reason
 
 
 def bombard(trial, target, channel, barrage):

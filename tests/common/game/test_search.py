@@ -44,6 +44,12 @@ def test_a_search_finds_its_own_bracket_from_any_start(search, start_price):
     assert result.prices[0] == pytest.approx(0.490998363339, rel=1e-5)
 
 
+def test_example_3s_step_is_given_up_early_in_watts():
+    result = run(thousand_cells(0), search="subgradient", processes=1, in_process=True)
+    assert (result.status, result.rounds) == ("not_converged", 1000)
+    assert "--start-price and --step" in result.reason
+
+
 def test_the_round_limit_ends_a_search_and_says_so():
     result = run(search="bisection", max_rounds=5, in_process=True)
     assert (result.status, result.rounds) == ("not_converged", 5)
