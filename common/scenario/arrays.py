@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +10,9 @@ import numpy as np
 
 from common.errors import InputError, suggestion
 from common.scenario.files import Source, check_file
-from common.scenario.keys import CELL_KEYS, Key, header_key
+from common.scenario.keys import CELL_KEYS, Key, check_agrees, header_key
 from common.scenario.tables import Table
-from common.scenario.values import Values, as_numbers, check_names, check_size
+from common.scenario.values import Values, as_numbers, check_names, check_size, count_cells
 
 SUFFIXES = (".npy", ".npz", ".mat")
 
@@ -20,8 +21,13 @@ def read_array(source: Source, key: Key) -> Values:
     """The variable that the scenario names, or the one named as the key, or the only one."""
     path = source.path
     with _variables(path) as (variables, load):
+        naming = [v for v in variables if header_key(v) == CELL_KEYS["name"]]
         same = [v for v in variables if (k := header_key(v)) and k.quantity == key.quantity]
-        chosen = [source.variable] if source.variable else same or variables
+        chosen = (
+            [source.variable]
+            if source.variable
+            else same or [v for v in variables if v not in naming]
+        )
         if len(chosen) != 1:
             raise InputError(
                 f"{path}: there are {len(variables)} variables ({', '.join(variables)}). Name "
@@ -32,12 +38,10 @@ def read_array(source: Source, key: Key) -> Values:
             raise InputError(
                 f"{path}: no variable is {variable}. {suggestion(variable, variables)}"
             )
-        if variable in same and header_key(variable) != key and not source.variable:
-            raise InputError(
-                f"{path}: the variable {variable} is not in the unit of the key {key.spelling}. "
-                "Make the two agree."
-            )
-        return _values(load(variable), key, f"{path}, {variable or key.spelling}")
+        if not source.variable:
+            check_agrees(variable, key, str(path))
+        values = _values(load(variable), key, f"{path}, {variable or key.spelling}")
+        return _labelled(values, _names(load(naming[0]), str(path)) if naming else None)
 
 
 def read_array_table(source: Source) -> Table:
@@ -52,7 +56,15 @@ def read_array_table(source: Source) -> Table:
                 table.names = _names(load(variable), place)
             else:
                 table.columns.append(_values(load(variable), key, place))
+    table.columns = [_labelled(values, table.names) for values in table.columns]
     return table
+
+
+def _labelled(values: Values, names: list[str] | None) -> Values:
+    if names is None or not values.numbers.ndim:
+        return values
+    count_cells([values], names)
+    return replace(values, labels=names)
 
 
 def _names(raw: Any, place: str) -> list[str]:

@@ -5,7 +5,7 @@ import io
 import re
 import unicodedata
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -24,6 +24,7 @@ _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity|nan)", r
 _WITH_COMMA = re.compile(r"[-+]?\d*,\d+(e[-+]?\d+)?", re.I)
 _THOUSANDS = re.compile(r"\+?[1-9]\d{0,2},\d{3}")
 _COMPLEX = re.compile(r"\(?[-+]?[\d.][-+\d.e ]*[ij]\)?", re.I)
+_SHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 _LIKE_A_NUMBER = re.compile(r"[-+(]?[.,]?\d[-+\d.,eij)]*( ?(dbm?|m?w|%))?|[-+]?(inf|nan)", re.I)
 
 
@@ -103,8 +104,22 @@ def plain(text: str) -> str:
 
 
 def looks_numeric(text: str) -> bool:
-    """Whether the text was meant as a number, even if it is a bad one."""
-    return _LIKE_A_NUMBER.fullmatch(plain(text)) is not None
+    """Whether the text stands for a number, even a bad or a missing one."""
+    if text.lower() in _EMPTY:
+        return bool(text)
+    return bool(_LIKE_A_NUMBER.fullmatch(plain(text)) or _SHEET_ERROR.fullmatch(text))
+
+
+def is_data(row: Row) -> bool:
+    """Whether most of a row is numbers, besides any label."""
+    cells = [cell for cell in row.cells[1:50] if cell] or row.cells[:1]
+    mistyped = len(row.cells) == 1 and re.fullmatch(r"[-+.]*\d\S*", plain(row.cells[0]))
+    return bool(mistyped) or 2 * sum(map(looks_numeric, cells)) >= len(cells)
+
+
+def is_index(labels: Sequence[str]) -> bool:
+    """Whether these are the row numbers that pandas or R writes."""
+    return any(list(labels) == [str(i + first) for i in range(len(labels))] for first in (0, 1))
 
 
 def read_grid(source: Source, notes: list[str]) -> Grid:
@@ -112,7 +127,11 @@ def read_grid(source: Source, notes: list[str]) -> Grid:
     if suffix in (".xls", ".ods", ".pkl", ".pickle"):
         raise InputError(f"{source.path}: {suffix} files are not read. Save it as .xlsx or .csv.")
     if suffix in (".xlsx", ".xlsm"):
-        return Grid(source, _trim(_sheet_rows(source), source.path))
+        rows = _trim(_sheet_rows(source), source.path)
+        width = max(len(row.cells) for row in rows if not row.commented)
+        for row in rows:  # A sheet does not store the empty cells at the end of a row.
+            row.cells.extend([""] * (0 if row.commented else width - len(row.cells)))
+        return Grid(source, rows)
     text = read_text(source.path, notes, source.encoding)
     if declared := re.match(r'"?sep=(.)"?[ \t]*(?=\n)', text):
         delimiter, text = declared[1], text[declared.end() :]
@@ -143,7 +162,10 @@ def _find_delimiter(text: str, source: Source) -> str:
         return ","
     if source.decimal:
         return " " if source.decimal == "," else ","
-    if all(re.fullmatch(r"\S+,\d+", line) for line in data) and len(data) == len(lines) == 2:
+    # Whole numbers in two columns are a matrix of two cells, or numbered cells with a value each.
+    pairs = [line.split(",") for line in lines if re.fullmatch(r"\S+,\d+", line)]
+    numbered = len({left for left, _ in pairs if left.isdigit()}) == len(pairs) > 1
+    if len(pairs) == len(lines) and (numbered or len(pairs) == 2):
         raise InputError(
             f'{source.path}: {data[0]!r} may be one number or two. Give the file decimal = "," '
             'for one, or decimal = "." for two.'
@@ -203,7 +225,7 @@ def _trim(raw: Iterable[Row], path: Path) -> list[Row]:
     rows = []
     for number, written, _ in raw:
         cells = [cell.strip().strip("\u200b\ufeff") for cell in written]
-        commented = bool(cells) and cells[0].startswith("#") and cells[0].lower() not in _EMPTY
+        commented = bool(cells) and cells[0].startswith("#") and not looks_numeric(cells[0])
         if commented:
             cells[0] = cells[0].lstrip("# ")
         if any(cells):

@@ -4,6 +4,8 @@ import re
 import unicodedata
 from typing import NamedTuple
 
+from common.errors import InputError
+
 GAINS = ("gain_to_mbs", "gain_to_hbs")
 POWERS = ("interference_limit", "noise", "cross_interference_bound", "max_power")
 CELL_POSITIONS = ("hbs_x_m", "hbs_y_m", "hbs_z_m", "user_x_m", "user_y_m", "user_z_m")
@@ -39,6 +41,7 @@ def path_loss_spelling(gain: str) -> str:
 TOP_KEYS = _spellings("interference_limit", "noise", "cross_interference_bound", *MBS_POSITION)
 CELL_KEYS = _spellings("name", *GAINS, "utility", "max_power", "noise", *CELL_POSITIONS)
 
+_UNITS = {"db": "db", "dbw": "db", "dbm": "dbm", "mw": "mw", "w": "", "watts": "", "linear": ""}
 _BY_LETTERS = {spelling.replace("_", ""): key for spelling, key in CELL_KEYS.items()}
 _BY_LETTERS |= dict.fromkeys(("cell", "cellname", "names"), CELL_KEYS["name"])
 
@@ -54,3 +57,14 @@ def header_spelling(header: str) -> str:
 def header_key(header: str) -> Key | None:
     """The key under `[cells]` that a column's header means, however it was typed."""
     return _BY_LETTERS.get(header_spelling(header).replace("_", ""))
+
+
+def check_agrees(header: str, key: Key, place: str) -> None:
+    """Refuse a header, or a variable's name, that says something else than the scenario's key."""
+    words, own = re.findall(r"[a-z]+", header.lower()), header_key(header)
+    units = {_UNITS[word] for word in words[-1:] if word in _UNITS and len(words) > 1}
+    if (own and own != key) or units - {"db" if key.unit == "loss" else key.unit}:
+        raise InputError(
+            f"{place}: {header[:40]!r} is not what the key {key.spelling} means. Make the two "
+            "agree. A bare key is linear, with powers in watts."
+        )

@@ -13,8 +13,9 @@ from common.scenario import arrays
 from common.scenario.files import Source, read_toml
 from common.scenario.grid import read_grid
 from common.scenario.keys import CELL_KEYS, TOP_KEYS, Key
+from common.scenario.matrices import read_values
 from common.scenario.model import Scenario
-from common.scenario.tables import read_table, read_values
+from common.scenario.tables import read_table
 from common.scenario.values import Values, as_numbers, check_names, count_cells, linear, order_of
 
 FORMAT = 1

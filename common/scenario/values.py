@@ -17,7 +17,7 @@ MAX_CELLS = 1_000_000
 MAX_DENSE_CELLS = 5_000
 
 _SMALLEST, _LARGEST = 1e-40, 1e40
-_SURELY_A_LOSS_DB = 20.0
+_SURELY_A_LOSS_DB, _REAL_GAIN_DB, _SURELY_LINEAR = 20.0, -40.0, 1e-3
 
 Index = tuple[int, ...]
 
@@ -124,18 +124,31 @@ def _from_decibels(values: Values) -> Array:
     key = values.key
     decibels = -values.numbers if key.unit == "loss" else values.numbers
     if key.quantity in GAINS:
-        finite = np.isfinite(decibels)
-        known = decibels[finite]
-        too_high = finite & (decibels >= _SURELY_A_LOSS_DB)
-        # Normalised gains may lie a little above 0 dB; a loss with the wrong sign lies far above.
-        if (known > 0).all() or np.median(known) < -2 * _SURELY_A_LOSS_DB:
-            gain, loss = f"{key.quantity}_db", path_loss_spelling(key.quantity)
-            seems, other = ("a gain", gain) if key.unit == "loss" else ("a path loss", loss)
-            values.refuse(
-                too_high, f"{{}} dB looks like {seems}. Turn its sign, or name it {other}."
-            )
+        _refuse_unlikely_gains(values, decibels)
     offset = DBM_OFFSET if key.unit == "dbm" else 0.0
     return from_db(np.where(np.isnan(decibels), -np.inf, decibels - offset))
+
+
+def _refuse_unlikely_gains(values: Values, decibels: Array) -> None:
+    """Normalised gains may lie at 0 dB or a little above. Real ones lie far below."""
+    key, finite = values.key, np.isfinite(decibels)
+    known = decibels[finite & (decibels != 0)]
+    if not known.size:
+        return
+    if (known > 0).all() or np.median(known) < _REAL_GAIN_DB:
+        gain, loss = f"{key.quantity}_db", path_loss_spelling(key.quantity)
+        seems, other = ("a gain", gain) if key.unit == "loss" else ("a path loss", loss)
+        too_high = finite & (decibels >= _SURELY_A_LOSS_DB)
+        values.refuse(too_high, f"{{}} dB looks like {seems}. Turn its sign, or name it {other}.")
+    if key.unit == "db" and 0 < known.min() <= known.max() < _SURELY_LINEAR:
+        values.refuse(decibels > 0, f"{{}} looks linear, not in dB. Name it {key.quantity}.")
+    direct = decibels.diagonal() if decibels.ndim == 2 else known
+    if (direct < _REAL_GAIN_DB).all():
+        values.refuse(
+            decibels == 0,
+            "0 dB is a gain of 1, far above the others. Leave a link that is not heard empty, and "
+            "remove any header of 0.",
+        )
 
 
 def _negative(quantity: str) -> str:
@@ -169,9 +182,9 @@ def order_of(labels: Sequence[str], names: Sequence[str], source: str) -> list[i
     """Where each of the names stands among a file's labels."""
     check_names(labels, lambda position: f"{source}, label {position + 1}")
     # A label may differ from its name in case, if no two names do.
-    by_case = {_folded(name): name for name in names}
-    if len(by_case) == len(names) and len(set(map(_folded, labels))) == len(labels):
-        labels = [by_case.get(_folded(label), label) for label in labels]
+    by_case = {folded(name): name for name in names}
+    if len(by_case) == len(names) and len(set(map(folded, labels))) == len(labels):
+        labels = [by_case.get(folded(label), label) for label in labels]
     position = {label: i for i, label in enumerate(labels)}
     missing = [repr(name) for name in names if name not in position]
     unknown = [repr(label) for label in sorted(set(labels) - set(names), key=position.__getitem__)]
@@ -185,7 +198,7 @@ def order_of(labels: Sequence[str], names: Sequence[str], source: str) -> list[i
     return [position[name] for name in names]
 
 
-def _folded(name: str) -> str:
+def folded(name: str) -> str:
     return unicodedata.normalize("NFC", name).casefold()
 
 

@@ -108,6 +108,10 @@ def test_another_code_page_can_be_declared(load):
         "c a büro\nbüro -99 -85 -62.25\nc -58 -80 -97.5\na -95 -60.5 -90\n",
         ",0,1,2\n0,-60.5,-90,-95\n1,-85,-62.25,-99\n2,-80,-97.5,-58\n",
         "0,1,2\n" + BARE,
+        ",c,a,büro\n# on Monday\nbüro,-99,-85,-62.25\nc,-58,-80,-97.5\na,-95,-60.5,-90\n",
+        "tx,c,a,büro\nrx,,,\nbüro,-99,-85,-62.25\nc,-58,-80,-97.5\na,-95,-60.5,-90\n",
+        "rx / tx c a büro\nbüro -99 -85 -62.25\nc -58 -80 -97.5\na -95 -60.5 -90\n",
+        "# rx C A BÜRO\nbüro -99 -85 -62.25\nc -58 -80 -97.5\na -95 -60.5 -90\n",
         "HBS,C,A,BÜRO\nbüro,-99,-85,-62.25\nc,-58,-80,-97.5\na,-95,-60.5,-90\n",
     ],
 )
@@ -137,6 +141,8 @@ def test_a_matrix_can_be_declared_transposed(load):
         "Gain to MBS (dB)\n-93,25\n-101,5\n-110\n",
         "c,-110\na,-93.25\nbüro,-101.5\n",
         "cell,measured\nc,-110\na,-93.25\nbüro,-101.5\n",
+        ",0\n0,-93.25\n1,-101.5\n2,-110\n",
+        '"","x"\n"1",-93.25\n"2",-101.5\n"3",-110\n',
         "c,a,büro\n-110,-93.25,-101.5\n",
         "name,utility,gain_to_mbs_db\nc,1,-110\na,1,-93.25\nbüro,1,-101.5\n",
     ],
@@ -219,6 +225,9 @@ def test_cross_links_that_are_not_heard_are_counted(load):
         ({"key": "gain_to_hbs"}, "row 2, column a: -60.5 is not a linear gain.*gain_to_hbs_db"),
         ({"links_csv": BARE.replace("-", "")}, "looks like a path loss.*path_loss_to_hbs_db"),
         ({"links_csv": BARE.replace("-90", "90")}, "row 1, column 2: 90 dB looks like a path loss"),
+        ({"links_csv": BARE.replace("-90", "0").replace("-", "")}, "looks like a path loss"),
+        ({"links_csv": BARE.replace("-90", "0")}, "row 1, column 2: 0 dB is a gain of 1"),
+        ({"links_csv": "1e-9\n1e-8\n1e-9\n"}, "looks linear"),
         ({"key": "path_loss_to_hbs_db"}, "looks like a gain"),
         ({"links_csv": BARE.replace("-90", "0.3-0.1i")}, "complex amplitude"),
         (
@@ -229,7 +238,7 @@ def test_cross_links_that_are_not_heard_are_counted(load):
         ({"links_csv": BARE.partition("\n")[2]}, "the shape is 2 × 3"),
         ({"links_csv": "-60,5\n-62,5\n"}, "may be one number or two"),
         ({"cells_csv": "name\tutility\na\t1,500\n"}, "'1,500' is ambiguous"),
-        ({"links_csv": "gain_to_hbs\n1\n1\n1\n"}, "the header's unit"),
+        ({"links_csv": "gain_to_hbs\n1\n1\n1\n"}, "is not what the key"),
         ({"links_csv": b"\x00\x01\x02PK" * 9}, "not text|cannot be decoded|no numbers"),
         ({"links": '"h.mat"', "h_mat": "not MATLAB"}, "cannot be read as .mat"),
         ({"links": '"h.xlsx"', "h_xlsx": BARE}, "no .xlsx file"),
@@ -238,6 +247,47 @@ def test_cross_links_that_are_not_heard_are_counted(load):
 def test_what_is_wrong_or_ambiguous_is_named(load, given, words):
     with pytest.raises(InputError, match=words):
         load(**given)
+
+
+@pytest.mark.parametrize(
+    ("key", "vector", "words"),
+    [
+        ("gain_to_mbs_db", "name,gain\na,\nb,-110\nc,-120", "row 2.*missing"),
+        ("gain_to_mbs_db", "NA\n-110\n-120", "row 1.*missing"),
+        ("gain_to_mbs_db", "-1O0\n-110\n-120", "'-1O0' is not a number"),
+        ("gain_to_mbs_db", "-100\n#DIV/0!\n-120", "row 2.*not a number"),
+        ("gain_to_mbs_db", "0\n-100.5\n-110.5", "header of 0"),
+        ("gain_to_mbs_db", "gain_to_hbs_db\n-60\n-70", "not what the key"),
+        ("gain_to_mbs", "Gain (dB)\n3\n2", "not what the key"),
+        ("gain_to_mbs = 1\nmax_power", "Max power (mW)\n200\n100", "not what the key"),
+        ("gain_to_mbs = 1\nmax_power_dbm", "1,23\n2,20\n3,17", "one number or two"),
+    ],
+)
+def test_a_vector_never_loses_or_misreads_a_value_in_silence(load, key, vector, words):
+    with pytest.raises(InputError, match=words):
+        load(None, "-60", more=f'{key} = "v.csv"', v_csv=vector)
+
+
+@pytest.mark.parametrize("first", ["Site", "Cell ID", ""])
+def test_a_first_column_of_text_names_the_cells(load, first):
+    links = ",c,a,büro\nbüro,-99,-85,-62.25\nc,-58,-80,-97.5\na,-95,-60.5,-90\n"
+    assert_clean(load(cells_csv=TABLE.replace("name", first), links_csv=links))
+
+
+def test_a_matrix_may_start_with_links_that_are_not_heard(load, tmp_path):
+    text = "-60,NA,NA\nNA,-61,\n-,-95,-62\n"
+    book = openpyxl.Workbook()
+    for row in ([-60], [None, -61], [None, -95, -62]):
+        book.active.append(row)
+    book.save(tmp_path / "b.xlsx")
+    for scenario in load(links_csv=text), load(links='"b.xlsx"'):
+        assert (scenario.gain_to_hbs > 0).tolist() == [[1, 0, 0], [0, 1, 0], [0, 1, 1]]
+
+
+def test_arrays_are_matched_by_the_names_in_their_file(load, tmp_path):
+    np.savez(tmp_path / "t.npz", name=NAMES[::-1], gain_to_mbs_db=TO_MBS[::-1])
+    np.savez(tmp_path / "h.npz", name=NAMES[::-1], H=LINKS[::-1, ::-1])
+    assert_clean(load('"t.npz"', '"h.npz"', more='name = ["a", "büro", "c"]'))
 
 
 def test_a_path_loss_can_be_given_as_one(load):
