@@ -69,7 +69,7 @@ class VirtualCluster:
             yield
         except FemtobedError:
             raise
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             active = (self._specs[i] for i, s in self.stations.items() if s is self.network.active)
             culprit = self._starting or next(active)
             trace = traceback.format_exc().rstrip()

@@ -32,8 +32,11 @@ def spec_by_hand(
 ) -> NodeSpec:
     network = resolve(scenario, limit)
     settings = make_settings(network, options, in_process=False)
-    if settings.assume == "worst" and not network.dense and settings.search != "central":
-        raise InputError("--assume worst needs --search central here. Add it, or use femtobed run.")
+    if settings.assume == "worst" and not network.dense:
+        raise InputError(
+            "--assume worst: nodes by hand cannot be made to hear the bound of a sparse network. "
+            "Add it to the scenario's noise, or use femtobed run."
+        )
     if role == "mbs":
         spec = mbs_spec(network, settings, 1)
     elif role == "oracle":
@@ -66,7 +69,7 @@ def serve_by_hand(spec: NodeSpec) -> dict[str, Any]:
         summary = serve(spec, lambda event: None)
     except FemtobedError:
         raise
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         trace = traceback.format_exc().rstrip()
         raise ClusterError(f"{spec.title} raised an exception.\n{trace}") from error
 

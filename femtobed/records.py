@@ -60,6 +60,8 @@ class RunRecord:
 
 def load_run(folder: str | os.PathLike[str]) -> RunRecord:
     """Read the record of a run."""
+    if not isinstance(folder, str | os.PathLike):
+        raise InputError(f"{folder!r} is no folder. Give run an `out`, and pass that folder here.")
     folder = Path(folder)
     try:
         return _load(folder)

@@ -197,7 +197,11 @@ class Hbs(Machine):
     def _leave(self) -> Output:
         output: Output = [self._dated(self._answers.block_event())] if self._answers.block else []
         self._silence()
-        return output + self._finish("the MBS failed" if self._status == "failed" else None)
+        if self._status == "failed":
+            return output + self._finish("the MBS failed")
+        if not self._since:
+            return output + self._finish("the run ended without it. Another HBS may hold its cells")
+        return output + self._finish()
 
     # Requests
 

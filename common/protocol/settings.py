@@ -64,6 +64,10 @@ class Settings:
         check_choice("assume", self.assume, ASSUMPTIONS)
         if ".py" not in str(self.search):
             check_choice("search", self.search, (*SEARCHES, "FILE.py:Class"))
+        if not isinstance(self.backhaul, str):
+            raise InputError(
+                f"--backhaul: {self.backhaul!r} is not text. Write 'none' or '20,5,0'."
+            )
         for ranges, kind, cast in ((_WHOLE, Integral, int), (_REAL, Real, float)):
             for name, (least, most) in ranges.items():
                 value: Any = getattr(self, name)
@@ -86,7 +90,7 @@ class Settings:
 
     @property
     def link(self) -> Backhaul:
-        return parse_backhaul(str(self.backhaul))
+        return parse_backhaul(self.backhaul)
 
     def needs_oracle(self, dense: bool) -> bool:
         return self.oracle or dense or self.feedback == "measured" or self.blocks is not None

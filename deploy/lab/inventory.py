@@ -103,6 +103,12 @@ def load_inventory(file: str | os.PathLike[str]) -> Inventory:
     inventory = Inventory(path, hosts, hubs)
     for role in hubs:
         _check_reach(inventory, role)
+    ports = [(hub.host.ssh, port) for hub in hubs.values() for port in hub.bind[1:] if port]
+    if len(set(ports)) < len(ports):
+        raise InputError(
+            f"{path}: the ports of [mbs] and [oracle] overlap. Each takes the port that you give "
+            "and the next, so keep them two apart."
+        )
     return inventory
 
 

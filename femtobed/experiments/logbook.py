@@ -41,11 +41,13 @@ def open_logbook(folder: Path | None, definition: dict[str, Any]) -> Iterator[Lo
         if not header.exists():
             (claim_folder(folder, "result") / header.name).write_text(json.dumps(wanted, indent=1))
         found = json.loads(header.read_text())
-        if changed := [key for key in wanted if found.get(key) != wanted[key]]:
+        if changed := [key for key in wanted if found.get(key, wanted[key]) != wanted[key]]:
             raise InputError(
                 f"{folder} holds a sweep that differs in its {' and '.join(changed)}. Repeat that "
-                "sweep's options to resume it, or choose another --out."
+                "sweep as it was to resume it, or choose another --out."
             )
+        if wanted.keys() - found.keys():
+            header.write_text(json.dumps(found | wanted, indent=1))
         file = trials.open("ab")
     except (OSError, json.JSONDecodeError) as error:
         raise InputError(f"{folder} cannot be used ({error}). Choose another --out.") from None

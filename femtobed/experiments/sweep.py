@@ -60,18 +60,28 @@ def sweep(
     sample = source.drop(seed)
     if limits is None:
         limits = list(sample.interference_limit * 10 ** (_DEFAULT_SPAN_DB / 10))
-    limits = sorted({sample.with_limit(limit).interference_limit for limit in limits})
+    limits = sorted({sample.with_limit(limit).interference_limit for limit in np.ravel(limits)})
     schemes = list(dict.fromkeys([schemes] if isinstance(schemes, str) else schemes))
     if not 0 < len(limits) * len(schemes) * len(seeds) <= _MOST_TRIALS:
         raise InputError(
             f"Choose limits, schemes and drops that make 1 to {_MOST_TRIALS:,} trials."
         )
-    for scheme in schemes:
-        _check(scheme, sample, in_process, options)
+    own_code = {
+        Path(reference.rpartition(":")[0])
+        for scheme in schemes
+        for reference in _check(scheme, sample, in_process, options)
+    }
 
     run_options = options if in_process else None
     grid = [Trial(source, *point, run_options) for point in product(schemes, limits, seeds)]
-    definition = {"version": __version__, "networks": _describe(source), "options": run_options}
+    definition: dict[str, Any] = {
+        "version": __version__,
+        "networks": _describe(source),
+        "options": run_options,
+    }
+    definition |= {
+        str(f): hashlib.sha256(f.read_bytes()).hexdigest() for f in own_code if f.exists()
+    }
     folder = None if out is None else Path(out)
     with open_logbook(folder, definition) as logbook:
         # Drop by drop, so that an interrupted sweep has whole curves.
@@ -108,16 +118,20 @@ def _source(
     return Source(layout=layout, parameters=tuple(sorted(parameters.items())))
 
 
-def _check(scheme: str, sample: Scenario, in_process: bool, options: Mapping[str, Any]) -> None:
+def _check(
+    scheme: str, sample: Scenario, in_process: bool, options: Mapping[str, Any]
+) -> list[str]:
+    """Refuse a scheme that cannot run. Gives the user's own classes that it needs."""
     chosen = parse_scheme(scheme)
     if fixed := options.keys() & {"pricing", "search", "feedback", "assume"}:
         raise InputError(f"In a sweep, the {fixed.pop()} is part of a scheme. Put it in schemes.")
     if in_process:
-        make_settings(sample, {**options, **chosen}, in_process=True)
-    elif bargaining := sorted({*options, *chosen} - {"pricing", "assume"}):
+        settings = make_settings(sample, {**options, **chosen}, in_process=True)
+        return [name for name in (settings.search, settings.response or "") if ":" in name]
+    if bargaining := sorted({*options, *chosen} - {"pricing", "assume"}):
         raise InputError(f"solve does not bargain, so it has no {bargaining[0]}. Add --in-process.")
-    else:
-        as_played(sample, chosen.get("assume", "coupled"))
+    as_played(sample, chosen.get("assume", "coupled"))
+    return []
 
 
 def _describe(source: Source) -> dict[str, Any]:

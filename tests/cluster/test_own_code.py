@@ -18,6 +18,10 @@ class Follower(femtobed.Response):
         print("thinking")
         return {"cell1": 1.0, "cell3": 1.0}[cell.name]
 
+class Quitter(femtobed.PriceSearch):
+    def next_price(self, price, interference):
+        raise SystemExit(0)
+
 class Negative(femtobed.Response):
     def power(self, cell, price):
         return -1.0
@@ -66,6 +70,7 @@ def test_the_plain_response_is_the_papers():
     [
         ("--search", "Search", ["the MBS", "ZeroDivisionError", 'broken.py", line 6']),
         ("--response", "Follower", ["HBS cell2", "KeyError", 'broken.py", line 11']),
+        ("--search", "Quitter", ["the MBS", "SystemExit"]),
         ("--response", "Negative", ["HBS cell", "gave -1.0"]),
     ],
 )

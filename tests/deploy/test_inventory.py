@@ -40,6 +40,12 @@ def inventory(tmp_path):
         (MBS + HOSTS.replace("b.example", "-oProxyCommand=x"), "no destination"),
         (MBS + HOSTS.replace("b.example", "$(id).example"), "no destination"),
         (MBS + '[hosts."../a"]', "letters, digits"),
+        (
+            MBS.replace("ple", "ple:5")
+            + MBS.replace("mbs", "oracle").replace("ple", "ple:6")
+            + HOSTS,
+            "overlap",
+        ),
         (HOSTS, r"no \[mbs\]"),
         ("format = 2\n" + MBS + HOSTS, "Upgrade"),
     ],

@@ -9,7 +9,7 @@ from scipy import stats
 
 import femtobed
 from femtobed import InputError, generate, solve, sweep
-from tests.support.processes import is_running, lines_of, wait_for
+from tests.support.processes import EXAMPLES, is_running, lines_of, wait_for
 
 GRID = {
     "layout": "office",
@@ -89,6 +89,17 @@ def test_an_interrupted_sweep_resumes_and_repeats_no_trial(cli, blow, code):
     after = lines_of(log)
     assert len(before) < len(after) == 6 * 2 * 9 and after[: len(before)] == before
     assert "differs in its networks" in cli.refuses(*SLOW_SWEEP, "--set", "cells=9", "--out", "out")
+
+
+def test_results_of_an_algorithm_that_was_since_edited_are_not_reused(tmp_path):
+    file = tmp_path / "mine.py"
+    file.write_text((EXAMPLES / "own_search.py").read_text())
+    grid = {"limits": [5], "in_process": True, "workers": 1, "out": tmp_path / "out"}
+    sweep(schemes=["secant"], **grid)
+    assert len(sweep(schemes=["secant", f"quoted/{file}:Proportional"], **grid)) == 2
+    file.write_text(file.read_text().replace("0.5", "0.1"))
+    with pytest.raises(InputError, match=r"differs in .*mine\.py"):
+        sweep(schemes=[f"quoted/{file}:Proportional"], **grid)
 
 
 def test_workers_leave_a_users_own_common_py_alone(cli):
