@@ -1,10 +1,12 @@
 """The launcher's end of its connection to one host's supervisor."""
 
 import os
+import signal
 import subprocess
 import sys
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from time import monotonic
@@ -120,6 +122,22 @@ class Host:
                 self._preamble = None
         for news in self._news.feed(chunk):
             self._take(self, news)
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Put Ctrl-C off, so that it cannot come between starting a process and noting it down."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    caught: list[int] = []
+    usual = signal.signal(signal.SIGINT, lambda number, _: caught.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
+        if caught:
+            signal.raise_signal(signal.SIGINT)
 
 
 def dismiss(hosts: Iterable[Host], pipes: Pipes) -> None:

@@ -11,7 +11,7 @@ from common.protocol.machine import Event
 from common.protocol.version import __version__
 from common.transport.address import Address
 from deploy.cast import NodeSpec
-from deploy.hosts import Host, Post, dismiss
+from deploy.hosts import Host, Post, dismiss, uninterrupted
 from deploy.limits import check_descriptors
 from deploy.observer import Observer, Placement
 from deploy.packing import Stream, pack
@@ -76,7 +76,8 @@ class _Launch:
         for spec, post in zip(specs, posts, strict=True):
             site = post.site
             if site.name not in self._hosts:
-                self._hosts[site.name] = Host(site, self._pipes, self._take_news)
+                with uninterrupted():
+                    self._hosts[site.name] = Host(site, self._pipes, self._take_news)
             self._nodes.append(_Node(spec, post, self._hosts[site.name]))
         hosts = self._hosts.values()
         if not self._serve_until(lambda: all(host.facts for host in hosts), _CONNECT_SECONDS):

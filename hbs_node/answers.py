@@ -14,6 +14,7 @@ from common.game.network import Array
 from common.protocol.machine import Event
 from common.wire.codec import pack_floats
 from common.wire.messages import (
+    SETTLED,
     Commit,
     Confirm,
     Listen,
@@ -57,8 +58,8 @@ class Answers:
             case Price(base, block):
                 yield from self._sound(block, cross=False)
                 return (yield from self._to_price(base))
-            case PeakQuery():
-                return Peak(self._cells.peak_price())
+            case PeakQuery(everyone):
+                return Peak(self._cells.peak_price(everyone))
             case Commit(rise):
                 self._cells.transmit() if rise else self._cells.cut()
                 yield from self._slot(Phase.RISE if rise else Phase.CUT)
@@ -77,25 +78,24 @@ class Answers:
             return report
         self._cells.new_price()
         for slot in range(1, MAX_SLOTS + 1):
-            total, settled = self._cells.quote(base)
+            total, own = self._cells.quote(base)
             self._cells.transmit()
             # What was heard before this price may have come from a cell that has since been lost.
             unsure = self._dense and slot == 1
-            busy = yield from self._slot(Phase.PRICE, slot, unsure or not settled)
-            if not busy:
+            stance = yield from self._slot(Phase.PRICE, slot, 0 if unsure else own)
+            if stance & SETTLED:
                 break
-        return Report(total, not busy) if self._feedback == "reported" else None
+        return Report(total, stance) if self._feedback == "reported" else None
 
     def _slot(
-        self, phase: Phase, slot: int = 1, busy: bool = False
-    ) -> Generator[Transmit, tuple[Array, bool], bool]:
-        """Transmit for one slot, and say whether anyone sent the busy tone."""
-        if not self._oracle:
-            return False
-        heard, busy = yield Transmit(phase.value, slot, pack_floats(self._cells.powers()), busy)
-        if self._dense:
-            self._cells.hear(heard)
-        return busy
+        self, phase: Phase, slot: int = 1, stance: int = SETTLED
+    ) -> Generator[Transmit, tuple[Array, int], int]:
+        """Transmit for one slot, and give the stance of all the cells that shared it."""
+        if self._oracle:
+            heard, stance = yield Transmit(phase, slot, pack_floats(self._cells.powers()), stance)
+            if self._dense:
+                self._cells.hear(heard)
+        return stance
 
     def _sound(self, block: int, cross: bool) -> Generator[Listen | Event, Array, list[Array]]:
         """Learn a new block's gains, and any cross gains that are asked for."""

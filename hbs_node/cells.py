@@ -1,6 +1,5 @@
 """The cells of one HBS process: what they would buy, and what they have on the air."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,6 +8,8 @@ import numpy as np
 from common.game.followers import Damping, best_response, has_settled
 from common.game.network import Array, Network, payments
 from common.game.pricing import weights
+from common.protocol.machine import Answer
+from common.wire.messages import BOTH, PINNED, SETTLED
 from hbs_node.response import Responses
 
 
@@ -35,21 +36,35 @@ class Demand:
             return self._responses.bought(self.own, self.heard, self._asked(base))
         return best_response(self._weight, base, self.floor, self.own.cap)
 
-    def total(self) -> Callable[[float], float]:
-        """The sum of `at`, as a function."""
+    def answer(self) -> Answer:
+        """The sum of `at` and its stance, as a function."""
         if len(self.own) == 1:
-            return _lone_demand(self._weight.item(), self.floor.item(), self.own.cap.item())
-        return lambda base: float(self.at(base).sum())
+            return _lone_answer(self._weight.item(), self.floor.item(), self.own.cap.item())
+
+        def answer(base: float) -> tuple[float, int]:
+            bought = self.at(base)
+            return float(bought.sum()), SETTLED | self.pinned(bought)
+
+        return answer
+
+    def pinned(self, best: Array) -> int:
+        """That bit of the stance, for this best response."""
+        at_peak = self.own.has_peaks and np.count_nonzero(best >= self.own.cap)
+        # Only a peak is sure to hold a user's own follower where it is.
+        return PINNED * (
+            int(at_peak) == (len(best) if self._responses else int(np.count_nonzero(best)))
+        )
 
     def prices(self, base: float, bought: Array) -> Array:
         asked = self._asked(base)
         return np.where(bought > 0, asked, np.inf) if self._self_priced else asked
 
-    def peak_price(self, base: float, bought: Array) -> float:
-        """The highest base price at which every cell is at peak power, or 0."""
+    def peak_price(self, base: float, bought: Array, everyone: bool) -> float:
+        """The highest base price that has every cell, or every one that buys, at peak power."""
         if self._responses:
-            return base if (bought >= self.own.cap).all() else 0.0
-        return float((self._weight / (self.floor + self.own.cap)).min()) * (1 - 1e-14)
+            return base
+        peaks = self._weight / (self.floor + self.own.cap)
+        return float(peaks.min(where=everyone | (bought > 0), initial=np.inf)) * (1 - 1e-14)
 
     def _asked(self, base: float) -> Array:
         if self._tariff is not None:
@@ -60,14 +75,17 @@ class Demand:
         return np.maximum(base * utility / self._weight, utility / (self.floor + self.own.cap))
 
 
-def _lone_demand(weight: float, floor: float, cap: float) -> Callable[[float], float]:
+def _lone_answer(weight: float, floor: float, cap: float) -> Answer:
     """`best_response` for one cell, where numpy's calls would take longer than all the rest."""
+    settled, pinned = SETTLED, BOTH
 
-    def total(base: float) -> float:
+    def answer(base: float) -> tuple[float, int]:
         wanted = weight / base - floor
-        return 0.0 if wanted < 0.0 else wanted if wanted < cap else cap
+        if 0.0 < wanted < cap:
+            return wanted, settled
+        return 0.0 if wanted <= 0.0 else cap, pinned
 
-    return total
+    return answer
 
 
 class Purchase(NamedTuple):
@@ -119,23 +137,20 @@ class Cells:
     def new_price(self) -> None:
         self._damping.reset()
 
-    def plain_total(self) -> Callable[[float], float] | None:
+    def plain_answer(self) -> Answer | None:
         """The quote as a function of the price, if it depends on nothing else."""
-        return None if self._dense or self._responses else self._demand.total()
+        return None if self._dense or self._responses else self._demand.answer()
 
-    def quote(self, base: float) -> tuple[float, bool]:
-        """The interference that they would cause next, and whether they would stay there."""
+    def quote(self, base: float) -> tuple[float, int]:
+        """The interference that they would cause next, and their stance."""
         demand = self._demand
-        if total := self.plain_total():
+        if answer := self.plain_answer():
             self._quote = Purchase(demand, base)
-            return total(base), True
-        self._best = bought = demand.at(base)
-        self._from = self._bought()
-        settled = not self._dense or has_settled(self._from, bought, demand.floor, self._precision)
-        if not settled:
-            bought = self._damping.towards(self._from, bought)
-        self._quote = Purchase(demand, base, bought)
-        return float(bought.sum()), settled
+            return answer(base)
+        now, best = self._from, self._best = self._bought(), demand.at(base)
+        settled = not self._dense or has_settled(now, best, demand.floor, self._precision)
+        self._quote = Purchase(demand, base, best if settled else self._damping.towards(now, best))
+        return float(self._quote.bought.sum()), SETTLED * settled | demand.pinned(best)
 
     def cut(self) -> None:
         """Go to the quote wherever that is lower."""
@@ -149,9 +164,9 @@ class Cells:
             self._damping.learn(self._from, self._best)
         self.on_air = self.last = self._quote
 
-    def peak_price(self) -> float:
+    def peak_price(self, everyone: bool) -> float:
         assert self._quote is not None
-        return self._quote.demand.peak_price(self._quote.base, self._quote.bought)
+        return self._quote.demand.peak_price(self._quote.base, self._quote.bought, everyone)
 
     def powers(self) -> Array:
         """The powers on the air now."""

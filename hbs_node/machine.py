@@ -108,10 +108,10 @@ class Hbs(Machine):
         return output
 
     def reflex(self) -> Reflex | None:
-        total = self.cells.plain_total()
-        if total is None or self._oracle or not self._mbs.held:
+        answer = self.cells.plain_answer()
+        if answer is None or self._oracle or not self._mbs.held:
             return None
-        return Reflex(self._run, self._link, max(self.round, self._since - 1), total)
+        return Reflex(self._run, self._link, max(self.round, self._since - 1), answer)
 
     def summary(self) -> dict[str, Any]:
         prices, powers = self.cells.outcome()
@@ -270,8 +270,8 @@ class Hbs(Machine):
                 return []
             case Stop(), _ if self._status is not None:
                 return self._leave()
-            case Heard(phase, slot, heard, busy), Transmit() if (phase, slot) == asked[:2]:
-                return self._advance((unpack_floats(heard, cells), busy))
+            case Heard(phase, slot, heard, stance), Transmit() if (phase, slot) == asked[:2]:
+                return self._advance((unpack_floats(heard, cells), stance))
             case Gains(table), Listen() if len(table) >= 16 * cells:
                 width = len(table) // (8 * cells)
                 gains = unpack_floats(table, cells * width).reshape(cells, width)

@@ -20,7 +20,7 @@ from common.game.network import Indices
 from common.protocol.machine import Job
 from common.protocol.settings import Settings, assumed_interference
 from common.wire.codec import pack_floats
-from common.wire.messages import Commit, Message, PeakQuery, Price, Survey, Tariff
+from common.wire.messages import PINNED, SETTLED, Commit, Message, PeakQuery, Price, Survey, Tariff
 from mbs_node.searches import cold_search
 from mbs_node.survey import assemble
 
@@ -30,6 +30,7 @@ Request: TypeAlias = Message | dict[int, Message]
 Script: TypeAlias = Generator["Request | Job | Verdict", Any, _T]
 
 _ROUNDING_MARGIN = 1e-13
+_SAME_PRICE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,15 @@ class Total(NamedTuple):
     """The answer to a price."""
 
     interference: float
-    settled: bool
+    stance: int
+
+    @property
+    def settled(self) -> bool:
+        return bool(self.stance & SETTLED)
+
+    @property
+    def pinned(self) -> bool:
+        return bool(self.stance & PINNED)
 
 
 class Verdict(NamedTuple):
@@ -127,17 +136,25 @@ class Bargaining:
             firm = total.settled or self._quoted
             still_holds = firm and attempt == 0 and self._low <= total.interference <= self._high
             if still_holds or clearing.observe(price, total.interference, firm):
-                return "converged", total
-            tried_the_peak = peak_price > 0 and firm and total.interference < self._low
+                return "converged", (yield from self._raise_while_pinned(price, total))
+            tried_the_peak, peak_price = peak_price > 0, 0.0
+            if clearing.has_overshot or not (firm and total.interference):
+                continue
             if tried_the_peak and not self._market.dense:
                 break
-            peak_price = 0.0
-            if tried_the_peak or (clearing.on_plateau and total.interference != asked_at):
+            if tried_the_peak or (total.pinned and total.interference != asked_at):
                 asked_at = total.interference
-                peak_price = yield PeakQuery()
-                if math.isclose(peak_price, price, rel_tol=1e-9):
+                peak_price = yield PeakQuery(everyone=True)
+                if math.isclose(peak_price, price, rel_tol=_SAME_PRICE):
                     break
         return "slack", total
+
+    def _raise_while_pinned(self, price: float, total: Total) -> Script[Total]:
+        """If peak powers add up to the limit, a range of prices meets it. The top earns most."""
+        if not total.pinned:
+            return total
+        highest = yield PeakQuery(everyone=False)
+        return (yield from self._offer(highest)) if highest > price * (1 + _SAME_PRICE) else total
 
     def _offer(self, price: float) -> Script[Total]:
         self._count_round()

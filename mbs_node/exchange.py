@@ -1,7 +1,9 @@
 """One request of the MBS, and the answers that it is still waiting for."""
 
 from collections.abc import Mapping
+from functools import reduce
 from math import fsum
+from operator import and_
 from typing import Any
 
 from common.game.network import Indices
@@ -75,8 +77,8 @@ class Exchange:
     def outcome(self) -> object:
         """The answers in one. Neither `fsum` nor `min` depends on their order of arrival."""
         if self.expects is Report:
-            amounts, settled = zip(*self._answers.values(), strict=True)
-            return Total(fsum(amounts), all(settled))
+            amounts, stances = zip(*self._answers.values(), strict=True)
+            return Total(fsum(amounts), reduce(and_, set(stances)))
         if self.expects is Peak:
             price = min(peak.price for peak in self._answers.values())
             return price if 1e-150 < price < 1e150 else 0.0

@@ -12,8 +12,10 @@ from common.protocol.machine import Event, Machine, Output, notice
 from common.wire.codec import Dropped, pack_floats, unpack_floats
 from common.wire.messages import (
     AIR,
+    BOTH,
     MBS_SEAT,
     MOST_WATTS,
+    SETTLED,
     Bye,
     Confirm,
     Envelope,
@@ -64,7 +66,7 @@ class Oracle(Machine):
         """The round, phase and slot that is open."""
         self._closed = False
         self._powers: dict[int, Array] = {}
-        self._busy = False
+        self._stance = BOTH
         self._unrecorded: list[tuple[float, float]] = []
 
     def receive(self, envelope: Envelope, now: float) -> Output:
@@ -162,11 +164,11 @@ class Oracle(Machine):
             return [self._to(link, round_, Void())]
         step = round_, transmit.phase, transmit.slot
         if step > self._step and not self._powers:
-            self._step, self._closed, self._busy, self.round = step, False, False, round_
+            self._step, self._closed, self._stance, self.round = step, False, BOTH, round_
         if step != self._step or self._closed or link in self._powers:
             raise Dropped("stale")
         self._powers[link] = powers
-        self._busy |= transmit.busy
+        self._stance &= transmit.stance
         return self._close(now) if len(self._powers) == len(self._roster) else []
 
     def _close(self, now: float) -> Output:
@@ -185,12 +187,12 @@ class Oracle(Machine):
         self._unrecorded.append((total, now))
 
         output: Output = []
-        if not self._busy or slot >= MAX_SLOTS:
+        if self._stance & SETTLED or slot >= MAX_SLOTS:
             output += self._record()
             if self._measure and self._mbs is not None:
-                output.append(self._to(self._mbs, round_, Measurement(total, not self._busy)))
+                output.append(self._to(self._mbs, round_, Measurement(total, self._stance)))
         return output + [
-            self._to(link, round_, Heard(phase, slot, pack_floats(heard[cells]), self._busy))
+            self._to(link, round_, Heard(phase, slot, pack_floats(heard[cells]), self._stance))
             for link, cells in groups.items()
         ]
 

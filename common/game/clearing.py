@@ -7,8 +7,8 @@ from common.game.followers import MAX_SLOTS
 from common.game.search import PriceSearch, Secant
 
 CYCLE = (
-    f"the cells' powers did not settle in {MAX_SLOTS:,} slots, because the cells are too strongly "
-    "coupled. Try --search central --pricing nonuniform, which silences cells that clash"
+    f"the cells' powers did not settle in {MAX_SLOTS:,} slots: they keep reacting to each other. "
+    "Try --search central --pricing nonuniform, which picks prices at which they do settle"
 )
 
 _MOST_CYCLES = 4
@@ -28,14 +28,13 @@ class Clearing:
         self._search, self._low, self._high = search, low, high
         self._cycles = self._restarts = 0
         self._last_settled: tuple[float, float] | None = None
-        self.on_plateau = False
-        """Two prices in a row gave one total under the limit: the cells may all be at peak."""
+        self.has_overshot = False
+        """Some price has brought too much, so peak powers do not keep the total under the limit."""
         self.price = self._begin(guess)
         """The price to try next. The caller may try another."""
 
     def observe(self, price: float, total: float, settled: bool = True) -> bool:
         """Take the total at a price, and say whether it clears the market."""
-        self.on_plateau = False
         if not settled:
             self.price = self._sidestep(price)
             return False
@@ -43,9 +42,8 @@ class Clearing:
             return True
         previous, self._last_settled = self._last_settled, (price, total)
         self._sides[total > self._high] = price, total
+        self.has_overshot |= total > self._high
         if previous is not None:
-            flat = 0 < total <= previous[1] * (1 + 1e-12) and price < previous[0]
-            self.on_plateau = flat and True not in self._sides
             self._watch_swings(previous[1], total)
         if self._bracket_has_closed():
             self.price = self._begin(price)

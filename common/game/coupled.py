@@ -1,26 +1,28 @@
 """Prices for a dense network, from the followers' true equilibrium instead of a bound on it."""
 
+import heapq
 from collections.abc import Iterator
-from itertools import combinations
+from functools import partial
+from itertools import combinations, count
 
 import numpy as np
 
 from common.game.clearing import NoEquilibrium, clear
 from common.game.followers import settle
-from common.game.network import Array, Network
-from common.game.pricing import Plan, marginal_prices, sparse_plan
+from common.game.network import Array, Network, payments
+from common.game.pricing import Plan, is_slack, marginal_prices, sparse_plan
 from common.game.revenue import ascend, revenue
 
 _MOST_CELLS_FOR_EVERY_SUBSET = 4
 _MOST_CELLS_TO_TRY_WITHOUT = 6
+_MOST_CELLS_TO_BRANCH, _BRANCHES, _MOST_BRANCHINGS = 12, 4, 40
+_PEAK_DISCOUNTS = 1e-6, 1e-3, 1e-2, 1e-1
 
 
 def uniform_plan(network: Network, limit: float) -> Plan:
     """The one price at which the followers' equilibrium meets the limit."""
-    if network.cap.sum() < limit:
-        floor = network.floor(network.heard(network.max_power))
-        price = marginal_prices(network.utility, floor, network.cap).min()
-        return Plan(np.full(len(network), price), network.cap, slack=True)
+    if is_slack(network.cap, limit):
+        return Plan(_highest_price(network, network.cap), network.cap, slack=True)
     # A central MBS's cells start from silence. Under strong coupling, cells that carry their
     # powers from one price to the next can hold an equilibrium that is missed that way.
     plan = _clear_uniform(network, limit, from_silence=True)
@@ -42,41 +44,62 @@ def _clear_uniform(network: Network, limit: float, from_silence: bool) -> Plan:
         clear(total_at, limit, float(plan.prices[0]), tolerance)
     except NoEquilibrium as error:
         return Plan(plan.prices, plan.bought, problem=str(error))
-    return plan
+    is_pinned = ((plan.bought == 0) | (plan.bought >= network.cap)).all()
+    return Plan(_highest_price(network, plan.bought), plan.bought) if is_pinned else plan
+
+
+def _highest_price(network: Network, bought: Array) -> Array:
+    """The highest uniform price that keeps the cells that buy at their peak."""
+    return np.full(len(network), _prices(network, bought).min())
 
 
 def nonuniform_plan(network: Network, limit: float) -> Plan:
     """The prices of the best local optimum of the revenue that the followers really reach.
 
     Any purchase is an equilibrium at its marginal prices, but under strong coupling the followers
-    may head for another. Then the cell that strays most is silenced, and the rest are priced again.
+    may head for another. Such a plan gives way to plans without one of its cells, best first.
     """
     ideal_prices = sparse_plan(network, limit, "nonuniform").prices
     at_ideal_prices, _ = settle(network, ideal_prices)
     optima = list(_local_optima(network, limit, at_ideal_prices))
-    best = max(optima, key=lambda bought: revenue(network, bought))
-    best = _improve_by_silencing(network, limit, best)
+    optima.append(_improve_by_silencing(network, limit, max(optima, key=partial(revenue, network))))
+    order = count()
+    queue = [(-revenue(network, x), next(order), x) for x in (*optima, at_ideal_prices)]
+    heapq.heapify(queue)
 
-    while (stray := _stray_cell(network, best)) is not None:
-        best = np.where(np.arange(len(network)) == stray, 0.0, best)
-        best = ascend(network, limit, best, allowed=best > 0)
-    for other in (*optima, at_ideal_prices):
-        if revenue(network, other) > revenue(network, best) and _stray_cell(network, other) is None:
-            best = other
-    return Plan(_prices(network, best), best, slack=bool(best.sum() < limit * (1 - 1e-9)))
+    best, earned, seen = Plan(ideal_prices, at_ideal_prices), 0.0, set()
+    while queue and -queue[0][0] > earned:
+        promise, _, planned = heapq.heappop(queue)
+        if (mark := (f"{promise:.6e}", (planned > 0).tobytes())) in seen:
+            continue
+        seen.add(mark)
+        prices, strays = _reach(network, planned)
+        if prices is not None and (paid := payments(prices, planned).sum()) > earned:
+            slack = bool(planned.sum() < limit * (1 - 1e-9))
+            best, earned = Plan(prices, planned, slack), paid * (1 + 1e-9)
+        branches = len(network) <= _MOST_CELLS_TO_BRANCH and len(seen) <= _MOST_BRANCHINGS
+        for stray in strays[: _BRANCHES if branches else 1]:
+            others = (planned > 0) & (np.arange(len(network)) != stray)
+            without = ascend(network, limit, planned * others, allowed=others)
+            heapq.heappush(queue, (-revenue(network, without), next(order), without))
+    return best
 
 
 def _local_optima(network: Network, limit: float, at_ideal_prices: Array) -> Iterator[Array]:
     cells = len(network)
     yield ascend(network, limit, at_ideal_prices)
     yield ascend(network, limit, np.minimum(limit / cells, network.cap))
+    alone = np.minimum(limit, network.cap)
+    yield alone * (
+        np.arange(cells) == (network.utility * alone / (alone + network.noise_floor)).argmax()
+    )
     if cells <= _MOST_CELLS_FOR_EVERY_SUBSET:
         for size in range(1, cells):
             for chosen in combinations(range(cells), size):
                 allowed = np.isin(np.arange(cells), chosen)
                 start = np.minimum(limit / size, network.cap) * allowed
-                yield (alone := ascend(network, limit, start, allowed))
-                yield ascend(network, limit, alone)
+                yield (among_them := ascend(network, limit, start, allowed))
+                yield ascend(network, limit, among_them)
 
 
 def _improve_by_silencing(network: Network, limit: float, best: Array) -> Array:
@@ -97,10 +120,20 @@ def _prices(network: Network, bought: Array) -> Array:
     return marginal_prices(network.utility, floor, bought)
 
 
-def _stray_cell(network: Network, planned: Array) -> int | None:
-    """The cell that falls furthest short of its plan, or None if the followers reach the plan."""
-    reached, settled = settle(network, _prices(network, planned))
-    active = np.flatnonzero(planned)
-    if len(active) < 2 or (settled and np.abs(reached - planned).sum() <= 1e-7 * planned.sum()):
-        return None
-    return int(active[(reached[active] / planned[active]).argmin()])
+def _reach(network: Network, planned: Array) -> tuple[Array | None, list[int]]:
+    """Prices at which the followers reach a plan from silence, if there are any. Unless those are
+    its marginal prices, also the cells that fall short of it at those, worst first."""
+
+    def reaches(prices: Array) -> tuple[bool, Array]:
+        reached, settled = settle(network, prices)
+        return settled and np.abs(reached - planned).sum() <= 1e-7 * planned.sum(), reached
+
+    marginal, active = _prices(network, planned), np.flatnonzero(planned)
+    arrives, reached = reaches(marginal)
+    if arrives or len(active) < 2:
+        return marginal, []
+    strays = active[(reached[active] / planned[active]).argsort()].tolist()
+    # At its marginal price a cell is only just at its peak, and a discount holds it there.
+    at_peak = planned >= network.cap * (1 - 1e-9)
+    offers = (marginal * (1 - discount * at_peak) for discount in _PEAK_DISCOUNTS if at_peak.any())
+    return next((prices for prices in offers if reaches(prices)[0]), None), strays

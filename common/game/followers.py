@@ -28,7 +28,7 @@ class Damping:
     lengthens it again. Each uses its own history alone, so grouping cells changes nothing.
     """
 
-    _SHORTEN, _LENGTHEN, _SHORTEST = 0.7, 1.03, 0.1
+    _SHORTEN, _LENGTHEN, _SHORTEST = 0.7, 1.03, 0.01
 
     def __init__(self, cells: int) -> None:
         self._step = np.ones(cells)

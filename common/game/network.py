@@ -1,5 +1,6 @@
 """The gains of a network, and what they make of given powers."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self, TypeAlias
@@ -84,15 +85,23 @@ class Network:
         if self.cross_gain is None or not self.cross_gain.any():
             return 0.0
         coupling = self.cross_gain / self.direct_gain[:, None]
-        if len(self) > _MOST_CELLS_FOR_ALL_EIGENVALUES:
-            from scipy.sparse.linalg import ArpackError, eigs
+        return _perron_root(coupling)
 
-            try:
-                top = eigs(coupling, k=1, which="LR", v0=np.ones(len(self)), maxiter=50)[0]
-                return float(abs(top[0]))
-            except ArpackError:
-                pass  # No eigenvalue stands out, so take them all.
-        return float(np.abs(np.linalg.eigvals(coupling)).max())
+
+def _perron_root(matrix: Array) -> float:
+    if len(matrix) > _MOST_CELLS_FOR_ALL_EIGENVALUES:
+        from scipy.sparse.csgraph import connected_components
+        from scipy.sparse.linalg import ArpackError, eigs
+
+        # An iterative method is fooled by groups of cells that hear each other one way only.
+        groups, group_of = connected_components(matrix > 0, connection="strong")
+        if groups > 1:
+            members = (np.flatnonzero(group_of == group) for group in range(groups))
+            return max(_perron_root(matrix[np.ix_(cells, cells)]) for cells in members)
+        with suppress(ArpackError):  # No eigenvalue stands out, so take them all.
+            top = eigs(matrix, k=1, which="LR", v0=np.ones(len(matrix)), maxiter=50)[0]
+            return float(abs(top[0]))
+    return float(np.abs(np.linalg.eigvals(matrix)).max())
 
 
 def payments(prices: Array, bought: Array, out: Array | None = None) -> Array:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from common.game.network import Array, Network
-from common.game.waterfilling import fill, thresholds
+from common.game.waterfilling import ROUNDING, fill, thresholds
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,12 +48,16 @@ def opening_price(pricing: str, limit: float, cells: int) -> float:
     return 1 / share if pricing == "uniform" else 1 / (2 * math.sqrt(share))
 
 
+def is_slack(cap: Array, limit: float) -> bool:
+    return bool(cap.sum() < limit * (1 - ROUNDING))
+
+
 def sparse_plan(network: Network, limit: float, pricing: str) -> Plan:
     """The Stackelberg equilibrium with no cross interference (Theorem 4.1, Corollary 4.1)."""
     floor, cap = network.noise_floor, network.cap if network.has_peaks else None
     level, bought = fill(weights(pricing, network.utility, floor), floor, cap, limit)
     prices = cell_prices(pricing, 1 / level, network.utility, floor, bought)
-    return Plan(prices, bought, slack=cap is not None and bool(cap.sum() < limit))
+    return Plan(prices, bought, slack=cap is not None and is_slack(cap, limit))
 
 
 def admission_thresholds(network: Network, pricing: str) -> Array:

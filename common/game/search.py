@@ -57,6 +57,8 @@ class Secant(PriceSearch):
         self._best = []
         self._below, self._above = _Trial(0.0, 0.0), _Trial(math.inf, math.inf)
         self._gaps = [math.inf, math.inf]
+        self._silences = 0
+        """Trials in a row at which nobody bought."""
         return guess
 
     def next_price(self, price: float, interference: float) -> float:
@@ -72,7 +74,8 @@ class Secant(PriceSearch):
 
         low, high = self._below.level, self._above.level
         steps = [level for level in self._estimates() if low < level < high]
-        stuck = trial.share > 0 and self._gaps[-1] > self._gaps[-3] / 2
+        self._silences = 0 if trial.share else self._silences + 1
+        stuck = self._gaps[-1] > self._gaps[-3] / 2 if trial.share else self._silences > 1
         if high == math.inf:
             level = min(steps[0], low * 1e3) if steps and not stuck else low * self._STRIDE
         elif steps and not stuck:

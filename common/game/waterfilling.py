@@ -13,6 +13,9 @@ import numpy as np
 
 from common.game.network import Array
 
+ROUNDING = 1e-14
+"""Caps that add up to within this share of the limit meet it."""
+
 _MOST_NEWTON_STEPS = 16
 _MOST_CANCELLATION = 100
 _CLOSE_CALL = 1e-9
@@ -86,8 +89,11 @@ def _fill_capped(weight: Array, entry: Array, cap: Array, limit: float) -> tuple
     def bought_at(level: float) -> Array:
         return np.clip(weight * (level - entry), 0.0, cap)
 
+    # Where the total is flat at the limit, rounding must not pick the far end of the flat.
     entries = np.sort(entry)
-    admitted = bisect_left(entries, limit, key=lambda level: bought_at(level).sum())
+    admitted = bisect_left(
+        entries, limit * (1 - ROUNDING), key=lambda level: bought_at(level).sum()
+    )
     base = float(entries[admitted - 1])
     bought = bought_at(base)
 

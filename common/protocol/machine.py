@@ -20,14 +20,18 @@ class Job(NamedTuple):
     work: Callable[[], object]
 
 
+Answer: TypeAlias = Callable[[float], tuple[float, int]]
+"""From a base price to the fields of a Report."""
+
+
 class Reflex(NamedTuple):
     """A promise: until its deadline or any other message, the machine would answer each broadcast
-    Price of a later round with a settled Report of `total`, and remember only the last."""
+    Price of a later round with the Report that `answer` gives, and remember only the last."""
 
     run: int
     link: int
     round: int
-    total: Callable[[float], float]
+    answer: Answer
 
 
 Output: TypeAlias = list[Envelope | Event | Job]

@@ -34,13 +34,13 @@ def answer_prices(
     reflex: Reflex, read: Callable[[], bytes], write: Callable[[bytes, int], Any], until: float
 ) -> Streak:
     """Answer until a read times out, `until` has passed, or anything but a later price arrives."""
-    run, link, latest, total = reflex
+    run, link, latest, answer = reflex
     bound, form = next(entry for entry in _ROUND_FORMS if latest + 1 < entry[0])
     price, expected = _record(Envelope(BACKHAUL, EVERYONE, run, bound - 1, Price(1.0, 0)), form)
-    report, own = _record(Envelope(BACKHAUL, link, run, bound - 1, Report(1.0, True)), form)
+    report, own = _record(Envelope(BACKHAUL, link, run, bound - 1, Report(1.0, 0)), form)
     unpack, pack, (least, most) = price.unpack, report.pack, PRICE_RANGE
     price_head, _, price_middle, _, price_tail = expected
-    report_head, _, report_middle, _, report_tail = own
+    report_head, _, report_middle, _, _ = own
 
     answered, last = 0, b""
     frame: bytes | None = None
@@ -58,7 +58,8 @@ def answer_prices(
                 and monotonic() < until
             ):
                 break
-            write(pack(report_head, round_, report_middle, total(value), report_tail), _NOW)
+            total, stance = answer(value)
+            write(pack(report_head, round_, report_middle, total, stance), _NOW)
             answered, last, latest = answered + 1, frame, round_
     except (zmq.Again, error):
         pass

@@ -5,12 +5,19 @@ make. `valid` holds what a field's type cannot say; the codec calls it on receip
 """
 
 from enum import IntEnum
-from math import inf
 from typing import NamedTuple, TypeAlias
 
 MOST_WATTS = 1e250
 """Sums of larger values could overflow."""
 PRICE_RANGE = 1e-160, 1e160
+
+
+# A stance is how cells stand at a price, as two bits. That of several is the AND of theirs.
+SETTLED = 1
+"""They are at their best response."""
+PINNED = 2
+"""That is silence or peak power for each of them, so a nearby price would change nothing."""
+BOTH = SETTLED | PINNED
 
 
 class Refuse(NamedTuple):
@@ -111,23 +118,26 @@ class Report(NamedTuple):
     """The interference that the cells cause at this price, or under quoted feedback would cause."""
 
     interference: float
-    settled: bool
+    stance: int
 
     def valid(self) -> bool:
-        return 0 <= self.interference < MOST_WATTS
+        return 0 <= self.interference < MOST_WATTS and 0 <= self.stance <= BOTH
 
 
 class PeakQuery(NamedTuple):
-    """The total has stopped growing, and the MBS asks whether peak powers are why."""
+    """The cells are pinned, so the MBS asks how far the price could move."""
+
+    everyone: bool
+    """Whether it asks about all cells, or only those that transmit."""
 
 
 class Peak(NamedTuple):
-    """The highest base price at which all the sender's cells are at peak power, or 0."""
+    """The highest base price at which all those cells are at peak power; 0 if there is none."""
 
     price: float
 
     def valid(self) -> bool:
-        return 0 <= self.price < inf
+        return self.price >= 0
 
 
 class Commit(NamedTuple):
@@ -171,17 +181,23 @@ class Transmit(NamedTuple):
     phase: int
     slot: int
     powers: bytes
-    busy: bool
-    """The busy tone: these cells have not settled, and want another slot."""
+    stance: int
+    """Sent as a tone that everyone hears. Cells that have not settled get another slot."""
+
+    def valid(self) -> bool:
+        return 0 <= self.stance <= BOTH
 
 
 class Heard(NamedTuple):
-    """The cross interference at each HBS in that slot, and whether anyone sent the busy tone."""
+    """The cross interference at each HBS in that slot, and the stance of all the cells."""
 
     phase: int
     slot: int
     interference: bytes
-    busy: bool
+    stance: int
+
+    def valid(self) -> bool:
+        return 0 <= self.stance <= BOTH
 
 
 class Void(NamedTuple):
@@ -192,10 +208,10 @@ class Measurement(NamedTuple):
     """The total that the MBS's receiver hears in a round's last slot."""
 
     interference: float
-    settled: bool
+    stance: int
 
     def valid(self) -> bool:
-        return 0 <= self.interference < MOST_WATTS
+        return 0 <= self.interference < MOST_WATTS and 0 <= self.stance <= BOTH
 
 
 Message: TypeAlias = (

@@ -162,9 +162,9 @@ def test_bad_frames_are_dropped_and_counted_and_another_version_is_told_why(cli)
         b"\xc1 not msgpack",
         bytes(100_000),
         msgpack.packb({"price": 1}),
-        msgpack.packb([link, 1, 11, 7, 1, [float("nan"), True]]),
-        msgpack.packb([link, 1, 11, 7, 1, [-1.0, True]]),
-        msgpack.packb([link, 1, 11, 7, 1, [1.0, True]]),
+        msgpack.packb([link, 1, 11, 7, 1, [float("nan"), 1]]),
+        msgpack.packb([link, 1, 11, 7, 1, [-1.0, 1]]),
+        msgpack.packb([link, 1, 11, 7, 1, [1.0, 1]]),
     ]
     with zmq.Context() as context, context.socket(zmq.SUB) as down, context.socket(zmq.PUSH) as up:
         down.subscribe(b"\x96\xce" + link.to_bytes(4, "big"))

@@ -33,7 +33,7 @@ def foreign_hbs(context, address, name, floor):
             send(PING, 0, next(serials), 0)
         elif kind == PRICE:
             bought = max(1 / fields[0] - floor, 0)
-            send(REPORT, round_, bought, True)
+            send(REPORT, round_, bought, 1 if bought else 3)
         elif kind == STOP:
             send(BYE, round_)
             down.close()

@@ -102,7 +102,7 @@ def test_a_listed_key_cannot_report_for_another_cell(cli):
             socket.connect(f"tcp://{host}:{port}")
         # With no emulated delay at this end, each forgery arrives before the real report.
         while (price := msgpack.unpackb(down.recv()))[2] == 9:
-            up.send(msgpack.packb([make_link(0, 0), 1, 11, *price[3:5], [1e6, True]]))
+            up.send(msgpack.packb([make_link(0, 0), 1, 11, *price[3:5], [1e6, 1]]))
             forged += 1
     assert deployment.finish(running)["dropped"] >= forged > 10
 

@@ -50,6 +50,30 @@ def test_a_plateau_before_the_next_cell_enters_is_not_taken_for_slack(feedback):
     assert_equilibrium(scenario, result)
 
 
+@pytest.mark.parametrize("feedback", FEEDBACKS)
+@pytest.mark.parametrize("search", ["secant", "bisection", "subgradient", "central"])
+@pytest.mark.parametrize(
+    ("scenario", "price"),
+    [
+        (paper(1.11, max_power=1), 1 / 2),
+        (paper(3, gain_to_mbs=[1, 1, 1], max_power=1, utility=100), 50),
+        (paper(0.3, gain_to_mbs=[0.1, 0.2, 1e4], max_power=1), 1 / 0.4),
+        (paper(2, gain_to_mbs=1, gain_to_hbs=[[1, 0.5], [0.5, 1]], max_power=1, utility=50), 20),
+    ],
+)
+def test_peaks_that_add_up_to_the_limit_are_sold_at_the_highest_price(
+    scenario, price, search, feedback
+):
+    # A subgradient has no slope to follow on the flat, so it starts above it.
+    options = {"start_price": price * 1.3, "step": price / 10} if search == "subgradient" else {}
+    for result in (
+        solve(scenario),
+        run(scenario, search=search, feedback=feedback, in_process=True, **options),
+    ):
+        assert result.status == "converged"
+        assert result.prices[0] == pytest.approx(price, rel=1e-5)
+
+
 @pytest.mark.parametrize("assume", ["ideal", "worst"])
 @pytest.mark.parametrize("feedback", ["reported", "measured"])
 def test_central_under_an_assumption_gives_what_the_real_channel_delivers(assume, feedback):

@@ -3,8 +3,14 @@ import json
 import numpy as np
 import pytest
 
-from femtobed import load_scenario, solve
-from tests.support.networks import assert_equilibrium, matrix, paper, random_network
+from femtobed import load_scenario, run, solve
+from tests.support.networks import (
+    assert_equilibrium,
+    assert_same_purchases,
+    matrix,
+    paper,
+    random_network,
+)
 
 
 def earned(scenario, powers):
@@ -27,6 +33,21 @@ def test_coupled_prices_give_an_equilibrium_at_the_limit(seed, radius, pricing, 
 
 def test_the_spectral_radius_of_a_large_network_is_right():
     assert solve(random_network(0, 300, 0.4)).spectral_radius == pytest.approx(0.4)
+
+
+def test_cells_that_hear_each_other_one_way_only_have_a_radius_of_0():
+    links = np.eye(300) + np.triu(np.full((300, 300), 0.01), 1)
+    assert solve(paper(gain_to_mbs=1, gain_to_hbs=links)).spectral_radius == 0
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_plan_that_the_followers_would_miss_is_repaired_without_losing_much(seed):
+    scenario = random_network(seed, 5, 4, capped=True, limit=1e-17)
+    result = solve(scenario, pricing="nonuniform")
+    alone = np.diag(np.minimum(scenario.max_power, 1e-17 / scenario.gain_to_mbs))
+    assert result.revenue >= earned(scenario, alone).max() * (1 - 1e-9)
+    reached = run(scenario, pricing="nonuniform", search="central", in_process=True)
+    assert_same_purchases(scenario, reached.powers, result.powers)
 
 
 def test_solve_matches_the_measured_network(powder):

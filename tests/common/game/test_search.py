@@ -1,7 +1,10 @@
+from itertools import combinations, product
+
 import numpy as np
 import pytest
 
 from femtobed import Scenario, run
+from tests.support.networks import paper
 
 
 def thousand_cells(seed, capped=False):
@@ -42,6 +45,12 @@ def test_secant_never_takes_twice_bisections_rounds_with_peak_powers(pricing):
 def test_a_search_finds_its_own_bracket_from_any_start(search, start_price):
     result = run(search=search, start_price=start_price, in_process=True)
     assert result.prices[0] == pytest.approx(0.490998363339, rel=1e-5)
+
+
+@pytest.mark.parametrize("pricing", ["uniform", "nonuniform"])
+def test_secant_does_not_linger_at_prices_at_which_nobody_buys(pricing):
+    for gains, limit in product(combinations([0.01, 0.1, 0.5, 1, 1.5], 2), [9e-6, 1e-4, 0.005]):
+        assert rounds(paper(limit, gain_to_mbs=gains), pricing=pricing) <= 20
 
 
 def test_example_3s_step_is_given_up_early_in_watts():

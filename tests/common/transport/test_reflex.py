@@ -24,7 +24,7 @@ def answer(latest, frames, until=math.inf):
             raise zmq.Again
         return waiting.pop(0)
 
-    reflex = Reflex(RUN, LINK, latest, lambda base: 1 / base)
+    reflex = Reflex(RUN, LINK, latest, lambda base: (1 / base, 1))
     return answer_prices(reflex, read, lambda frame, _: written.append(frame), until), written
 
 
@@ -32,7 +32,7 @@ def answer(latest, frames, until=math.inf):
 def test_its_reports_are_those_of_the_codec(latest):
     rounds = [latest + 1, latest + 3]
     streak, written = answer(latest, map(price, rounds))
-    assert written == [encode(Envelope(0, LINK, RUN, r, Report(0.5, True))) for r in rounds]
+    assert written == [encode(Envelope(0, LINK, RUN, r, Report(0.5, 1))) for r in rounds]
     assert streak == (2, price(latest + 3), len(written[0]), None)
 
 

@@ -20,7 +20,7 @@ def encode(message, round_=1, link=LINK):
 
 @pytest.mark.parametrize(
     ("message", "link"),
-    [(Price(0.1, 10**6), 0), (Report(0.1, True), LINK), (Tariff(bytes(8)), LINK)],
+    [(Price(0.1, 10**6), 0), (Report(0.1, 1), LINK), (Tariff(bytes(8)), LINK)],
 )
 def test_a_price_or_a_report_takes_at_most_32_bytes_in_any_round(message, link):
     assert stream_size(len(encode(message, 2**32 - 1, link)), secure=False) <= 32
@@ -46,7 +46,7 @@ def test_the_decoder_gives_a_message_or_drops_the_frame(frame):
 @pytest.mark.parametrize("value", [math.nan, math.inf, -1e-300, 1e308, "1", None, True, [1.0]])
 def test_a_report_must_be_a_plain_amount(value):
     with pytest.raises(Dropped):
-        decode(0, msgpack.packb([LINK, 1, KINDS.index(Report), RUN, 1, [value, True]]))
+        decode(0, msgpack.packb([LINK, 1, KINDS.index(Report), RUN, 1, [value, 1]]))
 
 
 @pytest.mark.parametrize(
