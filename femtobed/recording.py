@@ -61,6 +61,17 @@ def new_folder() -> Path:
             raise InputError(f"runs: {error.strerror}. Choose a folder with --out.") from None
 
 
+def append_line(file: FileIO, line: Mapping[str, Any]) -> None:
+    """Add a line to a .jsonl file, whole or not at all."""
+    data, written = json.dumps(line, allow_nan=False).encode() + b"\n", 0
+    try:
+        while written < len(data):
+            written += file.write(data[written:])
+    except OSError:
+        file.truncate(file.tell() - written)
+        raise
+
+
 class Recorder:
     def __init__(
         self, folder: Path, scenario: Scenario, settings: Settings, facts: Mapping[str, Any]
@@ -96,18 +107,10 @@ class Recorder:
             self._write_json("run.json", jsonable(self._header | {"nodes": listed}))
 
     def append(self, name: str, line: Mapping[str, Any]) -> None:
-        """Add a line to `name`.jsonl, whole or not at all."""
-        data = json.dumps(line, allow_nan=False).encode() + b"\n"
         with self._writing():
             if name not in self._files:
                 self._files[name] = FileIO(self.folder / f"{name}.jsonl", "x")
-            file, written = self._files[name], 0
-            try:
-                while written < len(data):
-                    written += file.write(data[written:])
-            except OSError:
-                file.truncate(file.tell() - written)
-                raise
+            append_line(self._files[name], line)
 
     def log(self, node: int, text: bytes) -> None:
         with self._writing(), (self.folder / self._logs[node]).open("ab") as file:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from common.errors import listing
+from common.game.equilibrium import plan
 from common.game.network import Array, Indices, Network
 from common.protocol.settings import Settings
 from common.scenario.model import Scenario, network_of
@@ -21,6 +22,7 @@ from femtobed.traffic import Ledgers, traffic_by_purpose, unbatched_cost
 from femtobed.transcript import Transcript
 
 _RESIDUALS_PER_TOLERANCE = 10
+_SAME_REVENUE = 1e-3
 
 
 def sum_up(
@@ -48,6 +50,8 @@ def sum_up(
 
     lost = tuple(mbs["lost_cells"]) if mbs else _lost_so_far(transcript)
     warnings = [*fields.pop("warnings"), *transcript.obituaries, *saturation_warnings(transcript)]
+    if status == "converged" and scenario.dense and settings.search != "central":
+        warnings += _other_price(network, present, settings, fields)
     if lost and not failure:
         warnings.append(f"Lost {listing(lost)}. The result is that of the other cells.")
     rounds, timing = transcript.rounds, round_timing(transcript)
@@ -70,6 +74,24 @@ def sum_up(
         faults=transcript.faults,
         record=record,
     )
+
+
+def _other_price(
+    network: Network, present: Indices | slice, settings: Settings, fields: dict[str, Any]
+) -> list[str]:
+    """A dense total need not fall with the price, so a search may stop at one of several."""
+    if settings.pricing != "uniform" or settings.response:
+        return []
+    limit, playing = fields["interference_limit"], network.subset(np.arange(len(network))[present])
+    other = plan(playing, limit, "uniform")
+    revenue = other.prices[0] * other.bought.sum()
+    same = _SAME_REVENUE + _RESIDUALS_PER_TOLERANCE * settings.relative_tolerance(limit)
+    if other.problem or math.isclose(revenue, fields["revenue"], rel_tol=same):
+        return []
+    return [
+        f"More than one price meets the limit. solve finds {other.prices[0]:.6g}, with a revenue "
+        f"of {revenue:.6g}."
+    ]
 
 
 def ledgers_of(transcript: Transcript) -> Ledgers:

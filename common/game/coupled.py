@@ -10,7 +10,7 @@ import numpy as np
 from common.game.clearing import NoEquilibrium, clear
 from common.game.followers import settle
 from common.game.network import Array, Network, payments
-from common.game.pricing import Plan, is_slack, marginal_prices, sparse_plan
+from common.game.pricing import Plan, is_slack, marginal_prices, opening_price, sparse_plan
 from common.game.revenue import ascend, revenue
 
 _MOST_CELLS_FOR_EVERY_SUBSET = 4
@@ -25,13 +25,17 @@ def uniform_plan(network: Network, limit: float) -> Plan:
         return Plan(_highest_price(network, network.cap), network.cap, slack=True)
     # A central MBS's cells start from silence. Under strong coupling, cells that carry their
     # powers from one price to the next can hold an equilibrium that is missed that way.
-    plan = _clear_uniform(network, limit, from_silence=True)
-    return _clear_uniform(network, limit, from_silence=False) if plan.problem else plan
+    ideal = sparse_plan(network, limit, "uniform")
+    cold = Plan(
+        np.full(len(network), opening_price("uniform", limit, len(network))), 0 * ideal.bought
+    )
+    for start, from_silence in ((ideal, True), (ideal, False), (cold, False)):
+        if not (plan := _clear_uniform(network, limit, start, from_silence)).problem:
+            break
+    return plan
 
 
-def _clear_uniform(network: Network, limit: float, from_silence: bool) -> Plan:
-    plan = sparse_plan(network, limit, "uniform")
-
+def _clear_uniform(network: Network, limit: float, plan: Plan, from_silence: bool) -> Plan:
     def total_at(price: float) -> tuple[float, bool]:
         nonlocal plan
         bought, settled = settle(network, price, None if from_silence else plan.bought)

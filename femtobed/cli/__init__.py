@@ -1,5 +1,6 @@
 """The command line. A command parses, calls the API and prints; it imports only when it runs."""
 
+import errno
 import signal
 import sys
 from typing import Any
@@ -10,6 +11,8 @@ from common.errors import ClusterError, InputError
 from femtobed import __version__
 from femtobed.cli import figures, game, generate, lab, nodes, overhead, sweep
 from femtobed.cli.exits import BAD_INPUT, FAILED, INTERRUPTED, complain
+
+_OUT_OF_ROOM = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
 
 
 class _Femtobed(click.Group):
@@ -23,6 +26,11 @@ class _Femtobed(click.Group):
             sys.exit(BAD_INPUT)
         except ClusterError as error:
             complain("Failed", str(error))
+            sys.exit(FAILED)
+        except OSError as error:
+            if error.errno not in _OUT_OF_ROOM:
+                raise
+            complain("Failed", f"{error.strerror}. Free some disk space, or choose another --out")
             sys.exit(FAILED)
         except KeyboardInterrupt:
             click.echo("Interrupted.", err=True)

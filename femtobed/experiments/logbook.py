@@ -4,26 +4,26 @@ import fcntl
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
+from io import FileIO
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 from common.errors import ClusterError, InputError
-from femtobed.recording import claim_folder
+from femtobed.recording import append_line, claim_folder
 from femtobed.records import read_lines
 
 FORMAT = 1
 
 
 class Logbook:
-    def __init__(self, rows: list[dict[str, Any]], file: BinaryIO | None = None) -> None:
+    def __init__(self, rows: list[dict[str, Any]], file: FileIO | None = None) -> None:
         self.rows = {(row["scheme"], row["interference_limit"], row["seed"]): row for row in rows}
         self._file = file
 
     def keep(self, row: dict[str, Any]) -> None:
         if self._file:
             try:
-                self._file.write(json.dumps(row).encode() + b"\n")
-                self._file.flush()
+                append_line(self._file, row)
             except OSError as error:
                 raise ClusterError(f"{self._file.name}: {error.strerror}. Make room") from None
         self.rows |= Logbook([row]).rows
@@ -48,7 +48,7 @@ def open_logbook(folder: Path | None, definition: dict[str, Any]) -> Iterator[Lo
             )
         if wanted.keys() - found.keys():
             header.write_text(json.dumps(found | wanted, indent=1))
-        file = trials.open("ab")
+        file = FileIO(trials, "a")
     except (OSError, json.JSONDecodeError) as error:
         raise InputError(f"{folder} cannot be used ({error}). Choose another --out.") from None
     with file:

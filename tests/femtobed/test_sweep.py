@@ -1,5 +1,6 @@
 import csv
 import os
+import resource
 import signal
 
 import distributed
@@ -100,6 +101,14 @@ def test_results_of_an_algorithm_that_was_since_edited_are_not_reused(tmp_path):
     file.write_text(file.read_text().replace("0.5", "0.1"))
     with pytest.raises(InputError, match=r"differs in .*mine\.py"):
         sweep(schemes=[f"quoted/{file}:Proportional"], **grid)
+
+
+@pytest.mark.parametrize("room", [2_000, 10_000])
+def test_a_full_disk_ends_a_sweep_that_can_then_resume(cli, room):
+    full = {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))}
+    assert "Traceback" not in cli("sweep", "--workers", 1, "--out", "out", code=3, **full).stderr
+    cli("sweep", "--workers", 1, "--out", "out")
+    assert len(lines_of(cli.folder / "out/trials.jsonl")) == 18
 
 
 def test_workers_leave_a_users_own_common_py_alone(cli):

@@ -116,6 +116,18 @@ def test_grouping_cells_changes_no_result(radius, feedback):
     assert_same_purchases(scenario, grouped.powers, alone.powers, 1e-9)
 
 
+def test_a_second_price_that_meets_the_limit_is_warned_of():
+    # The first cell enters late, and drowns the second: the total rises, falls and rises again.
+    scenario = paper(15, gain_to_mbs=[1, 100], gain_to_hbs=[[1, 0], [2, 1]], utility=[0.1, 12])
+    dear, cheap = (
+        run(scenario, search="bisection", start_price=p, in_process=True) for p in (0.101, 0.01)
+    )
+    for result in dear, cheap:
+        assert_equilibrium(scenario, result)
+    assert dear.revenue > 10 * cheap.revenue
+    assert not dear.warnings and "More than one price" in cheap.warnings[0]
+
+
 def ring(forward, backward=0.0):
     """Three cells, each of which drowns the next."""
     links = np.eye(3) + forward * np.roll(np.eye(3), 1, 1) + backward * np.roll(np.eye(3), 2, 1)

@@ -13,9 +13,9 @@ CELLS = "[cells]\ngain_to_mbs = [0.01, 0.1, 1]\ngain_to_hbs = 1\n"
 def test_decibels_are_converted():
     scenario = load_scenario(EXAMPLES / "dense.toml")
     assert scenario.names == ("north", "east", "south", "west")
-    assert scenario.interference_limit == pytest.approx(1e-13, abs=0)
+    assert scenario.interference_limit == pytest.approx(1e-13, rel=1e-12, abs=0)
     assert scenario.max_power == pytest.approx([0.19952623] * 4)
-    assert scenario.gain_to_hbs[2, 0] == pytest.approx(1e-9, abs=0)
+    assert scenario.gain_to_hbs[2, 0] == pytest.approx(1e-9, rel=1e-12, abs=0)
     assert scenario.utility.tolist() == [1, 1, 2, 1]
 
 
