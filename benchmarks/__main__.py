@@ -69,7 +69,7 @@ def seconds_each(turns: int, *calls: tuple[Callable[[], object], int]) -> list[f
 
 def hundred() -> Iterator[Row]:
     own, bare, helics, batched = in_turns(
-        5,
+        9,
         partial(ours, 100, 100, 300),
         partial(peer, "bare", 100, 300),
         partial(peer, "on_helics", 100, 40, "fork"),

@@ -38,7 +38,7 @@ def plain_log_scale(axes: Axes) -> None:
     """A logarithmic y axis whose labels are ordinary numbers, unless the range is too narrow."""
     axes.set_yscale("log")
     low, high = axes.get_ylim()
-    if high < 5 * low:
+    if high < 10 * low:
         axes.set_yscale("linear")
         return
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))

@@ -109,9 +109,10 @@ class Hbs(Machine):
 
     def reflex(self) -> Reflex | None:
         answer = self.cells.plain_answer()
-        if answer is None or self._oracle or not self._mbs.held:
+        slack = (self._mbs.expires - self.deadline) / 4  # A Ping may be late, but silence may not.
+        if answer is None or self._oracle or not self._mbs.held or slack <= 0:
             return None
-        return Reflex(self._run, self._link, max(self.round, self._since - 1), answer)
+        return Reflex(self._run, self._link, max(self.round, self._since - 1), answer, slack)
 
     def summary(self) -> dict[str, Any]:
         prices, powers = self.cells.outcome()

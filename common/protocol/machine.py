@@ -32,6 +32,8 @@ class Reflex(NamedTuple):
     link: int
     round: int
     answer: Answer
+    slack: float
+    """How late the next tick may come without harm."""
 
 
 Output: TypeAlias = list[Envelope | Event | Job]

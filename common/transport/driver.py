@@ -3,16 +3,16 @@
 import queue
 import threading
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
+from math import ceil
 from time import monotonic, sleep, thread_time
 from typing import Any
 
 import zmq
 
 from common.errors import ClusterError
-from common.protocol.machine import Event, Job, notice
+from common.protocol.machine import Event, Job, Reflex, notice
 from common.transport.address import Address
 from common.transport.cpu import CpuAccount
 from common.transport.reflex import answer_prices
@@ -20,7 +20,7 @@ from common.transport.security import KeyPair, Socket
 from common.transport.sockets import Hub, Spoke
 from common.transport.station import Station
 from common.wire.codec import link_of_topic
-from common.wire.messages import AIR
+from common.wire.messages import AIR, BACKHAUL
 
 _NOW = int(zmq.NOBLOCK)
 _LONGEST_WAIT = 1.0
@@ -66,8 +66,9 @@ class ZmqDriver:
                 now = monotonic()
                 if now >= station.deadline:
                     self._on_timer(now)
-                elif len(self._polled) == 1 and station.deadline - now > 0.1:
-                    self._serve_one_socket()
+                # The first price takes the long way, which starts the account of processor time.
+                elif machine.round and len(self._polled) == 1 and (reflex := station.reflex()):
+                    self._react(reflex, now)
                 else:
                     self._poll(station.deadline - now)
             return station.summary() | self._cpu.summary()
@@ -104,30 +105,20 @@ class ZmqDriver:
             spoke.check_handshake()
         self._station.tick(now)
 
-    def _serve_one_socket(self) -> None:
-        """A blocking read takes fewer system calls than a poll. Its timeout is half of the time
-        that is left, so it can be repeated through the first half without being set again."""
-        station = self._station
-        ((channel, spoke),) = self._spokes.items()
-        began = monotonic()
-        timeout = min(max(station.deadline - began, 0.0) / 2, _LONGEST_WAIT)
-        spoke.inbox.rcvtimeo = int(timeout * 1000)
-        frame = None
-        # The first price takes the long way, which starts the account of processor time.
-        if station.machine.round and (reflex := station.reflex()):
-            # The backend's own method, without pyzmq's wrapper in Python.
-            write = partial(zmq.backend.Socket.send, spoke.out)
-            streak = answer_prices(reflex, spoke.inbox.recv, write, station.deadline - timeout)
-            if streak.answered:
-                station.catch_up(*streak[:3], began)
-            frame = streak.unhandled
-        else:
-            with suppress(zmq.Again):
-                frame = spoke.inbox.recv()
-        if frame is None:
+    def _react(self, reflex: Reflex, now: float) -> None:
+        """A blocking read takes fewer system calls than a poll. Its timeout is set once, so it can
+        overrun the deadline, but by no more than the machine allows."""
+        station, spoke = self._station, self._spokes[BACKHAUL]
+        spoke.inbox.rcvtimeo = ceil(1000 * min(station.deadline - now, reflex.slack, _LONGEST_WAIT))
+        # The backend's own method, without pyzmq's wrapper in Python.
+        write = partial(zmq.backend.Socket.send, spoke.out)
+        streak = answer_prices(reflex, spoke.inbox.recv, write, station.deadline)
+        if streak.answered:
+            station.catch_up(*streak[:3], now)
+        if streak.unhandled is None:
             self._on_wake()
         else:
-            station.receive(channel, frame, monotonic())
+            station.receive(BACKHAUL, streak.unhandled, monotonic())
         self._cpu.mark(station.machine.round)
 
     def _poll(self, seconds: float) -> None:

@@ -6,6 +6,7 @@ this loop matches and fills in the two frames as fixed records. The station catc
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 from struct import Struct, error
 from time import monotonic
 from typing import Any, NamedTuple
@@ -34,7 +35,7 @@ def answer_prices(
     reflex: Reflex, read: Callable[[], bytes], write: Callable[[bytes, int], Any], until: float
 ) -> Streak:
     """Answer until a read times out, `until` has passed, or anything but a later price arrives."""
-    run, link, latest, answer = reflex
+    run, link, latest, answer, _ = reflex
     bound, form = next(entry for entry in _ROUND_FORMS if latest + 1 < entry[0])
     price, expected = _record(Envelope(BACKHAUL, EVERYONE, run, bound - 1, Price(1.0, 0)), form)
     report, own = _record(Envelope(BACKHAUL, link, run, bound - 1, Report(1.0, 0)), form)
@@ -66,6 +67,7 @@ def answer_prices(
     return Streak(answered, last, report.size, frame)
 
 
+@lru_cache(maxsize=4, typed=True)
 def _record(sample: Envelope, round_form: str) -> tuple[Struct, tuple[Any, ...]]:
     """The layout of frames like this one, and its parts: head, round, middle, float and tail."""
     frame, rest = Encoder().encode(sample), f"{round_form}HdB"

@@ -24,7 +24,7 @@ def answer(latest, frames, until=math.inf):
             raise zmq.Again
         return waiting.pop(0)
 
-    reflex = Reflex(RUN, LINK, latest, lambda base: (1 / base, 1))
+    reflex = Reflex(RUN, LINK, latest, lambda base: (1 / base, 1), slack=1.0)
     return answer_prices(reflex, read, lambda frame, _: written.append(frame), until), written
 
 
