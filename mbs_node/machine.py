@@ -72,13 +72,13 @@ class Mbs(Machine):
         channel, link, run, round_, message = envelope
         if channel == AIR:
             output = self._from_oracle(envelope, now)
-        elif isinstance(message, Hello):
+        elif type(message) is Hello:
             output = self._hello(link, run, message, now)
         elif run != self._run:
             raise Dropped("other run")
-        elif isinstance(message, Ping):
+        elif type(message) is Ping:
             output = self._ping(link, message, now)
-        elif isinstance(message, Bye):
+        elif type(message) is Bye:
             output = self._left(link)
         elif not (output := self._auction.answer(link, round_, message, now)):
             return output

@@ -1,6 +1,7 @@
 """Counting messages, and the bytes that ZeroMQ puts on the TCP stream for them."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from typing import NamedTuple
 
 from common.wire.messages import AIR, JOINING, KEEP_ALIVE
@@ -55,11 +56,12 @@ class Ledger:
     def counts(self) -> list[Count]:
         return [_count(key, messages) for key, messages in self.tally.items()]
 
-    def news(self) -> list[Count]:
-        """What has been counted since the last call."""
-        before, self._reported = self._reported, dict(self.tally)
-        fresh = ((key, total - before.get(key, 0)) for key, total in self._reported.items())
-        return [_count(key, messages) for key, messages in fresh if messages]
+    def cut(self) -> Callable[[], list[Count]]:
+        """What has been counted since the last cut, to be worked out when there is time."""
+        before, now = self._reported, dict(self.tally)
+        self._reported = now
+        fresh = ((key, total - before.get(key, 0)) for key, total in now.items())
+        return lambda: [_count(key, messages) for key, messages in fresh if messages]
 
 
 def _count(key: tuple[int, type | str, str, int], messages: int) -> Count:

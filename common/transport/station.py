@@ -82,7 +82,8 @@ class Station:
         except Dropped as dropped:
             self._unreadable(channel, size, dropped)
             return
-        if channel == self.hub and self._held_back(envelope, size, key):
+        needs_checking = self._grants is not None or type(envelope[4]) is Hello
+        if needs_checking and channel == self.hub and self._held_back(envelope, size, key):
             return
         if self._emulator is None or channel != BACKHAUL:
             self._deliver(envelope, size, now)
@@ -171,18 +172,21 @@ class Station:
             self._drop(envelope, size, dropped.reason)
             return
         self._tally[envelope[0], type(envelope[4]), "received", size] += 1
-        self._carry_out(output)
+        if output or self.machine.deadline != self.deadline:
+            self._carry_out(output)
 
     def _carry_out(self, output: Output) -> None:
+        """Events are recorded last, so that no node waits for the record."""
+        events = []
         for item in output:
             if type(item) is Envelope:
                 self._send(item)
             elif isinstance(item, Job):
                 self.driver.start(item)
             elif isinstance(item, Event):
-                if item.kind == "round":
-                    item = Event("round", {**item.data, "counts": self._ledger.news()})
-                self.record(item)
+                events.append((item, self._ledger.cut() if item.kind == "round" else None))
+        for event, cut in events:
+            self.record(Event(event.kind, {**event.data, "counts": cut()}) if cut else event)
         self.deadline = self.machine.deadline
         if self._emulator:
             self.deadline = min(self.deadline, self._emulator.deadline)
