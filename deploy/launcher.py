@@ -3,7 +3,7 @@
 import signal
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from time import monotonic, sleep
+from time import monotonic
 from typing import Any
 
 from common.errors import ClusterError, listing
@@ -20,8 +20,6 @@ from deploy.supervisor import BEAT_SECONDS, SILENCE_SECONDS
 
 _CONNECT_SECONDS = 30.0
 _STRAGGLER_SECONDS = 0.5
-_BATCH_SECONDS = 0.02
-"""While the nodes bargain, their news is taken in batches, to leave them the cores."""
 _LOG_LINES, _LOG_BYTES = 8, 4_000
 _MOST_RESTARTS = 5
 
@@ -117,7 +115,7 @@ class _Launch:
     def _bargain(self) -> None:
         mbs, lease = self._nodes[0], self._nodes[0].spec.knowledge["lease"]
         silence = max(SILENCE_SECONDS, 3 * lease)
-        while not self._serve_until(lambda: mbs.summary is not None, BEAT_SECONDS, _BATCH_SECONDS):
+        while not self._serve_until(lambda: mbs.summary is not None, BEAT_SECONDS):
             if monotonic() > self._mbs_heard + silence:
                 raise ClusterError(
                     f"{mbs} has been silent for {silence:g} s. It is paused, stuck or cut off"
@@ -134,15 +132,13 @@ class _Launch:
         if mute := [str(node) for node in needed if node.summary is None]:
             raise ClusterError(f"{listing(mute)} went away before giving a result. Run it again")
 
-    def _serve_until(self, done: Callable[[], bool], seconds: float, pause: float = 0.0) -> bool:
+    def _serve_until(self, done: Callable[[], bool], seconds: float) -> bool:
         deadline = monotonic() + seconds
         while not done():
             now = monotonic()
             if now >= deadline:
                 return False
             self._pipes.serve(min(deadline - now, BEAT_SECONDS / 2))
-            if pause and not (done() or self._pipes.has_news()):
-                sleep(pause)
             if now >= self._next_beat:
                 self._next_beat = now + BEAT_SECONDS
                 for host in self._hosts.values():

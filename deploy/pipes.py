@@ -33,9 +33,6 @@ class Pipes:
             if self._selector.get_map().get(key.fd) is key:
                 key.data()
 
-    def has_news(self) -> bool:
-        return bool(self._selector.select(0))
-
     def finish_reading(self, pipe: int) -> None:
         """Take what is in the pipe now, and close it."""
         for _ in range(16):
