@@ -12,10 +12,9 @@ from common.protocol.settings import Settings
 from common.scenario.model import Scenario, network_of
 from common.transport.security import new_key_pair
 from common.wire.messages import MBS_SEAT, make_link
+from mbs_node.survey import OWN_COLUMNS
 
-ROLES = ("mbs", "hbs", "oracle")
-
-_FRAME_BYTES, _NAME_BYTES, _FLOAT_BYTES, _OWN_COLUMNS = 1_024, 5, 8, 5
+_FRAME_BYTES, _NAME_BYTES, _FLOAT_BYTES = 1_024, 5, 8
 
 
 @dataclass(frozen=True)
@@ -142,5 +141,5 @@ def _spec(
 
 def _largest_frame(names: Sequence[str], cross_columns: int) -> int:
     """No honest message about these cells is larger."""
-    per_cell = _NAME_BYTES + _FLOAT_BYTES * (_OWN_COLUMNS + cross_columns)
+    per_cell = _NAME_BYTES + _FLOAT_BYTES * (OWN_COLUMNS + cross_columns)
     return _FRAME_BYTES + len("".join(names).encode(errors="replace")) + len(names) * per_cell

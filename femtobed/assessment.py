@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from common.game.followers import residual
-from common.game.network import Array, Network, payments
+from common.game.network import Array, Indices, Network, payments
 from common.game.pricing import sparse_plan
 from common.scenario.model import Scenario
 
@@ -17,7 +17,7 @@ def assess(
     prices: Array,
     powers: Array,
     tolerance: float,
-    present: Any = slice(None),
+    present: Indices | slice = slice(None),
 ) -> dict[str, Any]:
     """The fields of a `Result`, but for its status. `present` selects the cells that took part."""
     limit = scenario.interference_limit
@@ -48,7 +48,7 @@ def assess(
         "_network": network,
     }
     if network.cross_gain is not None and not np.isnan(total):
-        playing = network if isinstance(present, slice) else network.subset(present)
+        playing = network.subset(present)
         fields["spectral_radius"] = radius = playing.spectral_radius()
         fields["residual"] = residual(playing, prices[present], powers[present]) / limit
         bound = scenario.cross_interference_bound

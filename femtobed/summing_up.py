@@ -82,7 +82,7 @@ def _other_price(
     """A dense total need not fall with the price, so a search may stop at one of several."""
     if settings.pricing != "uniform" or settings.response:
         return []
-    limit, playing = fields["interference_limit"], network.subset(np.arange(len(network))[present])
+    limit, playing = fields["interference_limit"], network.subset(present)
     other = plan(playing, limit, "uniform")
     revenue = other.prices[0] * other.bought.sum()
     same = _SAME_REVENUE + _RESIDUALS_PER_TOLERANCE * settings.relative_tolerance(limit)

@@ -108,7 +108,7 @@ def _local_optima(network: Network, limit: float, at_ideal_prices: Array) -> Ite
 
 def _improve_by_silencing(network: Network, limit: float, best: Array) -> Array:
     """Leave a local optimum by climbing again without one of the most drowned cells."""
-    share_of_cross = 1 - network.noise_floor / network.floor(network.heard(network.powers(best)))
+    share_of_cross = 1 - network.noise_floor / network.floor_amid(network.powers(best))
     drowned = share_of_cross * network.utility * np.exp(-network.rates(network.powers(best)))
     for cell in np.argsort(-drowned * (best > 0))[:_MOST_CELLS_TO_TRY_WITHOUT]:
         others = np.arange(len(network)) != cell
@@ -120,7 +120,7 @@ def _improve_by_silencing(network: Network, limit: float, best: Array) -> Array:
 
 
 def _prices(network: Network, bought: Array) -> Array:
-    floor = network.floor(network.heard(network.powers(bought)))
+    floor = network.floor_amid(network.powers(bought))
     return marginal_prices(network.utility, floor, bought)
 
 

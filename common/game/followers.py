@@ -59,7 +59,7 @@ def settle(
     bought = np.zeros(len(network)) if start is None else start
     damping = Damping(len(network))
     for _ in range(MAX_SLOTS):
-        floor = network.floor(network.heard(bought / network.gain_to_mbs))
+        floor = network.floor_amid(bought / network.gain_to_mbs)
         best = best_response(network.utility, prices, floor, network.cap)
         if has_settled(bought, best, floor, precision):
             return best, True
@@ -71,6 +71,6 @@ def settle(
 
 def residual(network: Network, prices: Array, powers: Array) -> float:
     """The largest change in interference at the MBS that any one cell would still make."""
-    floor = network.floor(network.heard(powers))
+    floor = network.floor_amid(powers)
     best = best_response(network.utility, prices, floor, network.cap)
     return float(np.abs(best - network.gain_to_mbs * powers).max())

@@ -49,6 +49,10 @@ class Network:
         """c = g·n/h, when each HBS hears `heard` on top of its noise."""
         return self.gain_to_mbs * (self.noise + heard) / self.direct_gain
 
+    def floor_amid(self, powers: Array) -> Array:
+        """The floor while the cells transmit at these powers."""
+        return self.floor(self.heard(powers))
+
     def heard(self, powers: Array) -> Array | float:
         """The cross interference at each HBS."""
         return 0.0 if self.cross_gain is None else self.cross_gain @ powers
@@ -69,8 +73,10 @@ class Network:
         """The sparse network in which every HBS hears `heard` (Section V; 0 is the ideal case)."""
         return replace(self, noise=self.noise + heard, cross_gain=None)
 
-    def subset(self, cells: Indices) -> Self:
-        """The network of these cells alone."""
+    def subset(self, cells: Indices | slice) -> Self:
+        """The network of these cells alone. `slice(None)` is all of them."""
+        if isinstance(cells, slice):
+            return self
         return type(self)(
             self.utility[cells],
             self.gain_to_mbs[cells],

@@ -19,7 +19,7 @@ _LEAST_GAIN = 1e-11
 
 def revenue(network: Network, bought: Array) -> float:
     """What the MBS earns by selling `bought` at its marginal prices."""
-    floor = network.floor(network.heard(bought / network.gain_to_mbs))
+    floor = network.floor_amid(bought / network.gain_to_mbs)
     return float(network.utility @ (bought / (bought + floor)))
 
 
@@ -72,7 +72,7 @@ def _extrapolate(network: Network, limit: float, before: Array, now: Array, cap:
 def _tolled_optimum(network: Network, limit: float, bought: Array, cap: Array) -> Array:
     """Maximise Σ λ·x/(x + c) − toll·x under the limit: x = √(λ·c/(ν + toll)) − c."""
     assert network.cross_gain is not None
-    floor = network.floor(network.heard(bought / network.gain_to_mbs))
+    floor = network.floor_amid(bought / network.gain_to_mbs)
     harm = network.utility * bought / (bought + floor) ** 2
     toll = (harm * network.gain_to_mbs / network.direct_gain) @ network.cross_gain
     toll /= network.gain_to_mbs

@@ -47,7 +47,6 @@ class ZmqDriver:
         self._record = station.record
         station.driver, station.record = self, self._timed_record
         self._context: zmq.Context[Socket] = zmq.Context()
-        self._hub: Hub | None = None
         self._spokes: dict[int, Spoke] = {}
         self._senders: dict[int, Callable[[bytes, int], Any]] = {}
         self._readers: dict[object, Callable[[], None]] = {}
@@ -163,7 +162,7 @@ class ZmqDriver:
     def _bind(self, channel: int) -> None:
         wiring, largest = self._wiring, self._station.largest_frame
         hub = Hub(self._context, wiring.addresses[channel], largest, wiring.keys, wiring.admitted)
-        self._hub, self._senders[channel] = hub, hub.out.send
+        self._senders[channel] = hub.out.send
         self._watch(hub.out, lambda: self._read_subscriptions(hub.out))
         self._watch(hub.inbox, self._reader(channel, hub.inbox, keyed=wiring.keys is not None))
         if doorkeeper := hub.doorkeeper:

@@ -85,10 +85,7 @@ class Station:
         needs_checking = self._grants is not None or type(envelope[4]) is Hello
         if needs_checking and channel == self.hub and self._held_back(envelope, size, key):
             return
-        if self._emulator is None or channel != BACKHAUL:
-            self._deliver(envelope, size, now)
-        else:
-            self._emulate(self._emulator, envelope, size, now)
+        self._pass_on(envelope, size, now)
 
     def tick(self, now: float) -> None:
         machine, emulator = self.machine, self._emulator
@@ -121,10 +118,7 @@ class Station:
         self._tally[self.hub, HANDSHAKE, "received", 0] += 1
         if early := self._early.pop(link, None):
             self.tick(now)
-            if self._emulator and self.hub == BACKHAUL:
-                self._emulate(self._emulator, *early, now)
-            else:
-                self._deliver(*early, now)
+            self._pass_on(*early, now)
 
     def unsubscribed(self, link: int) -> None:
         self._listeners.discard(link)
@@ -158,8 +152,12 @@ class Station:
             self._drop(envelope, size, "stranger")
         return True
 
-    def _emulate(self, emulator: Emulator, envelope: Envelope, size: int, now: float) -> None:
-        if not emulator.hold(envelope, size, now):
+    def _pass_on(self, envelope: Envelope, size: int, now: float) -> None:
+        """To the machine, by way of any emulated backhaul."""
+        if self._emulator is None or envelope.channel != BACKHAUL:
+            self._deliver(envelope, size, now)
+            return
+        if not self._emulator.hold(envelope, size, now):
             self._drop(envelope, size, "lost")
         self.tick(now)
 
