@@ -13,6 +13,16 @@ from femtobed.recording import append_line, claim_folder
 from femtobed.records import read_lines
 
 FORMAT = 1
+UNCAPPED_M = 1e6
+
+
+def stored_indoor_cap(folder: Path | None) -> float | None:
+    """That of the folder's `office` sweep. One that names none was drawn with no cap."""
+    try:
+        networks = json.loads((folder / "sweep.json").read_text())["networks"] if folder else {}
+    except (OSError, ValueError, KeyError):
+        return None
+    return networks.get("most_indoor_m", UNCAPPED_M) if networks.get("layout") == "office" else None
 
 
 class Logbook:
@@ -41,6 +51,8 @@ def open_logbook(folder: Path | None, definition: dict[str, Any]) -> Iterator[Lo
         if not header.exists():
             (claim_folder(folder, "result") / header.name).write_text(json.dumps(wanted, indent=1))
         found = json.loads(header.read_text())
+        if found.get("networks", {}).get("layout") == "office":
+            found["networks"].setdefault("most_indoor_m", UNCAPPED_M)
         if changed := [key for key in wanted if found.get(key, wanted[key]) != wanted[key]]:
             raise InputError(
                 f"{folder} holds a sweep that differs in its {' and '.join(changed)}. Repeat that "

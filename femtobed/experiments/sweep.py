@@ -12,9 +12,10 @@ import numpy as np
 from common.errors import InputError
 from common.protocol.settings import PRICINGS
 from common.protocol.version import __version__
+from common.scenario.layouts.parameters import Office
 from common.scenario.model import Scenario, network_of
 from femtobed.experiments.averages import averages, draw_averages
-from femtobed.experiments.logbook import open_logbook
+from femtobed.experiments.logbook import open_logbook, stored_indoor_cap
 from femtobed.experiments.schemes import parse_scheme
 from femtobed.experiments.trials import Source, Trial
 from femtobed.experiments.workers import carry_out_all
@@ -53,6 +54,11 @@ def sweep(
     default all, or on the Dask cluster at `scheduler`. `out` is a folder for the CSVs and the plot.
     A sweep that is given its own folder again does only the trials that are missing.
     """
+    folder = None if out is None else Path(out)
+    if layout == "office":
+        cap = stored_indoor_cap(folder)
+        default = {"most_indoor_m": Office.most_indoor_m if cap is None else cap}
+        parameters = {**default, **(parameters or {})}
     source = _source(scenario, layout, parameters or {}, drops)
     seeds = range(seed, seed + (_DEFAULT_DROPS if layout else 1) if drops is None else seed + drops)
     if not seeds or seed < 0 or (workers is not None and workers < 1):
@@ -82,7 +88,6 @@ def sweep(
     definition |= {
         str(f): hashlib.sha256(f.read_bytes()).hexdigest() for f in own_code if f.exists()
     }
-    folder = None if out is None else Path(out)
     with open_logbook(folder, definition) as logbook:
         # Drop by drop, so that an interrupted sweep has whole curves.
         missing = sorted((t for t in grid if t.key not in logbook.rows), key=lambda t: t.seed)

@@ -112,7 +112,8 @@ def office(layout: Office, random: Generator) -> Drop:
     reach = np.hypot(user[:, 0], user[:, 1])
     in_sight = random.random(cells) < layout.mbs_los_probability
     to_mbs = path_loss.urban_macro(reach, ghz, layout.mbs_height_m, layout.user_height_m, in_sight)
-    to_mbs += path_loss.into_building(reach * (1 - layout.distance_m / user[:, 0]), ghz)
+    indoors = reach * (1 - layout.distance_m / user[:, 0])
+    to_mbs += path_loss.into_building(np.minimum(indoors, layout.most_indoor_m), ghz)
     to_mbs += random.normal(0, math.hypot(layout.mbs_shadowing_db, layout.wall_spread_db), cells)
 
     def loss(to: Indices, of: Indices) -> Array:

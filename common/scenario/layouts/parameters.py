@@ -93,6 +93,7 @@ class Office(Layout):
     length_m: float = _number(120.0, "Of the floor (assumed).", 1.0, 1e4)
     width_m: float = _number(50.0, "Of the floor (assumed).", 1.0, 1e4)
     distance_m: float = _number(100.0, "From the MBS to the nearest wall (assumed).", 10.0, 5e3)
+    most_indoor_m: float = _number(25.0, "Of the path to the MBS that loses 0.5 dB a metre.")
     mbs_height_m: float = _number(25.0, "Above the ground.", 2.0, 500.0)
     hbs_height_m: float = _number(3.0, "Above the floor.", 1.0, 100.0)
     user_height_m: float = _number(1.5, "Above the floor.", 1.1, 22.5)

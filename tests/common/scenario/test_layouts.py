@@ -64,15 +64,17 @@ def test_suburban_losses_follow_the_formulas():
         assert -10 * log10(scenario.gain_to_hbs[i, j]) == pytest.approx(loss, abs=0.06)
 
 
-def test_the_office_adds_its_outer_wall_and_its_depth_to_the_macro_loss():
-    scenario = generate("office", cells=1, mbs_shadowing_db=0, wall_spread_db=0, frequency_ghz=5)
-    ((x, y, _),) = places(scenario, "user")
-    outdoors = 13.54 + 39.08 * log10(dist((x, y, 1.5), (0, 0, 25))) + 20 * log10(5)
+@pytest.mark.parametrize(("given", "cap"), [({}, 25), ({"most_indoor_m": 1e6}, np.inf)])
+def test_the_office_adds_its_outer_wall_and_up_to_25_m_of_depth_to_the_macro_loss(given, cap):
+    scenario = generate("office", mbs_shadowing_db=0, wall_spread_db=0, frequency_ghz=5, **given)
     wall = 5 - 10 * log10(0.3 * 10**-0.3 + 0.7 * 10**-2.5)
-    depth = dist((x, y), (100, y * 100 / x))
-    assert -10 * log10(scenario.gain_to_mbs[0]) == pytest.approx(
-        outdoors + wall + depth / 2 - 14, abs=1e-3
-    )
+    depths = []
+    for (x, y, _), gain in zip(places(scenario, "user"), scenario.gain_to_mbs, strict=True):
+        outdoors = 13.54 + 39.08 * log10(dist((x, y, 1.5), (0, 0, 25))) + 20 * log10(5)
+        depths.append(dist((x, y), (100, y * 100 / x)))
+        loss = outdoors + wall + min(depths[-1], cap) / 2 - 14
+        assert -10 * log10(gain) == pytest.approx(loss, abs=1e-3)
+    assert min(depths) < 25 < max(depths)
 
 
 def test_shadowing_noise_and_the_number_of_cells_are_as_stated():
