@@ -13,8 +13,8 @@ from common.transport.station import Grant, Station
 from common.wire.messages import AIR, BACKHAUL, MBS_SEAT, make_link
 from deploy.cast import NodeSpec, new_run_id
 from hbs_node.machine import Hbs
-from mbs_node.bargaining import Market
 from mbs_node.machine import Mbs
+from mbs_node.offers import Market
 from oracle_node.air import Channel
 from oracle_node.machine import Oracle
 

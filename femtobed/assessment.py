@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from common.game.followers import residual
+from common.game.followers import residual, settle
 from common.game.network import Array, Indices, Network, payments
 from common.game.pricing import sparse_plan
 from common.scenario.model import Scenario
@@ -14,6 +14,7 @@ def assess(
     scenario: Scenario,
     network: Network,
     pricing: str,
+    objective: str | None,
     prices: Array,
     powers: Array,
     tolerance: float,
@@ -36,6 +37,7 @@ def assess(
         )
     fields: dict[str, Any] = {
         "pricing": pricing,
+        "objective": objective,
         "cells": scenario.names,
         "prices": prices,
         "powers": powers,
@@ -53,9 +55,9 @@ def assess(
         fields["residual"] = residual(playing, prices[present], powers[present]) / limit
         bound = scenario.cross_interference_bound
         heard = max(bound or 0.0, float(np.max(playing.heard(powers[present]))))
-        true_bound = _true_bound(playing, limit, pricing, heard)
+        true_bound = _true_bound(playing, limit, pricing, objective, heard)
         fields["revenue_bounds"] = _bounds(
-            playing, limit, pricing, true_bound if bound is None else bound
+            playing, limit, pricing, objective, true_bound if bound is None else bound
         )
         if bound is not None and true_bound > bound:
             warnings.append(
@@ -70,25 +72,32 @@ def assess(
     return fields | {"warnings": tuple(warnings)}
 
 
-def _true_bound(network: Network, limit: float, pricing: str, bound: float) -> float:
-    """An ε of at least `bound` that the worst case's own powers stay within.
+def _true_bound(
+    network: Network, limit: float, pricing: str, objective: str | None, bound: float
+) -> float:
+    """An ε of at least `bound` that the cells stay within at the worst case's own prices.
 
     Only such an ε gives a lower bound on the revenue. The limit caps what anyone can hear, so the
     search ends.
     """
     while True:
-        planned = sparse_plan(network.decoupled(bound), limit, pricing).bought
-        heard = float(np.max(network.heard(network.powers(planned))))
+        worst = sparse_plan(network.decoupled(bound), limit, pricing, objective)
+        purchases = [worst.bought]
+        if objective == "revenue":  # One price for all lets cells that hear less buy more.
+            reached, _ = settle(network, worst.prices)
+            purchases += [reached] if reached.sum() <= limit else []
+        heard = max(float(np.max(network.heard(network.powers(x)))) for x in purchases)
         if heard <= bound:
             return bound
         bound = heard * 1.01
 
 
-def _bounds(network: Network, limit: float, pricing: str, bound: float) -> dict[str, float]:
-    """Section V's two revenues."""
-
-    def revenue(heard: float) -> float:
-        plan = sparse_plan(network.decoupled(heard), limit, pricing)
-        return float(payments(plan.prices, plan.bought).sum())
-
-    return {"ideal": revenue(0.0), "worst": revenue(bound), "cross_interference_bound": bound}
+def _bounds(
+    network: Network, limit: float, pricing: str, objective: str | None, bound: float
+) -> dict[str, float]:
+    """Section V's two revenues. Only the ideal case's optimum bounds every price from above."""
+    return {
+        "ideal": sparse_plan(network.decoupled(), limit, pricing, "revenue").revenue,
+        "worst": sparse_plan(network.decoupled(bound), limit, pricing, objective).revenue,
+        "cross_interference_bound": bound,
+    }

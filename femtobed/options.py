@@ -17,6 +17,7 @@ class RunOptions(TypedDict, total=False):
     search: str | type
     feedback: str
     assume: str
+    objective: str | None
     response: str | type | None
     backhaul: str
     processes: int | None

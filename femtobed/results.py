@@ -23,12 +23,16 @@ class Result:
     reason: str | None
     """Why there is no equilibrium, if there is none."""
     pricing: str
+    objective: str | None = None
+    """What a uniform price was for: `revenue` or `clearing`."""
     cells: tuple[str, ...]
     prices: Array
     powers: Array
     interference: float
     interference_limit: float
     revenue: float
+    optimal_revenue: float | None = None
+    """What `solve` earns with the same pricing. None where it is not worked out."""
     sum_rate: float
     rates: Array
     utilities: Array

@@ -11,10 +11,12 @@ from common.protocol.settings import (
     PRICINGS,
     assumed_interference,
     check_choice,
+    objective_in_effect,
 )
 from common.scenario.load import load_scenario
 from common.scenario.model import Scenario, network_of, paper_example, with_more_noise
 from femtobed.assessment import assess
+from femtobed.optimum import compare_with_optimum
 from femtobed.results import Result
 
 ScenarioLike: TypeAlias = Scenario | str | os.PathLike[str] | None
@@ -26,22 +28,35 @@ def solve(
     pricing: str = "uniform",
     assume: str = "coupled",
     limit: float | None = None,
+    objective: str | None = None,
 ) -> Result:
     """The Stackelberg equilibrium, with no processes.
 
     `scenario` is a `Scenario`, a file's name, or None for the paper's example. `limit` replaces its
     interference limit, in watts. `assume` is what the MBS takes a dense network's cross
     interference to be: `coupled` (what it really is), `ideal` (none) or `worst` (the bound).
+    `objective` is what a uniform price is for: `revenue`, the default, or `clearing`.
     """
     check_choice("pricing", pricing, PRICINGS)
+    objective = objective_in_effect(pricing, objective, planned=True)
     scenario, assumed = as_played(resolve(scenario, limit), assume)
-    network = network_of(scenario)
-    plan = equilibrium(network, scenario.interference_limit, pricing, assumed)
+    network, limit = network_of(scenario), scenario.interference_limit
+    plan = equilibrium(network, limit, pricing, objective, assumed)
     powers = network.powers(plan.bought)
+    fields = assess(scenario, network, pricing, objective, plan.prices, powers, DEFAULT_TOLERANCE)
+
+    is_sound = not plan.problem and fields["interference"] <= limit * (1 + DEFAULT_TOLERANCE)
+    optimum = revenue = fields["revenue"] if is_sound else None
+    if objective == "clearing" or assumed is not None:
+        options = ["--objective revenue"] * (objective == "clearing")
+        remedy = " ".join(options + ["--assume coupled"] * (assumed is not None))
+        optimum, warnings = compare_with_optimum(network, limit, pricing, revenue, remedy, 0.0)
+        fields["warnings"] += tuple(warnings)
     return Result(
         status="not_converged" if plan.problem else "slack" if plan.slack else "converged",
         reason=plan.problem,
-        **assess(scenario, network, pricing, plan.prices, powers, DEFAULT_TOLERANCE),
+        optimal_revenue=optimum,
+        **fields,
     )
 
 

@@ -11,18 +11,20 @@ from typing import Any
 import numpy as np
 
 from common.errors import listing
-from common.game.equilibrium import plan
 from common.game.network import Array, Indices, Network
 from common.protocol.settings import Settings
 from common.scenario.model import Scenario, network_of
 from femtobed.assessment import assess
+from femtobed.optimum import Comparison, compare_with_optimum
+from femtobed.phrases import times
 from femtobed.results import RunResult
 from femtobed.timing import round_timing, saturation_warnings
 from femtobed.traffic import Ledgers, traffic_by_purpose, unbatched_cost
 from femtobed.transcript import Transcript
 
 _RESIDUALS_PER_TOLERANCE = 10
-_SAME_REVENUE = 1e-3
+_FLOOD = 2.0
+"""A slot above this many times the limit is warned of."""
 
 
 def sum_up(
@@ -39,7 +41,8 @@ def sum_up(
     status, reason = ("failed", failure) if failure else (mbs["status"], mbs["reason"])
     prices, powers, present = _gather(len(scenario), groups, transcript, failed=bool(failure))
     network = _last_network(scenario, transcript)
-    fields = assess(scenario, network, settings.pricing, prices, powers, tolerance, present)
+    pricing, objective = settings.pricing, settings.objective_in_effect
+    fields = assess(scenario, network, pricing, objective, prices, powers, tolerance, present)
 
     # The cells said that they had settled. Only the launcher sees enough to check.
     residual = fields.get("residual") or 0.0
@@ -50,16 +53,22 @@ def sum_up(
 
     lost = tuple(mbs["lost_cells"]) if mbs else _lost_so_far(transcript)
     warnings = [*fields.pop("warnings"), *transcript.obituaries, *saturation_warnings(transcript)]
-    if status == "converged" and scenario.dense and settings.search != "central":
-        warnings += _other_price(network, present, settings, fields)
+    comparison = _beside_the_optimum(network.subset(present), settings, status, fields)
+    warnings += comparison.warnings
     if lost and not failure:
         warnings.append(f"Lost {listing(lost)}. The result is that of the other cells.")
     rounds, timing = transcript.rounds, round_timing(transcript)
     slots, peak = _slots_and_peak(transcript, settings.needs_oracle(scenario.dense))
+    if (excess := peak / scenario.interference_limit) > _FLOOD:
+        warnings.append(
+            f"On the way, one slot put {times(excess)} times the limit on the MBS. With --feedback "
+            "quoted, none exceeds it."
+        )
     return RunResult(
         status=status,
         reason=reason,
         **fields,
+        optimal_revenue=comparison.optimal_revenue,
         warnings=tuple(warnings),
         rounds=len(rounds),
         slots=slots,
@@ -76,22 +85,30 @@ def sum_up(
     )
 
 
-def _other_price(
-    network: Network, present: Indices | slice, settings: Settings, fields: dict[str, Any]
-) -> list[str]:
-    """A dense total need not fall with the price, so a search may stop at one of several."""
-    if settings.pricing != "uniform" or settings.response:
-        return []
-    limit, playing = fields["interference_limit"], network.subset(present)
-    other = plan(playing, limit, "uniform")
-    revenue = other.prices[0] * other.bought.sum()
-    same = _SAME_REVENUE + _RESIDUALS_PER_TOLERANCE * settings.relative_tolerance(limit)
-    if other.problem or math.isclose(revenue, fields["revenue"], rel_tol=same):
-        return []
-    return [
-        f"More than one price meets the limit. solve finds {other.prices[0]:.6g}, with a revenue "
-        f"of {revenue:.6g}."
-    ]
+def _beside_the_optimum(
+    network: Network, settings: Settings, status: str, fields: dict[str, Any]
+) -> Comparison:
+    """`solve` knows nothing of a user's own follower, so it is no measure of one."""
+    if status == "failed" or settings.response:
+        return Comparison(None, [])
+    limit, revenue = fields["interference_limit"], fields["revenue"]
+    tolerance = settings.relative_tolerance(limit)
+    is_sound = status != "not_converged" and fields["interference"] <= limit * (1 + 2 * tolerance)
+    if settings.objective_in_effect == "clearing":
+        remedy = "--objective revenue"
+    elif settings.search != "central":
+        remedy = "--search central"
+    elif settings.assume == "coupled":  # The MBS has done just what solve does.
+        return Comparison(revenue if is_sound else None, [])
+    else:
+        remedy = ""
+    remedy = f"{remedy}{' --assume coupled' * (settings.assume != 'coupled')}".strip()
+    comparison = compare_with_optimum(
+        network, limit, settings.pricing, revenue if is_sound else None, remedy, 2 * tolerance
+    )
+    if settings.blocks:
+        return comparison._replace(warnings=[f"Last block: {w}" for w in comparison.warnings])
+    return comparison
 
 
 def ledgers_of(transcript: Transcript) -> Ledgers:

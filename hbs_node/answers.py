@@ -24,6 +24,8 @@ from common.wire.messages import (
     Phase,
     Price,
     Report,
+    Reserve,
+    ReserveQuery,
     State,
     Survey,
     Tariff,
@@ -58,6 +60,9 @@ class Answers:
             case Price(base, block):
                 yield from self._sound(block, cross=False)
                 return (yield from self._to_price(base))
+            case ReserveQuery(interference, block):
+                yield from self._sound(block, cross=False)
+                return Reserve(self._cells.reserve_price(interference))
             case PeakQuery(everyone):
                 return Peak(self._cells.peak_price(everyone))
             case Commit(rise):

@@ -5,7 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from common.game.followers import Damping, best_response, has_settled
+from common.game.followers import (
+    NEGLIGIBLE_SINR,
+    Damping,
+    best_response,
+    is_pinned,
+    is_settled,
+    transmits,
+)
 from common.game.network import Array, Network, payments
 from common.game.pricing import weights
 from common.protocol.machine import Answer
@@ -49,11 +56,9 @@ class Demand:
 
     def pinned(self, best: Array) -> int:
         """That bit of the stance, for this best response."""
-        at_peak = self.own.has_peaks and np.count_nonzero(best >= self.own.cap)
-        # Only a peak is sure to hold a user's own follower where it is.
-        return PINNED * (
-            int(at_peak) == (len(best) if self._responses else int(np.count_nonzero(best)))
-        )
+        if self._responses:  # Only a peak is sure to hold a user's own follower where it is.
+            return PINNED * bool((best >= self.own.cap).all())
+        return PINNED * is_pinned(best, self.floor, self.own.cap)
 
     def prices(self, base: float, bought: Array) -> Array:
         asked = self._asked(base)
@@ -64,7 +69,15 @@ class Demand:
         if self._responses:
             return base
         peaks = self._weight / (self.floor + self.own.cap)
-        return float(peaks.min(where=everyone | (bought > 0), initial=np.inf)) * (1 - 1e-14)
+        asked = everyone | transmits(bought, self.floor, self.own.cap)
+        return float(peaks.min(where=asked, initial=np.inf)) * (1 - 1e-14)
+
+    def reserve_price(self, wanted: Array) -> float:
+        """The highest base price at which some cell buys its entry of `wanted`; 0 if none can."""
+        if self._responses:
+            return 0.0
+        prices = self._weight / (self.floor + wanted)
+        return float(prices.max(where=wanted <= self.own.cap, initial=0.0))
 
     def _asked(self, base: float) -> Array:
         if self._tariff is not None:
@@ -77,13 +90,13 @@ class Demand:
 
 def _lone_answer(weight: float, floor: float, cap: float) -> Answer:
     """`best_response` for one cell, where numpy's calls would take longer than all the rest."""
-    settled, pinned = SETTLED, BOTH
+    settled, pinned, negligible = SETTLED, BOTH, NEGLIGIBLE_SINR * floor
 
     def answer(base: float) -> tuple[float, int]:
         wanted = weight / base - floor
-        if 0.0 < wanted < cap:
+        if negligible < wanted < cap:
             return wanted, settled
-        return 0.0 if wanted <= 0.0 else cap, pinned
+        return min(max(wanted, 0.0), cap), pinned
 
     return answer
 
@@ -148,9 +161,11 @@ class Cells:
             self._quote = Purchase(demand, base)
             return answer(base)
         now, best = self._from, self._best = self._bought(), demand.at(base)
-        settled = not self._dense or has_settled(now, best, demand.floor, self._precision)
+        settled = not self._dense or bool(
+            is_settled(now, best, demand.floor, self._precision).all()
+        )
         self._quote = Purchase(demand, base, best if settled else self._damping.towards(now, best))
-        return float(self._quote.bought.sum()), SETTLED * settled | demand.pinned(best)
+        return float(self._quote.bought.sum()), SETTLED * bool(settled) | demand.pinned(best)
 
     def cut(self) -> None:
         """Go to the quote wherever that is lower."""
@@ -167,6 +182,9 @@ class Cells:
     def peak_price(self, everyone: bool) -> float:
         assert self._quote is not None
         return self._quote.demand.peak_price(self._quote.base, self._quote.bought, everyone)
+
+    def reserve_price(self, more: float) -> float:
+        return self._demand.reserve_price(self._bought() + more)
 
     def powers(self) -> Array:
         """The powers on the air now."""

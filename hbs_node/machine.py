@@ -13,8 +13,10 @@ from common.wire.messages import (
     Bye,
     Commit,
     Envelope,
+    Feature,
     Gains,
     Heard,
+    Hello,
     Listen,
     Message,
     PeakQuery,
@@ -22,6 +24,7 @@ from common.wire.messages import (
     Price,
     Refuse,
     Renew,
+    ReserveQuery,
     Stop,
     Survey,
     Tariff,
@@ -34,6 +37,7 @@ from hbs_node.cells import Cells
 from hbs_node.response import Responses
 
 _FIRST_NOTICE_SECONDS = 1.0
+_FEATURES = Feature.RESERVE
 
 
 class Hbs(Machine):
@@ -125,7 +129,8 @@ class Hbs(Machine):
         }
 
     def _envelope(self, channel: int, message: Message) -> Envelope:
-        return Envelope(channel, self._link, self._run, self.round, message)
+        round_ = _FEATURES.as_round() if type(message) is Hello else self.round
+        return Envelope(channel, self._link, self._run, round_, message)
 
     def _dated(self, event: Event) -> Event:
         """A block's figures count only if they are of its last round."""
@@ -152,7 +157,7 @@ class Hbs(Machine):
                 return self._resume()
             case Stop(status):
                 return self._stop(status, now)
-            case Survey() | Price() | Tariff() | PeakQuery() | Commit():
+            case Survey() | ReserveQuery() | Price() | Tariff() | PeakQuery() | Commit():
                 return self._request(envelope)
         raise Dropped("stale")
 
@@ -287,7 +292,7 @@ class Hbs(Machine):
 
 def _phase_of(request: Message) -> int:
     match request:
-        case Survey():
+        case Survey() | ReserveQuery():
             return Phase.SURVEY
         case PeakQuery():
             return Phase.PEAK

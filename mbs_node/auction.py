@@ -7,10 +7,20 @@ from common.game.network import Indices
 from common.protocol.machine import Job, Output
 from common.protocol.settings import Settings
 from common.wire.codec import Dropped
-from common.wire.messages import BACKHAUL, Envelope, Measurement, Message, Price, Survey
-from mbs_node.bargaining import Bargaining, Market, Request, Script, Total, Verdict
+from common.wire.messages import (
+    BACKHAUL,
+    Envelope,
+    Feature,
+    Measurement,
+    Message,
+    Price,
+    ReserveQuery,
+    Survey,
+)
+from mbs_node.bargaining import Bargaining
 from mbs_node.exchange import Exchange
 from mbs_node.journal import Journal
+from mbs_node.offers import Market, Request, Script, Total, Verdict
 
 _LEASES_WITHOUT_PROGRESS = 10
 _REPAIR_MARGIN, _REPAIR_MARGIN_PER_LINK, _REPAIR_BACKOFF = 0.02, 2e-4, 1.25
@@ -31,6 +41,8 @@ class Auction:
         self._script: Script[None] | None = None
         self._exchange: Exchange | None = None
         self._job: Job | None = None
+        self._awaits_price = False
+        """A ReserveQuery has opened this round, and its Price is still to come."""
         self._next_repair = self._stalls_at = inf
         self._repair_interval, self._furthest_slot, self._cells = 0.0, 0, 0
 
@@ -38,10 +50,10 @@ class Auction:
     def deadline(self) -> float:
         return min(self._next_repair, self._stalls_at)
 
-    def begin(self, groups: Mapping[int, Indices], now: float) -> Output:
+    def begin(self, groups: Mapping[int, Indices], features: Feature, now: float) -> Output:
         """Take up the bargaining with these links, each of which has those cells."""
         self.groups, self._cells = groups, sum(map(len, groups.values()))
-        self._script = self._bargaining.script(groups)
+        self._script, self._awaits_price = self._bargaining.script(groups, features), False
         return self._advance(None, now)
 
     def abandon(self, now: float) -> Output:
@@ -121,9 +133,12 @@ class Auction:
 
     def _ask(self, request: Request, now: float) -> Output:
         output: Output = []
-        if isinstance(request, Price | Survey):
+        if isinstance(request, Price | Survey | ReserveQuery) and not self._awaits_price:
             self.round += 1
-            output = self.journal.open(self.round, request.block, self._cells, request, now)
+            output = self.journal.open(self.round, request.block, self._cells, now)
+        if isinstance(request, Price):
+            self.journal.offered(request.price)
+        self._awaits_price = isinstance(request, ReserveQuery)
         self._exchange = Exchange(
             request, self.groups, len(self._market.cells), self._measured, now
         )

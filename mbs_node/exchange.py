@@ -17,10 +17,12 @@ from common.wire.messages import (
     Peak,
     PeakQuery,
     Report,
+    Reserve,
+    ReserveQuery,
     State,
     Survey,
 )
-from mbs_node.bargaining import Request, Total
+from mbs_node.offers import Request, Total
 from mbs_node.survey import read_state
 
 
@@ -43,6 +45,8 @@ class Exchange:
                 self.expects = State
             case PeakQuery():
                 self.expects = Peak
+            case ReserveQuery():
+                self.expects = Reserve
             case Commit():
                 self.expects = Confirm
             case _:
@@ -79,7 +83,7 @@ class Exchange:
         if self.expects is Report:
             amounts, stances = zip(*self._answers.values(), strict=True)
             return Total(fsum(amounts), reduce(and_, set(stances)))
-        if self.expects is Peak:
-            price = min(peak.price for peak in self._answers.values())
+        if self.expects in (Peak, Reserve):
+            price = (min if self.expects is Peak else max)(a.price for a in self._answers.values())
             return price if 1e-150 < price < 1e150 else 0.0
         return self._answers

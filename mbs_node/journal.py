@@ -3,8 +3,8 @@
 from typing import Any
 
 from common.protocol.machine import Event, Output
-from common.wire.messages import Commit, Price
-from mbs_node.bargaining import Request, Total, Verdict
+from common.wire.messages import Commit
+from mbs_node.offers import Request, Total, Verdict
 
 
 class Journal:
@@ -18,7 +18,7 @@ class Journal:
         self.last: dict[str, Any] = {}
         self.verdicts: list[Verdict] = []
 
-    def open(self, number: int, block: int, cells: int, request: Request, now: float) -> Output:
+    def open(self, number: int, block: int, cells: int, now: float) -> Output:
         output = self.close(now)
         if self._began is None:
             self._began = now
@@ -27,7 +27,7 @@ class Journal:
         self._open = {
             "round": number,
             "block": block,
-            "price": request.price if isinstance(request, Price) else None,
+            "price": None,
             "demand": None,
             "interference": self._on_air if self._quoted else None,
             "settled": False,
@@ -37,6 +37,10 @@ class Journal:
             "start_seconds": now - self._began,
         }
         return output
+
+    def offered(self, price: float) -> None:
+        assert self._open is not None
+        self._open["price"] = price
 
     def answered(self, request: Request, outcome: object) -> None:
         assert self._open is not None

@@ -17,6 +17,7 @@ from common.wire.messages import (
     Bye,
     Confirm,
     Envelope,
+    Feature,
     Hello,
     Measurement,
     Message,
@@ -29,8 +30,8 @@ from common.wire.messages import (
     make_link,
 )
 from mbs_node.auction import Auction
-from mbs_node.bargaining import Market
 from mbs_node.members import Members, Refusal
+from mbs_node.offers import Market
 
 _CHECKS_PER_LEASE = 10
 _NOTICE_INTERVAL = 2.0
@@ -73,7 +74,7 @@ class Mbs(Machine):
         if channel == AIR:
             output = self._from_oracle(envelope, now)
         elif type(message) is Hello:
-            output = self._hello(link, run, message, now)
+            output = self._hello(link, run, message, Feature.from_round(round_), now)
         elif run != self._run:
             raise Dropped("other run")
         elif type(message) is Ping:
@@ -131,13 +132,13 @@ class Mbs(Machine):
 
     # Membership
 
-    def _hello(self, link: int, run: int, hello: Hello, now: float) -> Output:
+    def _hello(self, link: int, run: int, hello: Hello, features: Feature, now: float) -> Output:
         if run != self._run and (run or self._closed):
             return [self._to(link, Refuse("it belongs to another run. Start it afresh"))]
         if self._stage is Stage.STOPPING:
             return [self._to(link, Stop(self._status))]
         try:
-            self._members.hello(link, hello, now)
+            self._members.hello(link, hello, features, now)
         except Refusal as refusal:
             return [notice(f"Refused an HBS: {refusal}."), self._to(link, Refuse(str(refusal)))]
         settings = self._settings
@@ -232,7 +233,8 @@ class Mbs(Machine):
 
     def _begin(self, now: float) -> Output:
         self._stage, self._stage_ends = Stage.BARGAINING, inf
-        return self._auction.begin({k: m.cells for k, m in self._members.links.items()}, now)
+        groups = {link: member.cells for link, member in self._members.links.items()}
+        return self._auction.begin(groups, self._members.shared_features(), now)
 
     # The oracle
 

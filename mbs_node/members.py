@@ -1,13 +1,15 @@
 """Which links speak for which cells, and until when."""
 
 from dataclasses import dataclass
+from functools import reduce
+from operator import and_
 
 import numpy as np
 
 from common.errors import listing
 from common.game.network import Indices
 from common.wire.codec import Dropped
-from common.wire.messages import Hello
+from common.wire.messages import Feature, Hello
 
 _GUARD = 1.1
 """The MBS outwaits a lease by this factor, for clock drift and for a cell's late timer."""
@@ -21,6 +23,7 @@ class Refusal(Exception):
 @dataclass
 class Member:
     cells: Indices
+    features: Feature
     serial: int
     """Of its latest Hello or Ping. One with a lower serial is a straggler."""
     expires: float
@@ -41,7 +44,7 @@ class Members:
         self.wait = lease * _GUARD
         self.links: dict[int, Member] = {}
 
-    def hello(self, link: int, hello: Hello, now: float) -> None:
+    def hello(self, link: int, hello: Hello, features: Feature, now: float) -> None:
         unknown = [repr(name) for name in hello.cells if name not in self._index]
         if unknown or not hello.cells:
             raise Refusal(
@@ -53,7 +56,7 @@ class Members:
         if known is None:
             if len(self._applicants) >= _MOST_APPLICANTS:
                 raise Dropped("stranger")
-            self._applicants[link] = Member(cells, hello.serial, now + self.wait, now)
+            self._applicants[link] = Member(cells, features, hello.serial, now + self.wait, now)
             return
         if hello.serial <= known.serial or not np.array_equal(cells, known.cells):
             raise Dropped("stale")
@@ -98,6 +101,9 @@ class Members:
 
     def ready(self) -> bool:
         return bool(self.links) and all(member.pinged for member in self.links.values())
+
+    def shared_features(self) -> Feature:
+        return reduce(and_, (member.features for member in self.links.values()))
 
     def names_of(self, member: Member) -> list[str]:
         return [self._names[i] for i in member.cells]

@@ -33,8 +33,8 @@ class Subgradient(PriceSearch):
         ):
             raise NoEquilibrium(
                 f"after {self._TRIAL_ROUNDS:,} rounds the total is still "
-                f"{interference / self.limit:.3g} times the limit, so the step is far too small. "
-                "Scale --start-price and --step to this limit, or use --search secant"
+                f"{interference / self.limit:.3g} times the limit, so the step is far too small",
+                "Scale --start-price and --step to this limit, or use --search secant",
             )
         moved = price + self._step * (interference - self.limit)
         return moved if moved > 0 else price / 2

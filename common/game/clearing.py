@@ -6,10 +6,8 @@ from collections.abc import Callable
 from common.game.followers import MAX_SLOTS
 from common.game.search import PriceSearch, Secant
 
-CYCLE = (
-    f"the cells' powers did not settle in {MAX_SLOTS:,} slots: they keep reacting to each other. "
-    "Try --search central --pricing nonuniform, which picks prices at which they do settle"
-)
+CYCLE = f"the cells' powers did not settle in {MAX_SLOTS:,} slots: they keep reacting to each other"
+TRY_CENTRAL = "Try --search central --pricing nonuniform, which picks prices at which they settle"
 
 _MOST_CYCLES = 4
 _MOST_RESTARTS = 3
@@ -18,14 +16,20 @@ _PRICE_RANGE = 1e-150, 1e150
 
 
 class NoEquilibrium(Exception):
-    """The search cannot succeed. The message says why."""
+    """The search cannot succeed. The remedy is one for a run; `solve` has other options."""
+
+    def __init__(self, cause: str, remedy: str) -> None:
+        super().__init__(f"{cause}. {remedy}")
+        self.cause = cause
 
 
 class Clearing:
     """One search for a price whose total lies between `low` and `high`."""
 
-    def __init__(self, search: PriceSearch, guess: float, low: float, high: float) -> None:
-        self._search, self._low, self._high = search, low, high
+    def __init__(
+        self, search: PriceSearch, guess: float, low: float, high: float, dense: bool = True
+    ) -> None:
+        self._search, self._low, self._high, self._is_dense = search, low, high, dense
         self._cycles = self._restarts = 0
         self._last_settled: tuple[float, float] | None = None
         self.has_overshot = False
@@ -60,7 +64,7 @@ class Clearing:
         """A total that has not settled is kept from the search; try a quieter price instead."""
         self._cycles += 1
         if self._cycles == _MOST_CYCLES:
-            raise NoEquilibrium(CYCLE)
+            raise NoEquilibrium(CYCLE, TRY_CENTRAL)
         if self._last_settled is None:
             return price * 10
         return math.sqrt(price) * math.sqrt(self._last_settled[0])
@@ -74,8 +78,9 @@ class Clearing:
         if self._idle_swings == _MOST_IDLE_SWINGS:
             raise NoEquilibrium(
                 f"the price oscillates: the total crossed the limit {_MOST_IDLE_SWINGS} times and "
-                "came no closer. The search's step is too large for this limit. Lower it (--step), "
-                "or use --search secant"
+                "came no closer",
+                "The search's step is too large for this limit. Lower it (--step), or use --search "
+                "secant",
             )
 
     def _bracket_has_closed(self) -> bool:
@@ -88,23 +93,24 @@ class Clearing:
         self._restarts += 1
         if self._restarts == _MOST_RESTARTS:
             limit = self._search.limit
-            remedy = (
-                "The cells switch between two equilibria there. Try --search central "
-                "--pricing nonuniform"
-                if over - under > 1e-3 * limit
-                else "Loosen --tolerance"
+            jump = (
+                f"no price meets the limit: at {dear:.6g} the total jumps from "
+                f"{100 * (1 - under / limit):.3g} % below it to "
+                f"{100 * (over / limit - 1):.3g} % above"
             )
-            raise NoEquilibrium(
-                f"no price meets the limit: at {dear:.6g} the total jumps from {under / limit:.9g} "
-                f"to {over / limit:.9g} times the limit. {remedy}"
-            )
+            if over - under > 1e-3 * limit and self._is_dense:
+                raise NoEquilibrium(
+                    f"{jump}, as the cells switch to another equilibrium", TRY_CENTRAL
+                )
+            raise NoEquilibrium(jump, "Loosen --tolerance")
         return True
 
 
 def _in_range(price: float) -> float:
     if not _PRICE_RANGE[0] < price < _PRICE_RANGE[1]:
         raise NoEquilibrium(
-            f"the search ran off to the price {price:.3g}. The cells' demand never meets the limit"
+            f"the search ran off to the price {price:.3g}: the cells' demand never meets the limit",
+            "Check any follower or search of your own",
         )
     return price
 
@@ -119,4 +125,4 @@ def clear(
         price = clearing.price
         if clearing.observe(price, *total_at(price)):
             return price
-    raise NoEquilibrium("no price met the limit in 1,000 trials")
+    raise NoEquilibrium("no price met the limit in 1,000 trials", TRY_CENTRAL)

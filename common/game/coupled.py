@@ -1,4 +1,4 @@
-"""Prices for a dense network, from the followers' true equilibrium instead of a bound on it."""
+"""Non-uniform prices for a dense network, from the followers' true equilibrium."""
 
 import heapq
 from collections.abc import Iterator
@@ -7,54 +7,15 @@ from itertools import combinations, count
 
 import numpy as np
 
-from common.game.clearing import NoEquilibrium, clear
 from common.game.followers import settle
 from common.game.network import Array, Network, payments
-from common.game.pricing import Plan, is_slack, marginal_prices, opening_price, sparse_plan
+from common.game.pricing import Plan, marginal_prices, sparse_plan
 from common.game.revenue import ascend, revenue
 
 _MOST_CELLS_FOR_EVERY_SUBSET = 4
 _MOST_CELLS_TO_TRY_WITHOUT = 6
 _MOST_CELLS_TO_BRANCH, _BRANCHES, _MOST_BRANCHINGS = 12, 4, 40
 _PEAK_DISCOUNTS = 1e-6, 1e-3, 1e-2, 1e-1
-
-
-def uniform_plan(network: Network, limit: float) -> Plan:
-    """The one price at which the followers' equilibrium meets the limit."""
-    if is_slack(network.cap, limit):
-        return Plan(_highest_price(network, network.cap), network.cap, slack=True)
-    # A central MBS's cells start from silence. Under strong coupling, cells that carry their
-    # powers from one price to the next can hold an equilibrium that is missed that way.
-    ideal = sparse_plan(network, limit, "uniform")
-    cold = Plan(
-        np.full(len(network), opening_price("uniform", limit, len(network))), 0 * ideal.bought
-    )
-    for start, from_silence in ((ideal, True), (ideal, False), (cold, False)):
-        if not (plan := _clear_uniform(network, limit, start, from_silence)).problem:
-            break
-    return plan
-
-
-def _clear_uniform(network: Network, limit: float, plan: Plan, from_silence: bool) -> Plan:
-    def total_at(price: float) -> tuple[float, bool]:
-        nonlocal plan
-        bought, settled = settle(network, price, None if from_silence else plan.bought)
-        plan = Plan(np.full(len(network), price), bought)
-        return float(bought.sum()), settled
-
-    # A total is only as exact as the floors that it was subtracted from.
-    tolerance = min(1e-11 + 1e-14 * network.noise_floor[plan.bought > 0].sum() / limit, 1e-6)
-    try:
-        clear(total_at, limit, float(plan.prices[0]), tolerance)
-    except NoEquilibrium as error:
-        return Plan(plan.prices, plan.bought, problem=str(error))
-    is_pinned = ((plan.bought == 0) | (plan.bought >= network.cap)).all()
-    return Plan(_highest_price(network, plan.bought), plan.bought) if is_pinned else plan
-
-
-def _highest_price(network: Network, bought: Array) -> Array:
-    """The highest uniform price that keeps the cells that buy at their peak."""
-    return np.full(len(network), _prices(network, bought).min())
 
 
 def nonuniform_plan(network: Network, limit: float) -> Plan:

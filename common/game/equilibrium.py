@@ -1,31 +1,46 @@
 """The Stackelberg equilibrium of any network, computed directly."""
 
-from common.game import coupled
+from common.game import coupled, uniform
 from common.game.clearing import CYCLE
 from common.game.followers import settle
 from common.game.network import Network
 from common.game.pricing import Plan, sparse_plan
 
 
-def plan(network: Network, limit: float, pricing: str, assumed: float | None = None) -> Plan:
+def plan(
+    network: Network,
+    limit: float,
+    pricing: str,
+    objective: str | None,
+    assumed: float | None = None,
+) -> Plan:
     """The prices that an MBS sets when it knows the network.
 
     It plans as if every HBS heard the cross interference `assumed`: 0 is the paper's ideal case
     and ε its worst. With None it uses the cross gains themselves.
     """
     if assumed is not None:
-        return sparse_plan(network.decoupled(assumed), limit, pricing)
+        network = network.decoupled(assumed)
     if network.cross_gain is None or not network.cross_gain.any():
-        return sparse_plan(network, limit, pricing)
-    if pricing == "uniform":
-        return coupled.uniform_plan(network, limit)
-    return coupled.nonuniform_plan(network, limit)
+        return sparse_plan(network, limit, pricing, objective)
+    if pricing != "uniform":
+        return coupled.nonuniform_plan(network, limit)
+    if objective == "clearing":
+        return uniform.clearing_plan(network, limit)
+    return uniform.optimal_plan(network, limit)
 
 
-def equilibrium(network: Network, limit: float, pricing: str, assumed: float | None = None) -> Plan:
+def equilibrium(
+    network: Network,
+    limit: float,
+    pricing: str,
+    objective: str | None,
+    assumed: float | None = None,
+) -> Plan:
     """The MBS's prices, with what the cells buy at them on the real channel."""
-    planned = plan(network, limit, pricing, assumed)
+    planned = plan(network, limit, pricing, objective, assumed)
     if assumed is None:
         return planned
     bought, settled = settle(network, planned.prices)
-    return Plan(planned.prices, bought, planned.slack, None if settled else CYCLE)
+    problem = None if settled else f"{CYCLE}. Try --assume coupled"
+    return Plan(planned.prices, bought, planned.slack, problem)

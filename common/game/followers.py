@@ -1,11 +1,15 @@
 """The followers' game: best responses, and how a dense network settles by repeating them."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from common.game.network import Array, Network
 
 MAX_SLOTS = 2_000
 """Powers that still move after this many slots at one price are taken to cycle."""
+
+NEGLIGIBLE_SINR = 1e-6
+"""A cell that transmits no more than this is on the very edge of entering."""
 
 _ROUNDING = 8 * float(np.finfo(np.float64).eps)
 
@@ -15,10 +19,20 @@ def best_response(weight: Array, price: Array | float, floor: Array, cap: Array)
     return np.minimum(np.maximum(weight / price - floor, 0.0), cap)
 
 
-def has_settled(bought: Array, best: Array, floor: Array, precision: float) -> bool:
-    """Whether every cell is at its best response. A cell can tell this of itself."""
+def is_settled(bought: Array, best: Array, floor: Array, precision: float) -> NDArray[np.bool_]:
+    """Whether each cell is at its best response. A cell can tell this of itself."""
     allowed = np.where(best > 0, precision * best + _ROUNDING * (floor + best), 0.0)
-    return bool((np.abs(best - bought) <= allowed).all())
+    return np.abs(best - bought) <= allowed
+
+
+def transmits(bought: Array, floor: Array, cap: Array) -> NDArray[np.bool_]:
+    """Whether each cell buys more than a rounding error."""
+    return (bought > NEGLIGIBLE_SINR * floor) | (bought >= cap)
+
+
+def is_pinned(bought: Array, floor: Array, cap: Array) -> bool:
+    """Whether every cell is silent or at its peak, so that a nearby price changes nothing."""
+    return bool(((bought <= NEGLIGIBLE_SINR * floor) | (bought >= cap)).all())
 
 
 class Damping:
@@ -30,9 +44,9 @@ class Damping:
 
     _SHORTEN, _LENGTHEN, _SHORTEST = 0.7, 1.03, 0.01
 
-    def __init__(self, cells: int) -> None:
-        self._step = np.ones(cells)
-        self._last_gap = np.zeros(cells)
+    def __init__(self, shape: int | tuple[int, ...]) -> None:
+        self._step = np.ones(shape)
+        self._last_gap = np.zeros(shape)
 
     def towards(self, bought: Array, best: Array) -> Array:
         """The next purchase. A full step lands on the best response exactly."""
@@ -46,6 +60,10 @@ class Damping:
         self._step = np.clip(self._step * factor, self._SHORTEST, 1.0)
         self._last_gap = gap
 
+    def keep(self, rows: NDArray[np.bool_]) -> None:
+        """Go on with only these of several cases."""
+        self._step, self._last_gap = self._step[rows], self._last_gap[rows]
+
     def reset(self) -> None:
         """Forget the history, because the price has changed."""
         self._step.fill(1.0)
@@ -53,20 +71,37 @@ class Damping:
 
 
 def settle(
-    network: Network, prices: Array | float, start: Array | None = None, precision: float = 1e-13
+    network: Network, prices: Array | float, start: Array | None = None
 ) -> tuple[Array, bool]:
     """What the cells come to buy at fixed prices, from silence or `start`, and if it settled."""
-    bought = np.zeros(len(network)) if start is None else start
-    damping = Damping(len(network))
+    bought, settled = settle_each(network, np.atleast_2d(prices), start)
+    return bought[0], bool(settled[0])
+
+
+def settle_each(
+    network: Network, prices: Array, start: Array | None = None, precision: float = 1e-13
+) -> tuple[Array, NDArray[np.bool_]]:
+    """`settle` for many cases at once, with a row of prices for each."""
+    outcome = np.zeros((len(prices), len(network)))
+    bought = outcome.copy() if start is None else outcome + start
+    moving, damping = np.arange(len(prices)), Damping(outcome.shape)
     for _ in range(MAX_SLOTS):
         floor = network.floor_amid(bought / network.gain_to_mbs)
         best = best_response(network.utility, prices, floor, network.cap)
-        if has_settled(bought, best, floor, precision):
-            return best, True
+        done = np.asarray(is_settled(bought, best, floor, precision).all(axis=1))
+        if done.any():
+            outcome[moving[done]] = best[done]
+            moving, prices, bought, best = moving[~done], prices[~done], bought[~done], best[~done]
+            damping.keep(~done)
+            if not len(moving):
+                break
         following = damping.towards(bought, best)
         damping.learn(bought, best)
         bought = following
-    return bought, False
+    outcome[moving] = bought
+    settled = np.ones(len(outcome), bool)
+    settled[moving] = False
+    return outcome, settled
 
 
 def residual(network: Network, prices: Array, powers: Array) -> float:

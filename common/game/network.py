@@ -54,8 +54,8 @@ class Network:
         return self.floor(self.heard(powers))
 
     def heard(self, powers: Array) -> Array | float:
-        """The cross interference at each HBS."""
-        return 0.0 if self.cross_gain is None else self.cross_gain @ powers
+        """The cross interference at each HBS. `powers` may have a row for each of many cases."""
+        return 0.0 if self.cross_gain is None else (self.cross_gain @ powers.T).T
 
     def powers(self, bought: Array) -> Array:
         """The powers that cause the interference `bought`. Rounding never lifts one over P."""

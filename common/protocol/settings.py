@@ -10,6 +10,7 @@ from common.protocol.backhaul import Backhaul, parse_backhaul
 PRICINGS = ("uniform", "nonuniform")
 SEARCHES = ("secant", "bisection", "subgradient", "central")
 FEEDBACKS = ("reported", "measured", "quoted")
+OBJECTIVES = ("revenue", "clearing")
 ASSUMPTIONS = ("coupled", "ideal", "worst")
 
 DEFAULT_TOLERANCE = 1e-6
@@ -41,6 +42,7 @@ class Settings:
     search: str = "secant"
     feedback: str = "reported"
     assume: str = "coupled"
+    objective: str | None = None
     response: str | None = None
     backhaul: str = "none"
     processes: int | None = None
@@ -62,6 +64,7 @@ class Settings:
         check_choice("pricing", self.pricing, PRICINGS)
         check_choice("feedback", self.feedback, FEEDBACKS)
         check_choice("assume", self.assume, ASSUMPTIONS)
+        objective_in_effect(self.pricing, self.objective, planned=True)
         if ".py" not in str(self.search):
             check_choice("search", self.search, (*SEARCHES, "FILE.py:Class"))
         if not isinstance(self.backhaul, str):
@@ -92,6 +95,10 @@ class Settings:
     def link(self) -> Backhaul:
         return parse_backhaul(self.backhaul)
 
+    @property
+    def objective_in_effect(self) -> str | None:
+        return objective_in_effect(self.pricing, self.objective, self.search == "central")
+
     def needs_oracle(self, dense: bool) -> bool:
         return self.oracle or dense or self.feedback == "measured" or self.blocks is not None
 
@@ -112,6 +119,15 @@ class Settings:
 def check_choice(option: str, value: object, choices: tuple[str, ...]) -> None:
     if value not in choices:
         raise InputError(f"--{option}: {value!r} is unknown. {suggestion(str(value), choices)}")
+
+
+def objective_in_effect(pricing: str, objective: str | None, planned: bool) -> str | None:
+    """What a uniform price is for. An MBS that plans seeks revenue; one that bargains, clearing."""
+    if objective is not None:
+        check_choice("objective", objective, OBJECTIVES)
+    if pricing != "uniform":
+        return None
+    return objective or ("revenue" if planned else "clearing")
 
 
 def assumed_interference(assume: str, bound: float | None) -> float | None:

@@ -4,7 +4,7 @@ They are named tuples, which are as immutable as frozen dataclasses and several 
 make. `valid` holds what a field's type cannot say; the codec calls it on receipt.
 """
 
-from enum import IntEnum
+from enum import IntEnum, IntFlag
 from typing import NamedTuple, TypeAlias
 
 MOST_WATTS = 1e250
@@ -214,10 +214,30 @@ class Measurement(NamedTuple):
         return 0 <= self.interference < MOST_WATTS and 0 <= self.stance <= BOTH
 
 
+class ReserveQuery(NamedTuple):
+    """Before a price that could flood it, the MBS asks how low it may go. It opens that round."""
+
+    interference: float
+    block: int
+
+    def valid(self) -> bool:
+        return 0 < self.interference < MOST_WATTS and self.block >= 0
+
+
+class Reserve(NamedTuple):
+    """The highest base price at which one of the cells would buy that much more; 0 if none can."""
+
+    price: float
+
+    def valid(self) -> bool:
+        return self.price >= 0
+
+
 Message: TypeAlias = (
     Refuse | Hello | Welcome | Ping | Renew | Stop | Bye
     | Survey | State | Price | Tariff | Report | PeakQuery | Peak | Commit | Confirm
     | Roster | Listen | Gains | Transmit | Heard | Void | Measurement
+    | ReserveQuery | Reserve
 )  # fmt: skip
 
 KINDS: tuple[type[Message], ...] = Message.__args__
@@ -225,6 +245,23 @@ KINDS: tuple[type[Message], ...] = Message.__args__
 
 JOINING = (Refuse, Hello, Welcome, Stop, Bye)
 KEEP_ALIVE = (Ping, Renew)
+
+
+class Feature(IntFlag):
+    """What an HBS knows beyond the first 23 messages. The MBS asks it nothing else.
+
+    A Hello belongs to no round, so its header carries these instead, marked by the top bit. A hub
+    that knows no features ignores them.
+    """
+
+    RESERVE = 1
+
+    def as_round(self) -> int:
+        return 1 << 31 | self.value
+
+    @classmethod
+    def from_round(cls, round_: int) -> "Feature":
+        return cls(round_ & sum(cls) if round_ >> 31 else 0)
 
 
 class Phase(IntEnum):

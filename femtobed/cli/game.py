@@ -43,7 +43,7 @@ def run_and_print(
 
 @click.command()
 @click.argument("scenario", required=False)
-@options("pricing", "assume", "limit", "limit_dbm", "json")
+@options("pricing", "objective", "assume", "limit", "limit_dbm", "json")
 def solve(
     scenario: str | None, limit: float | None, limit_dbm: float | None, json: bool, **settings: Any
 ) -> None:

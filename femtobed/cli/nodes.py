@@ -42,7 +42,7 @@ def _node_command(function: Callable[..., None]) -> click.Command:
 @_INSECURE
 @_ORACLE
 @options("pricing", "search", "feedback", "assume", "limit", "limit_dbm", "backhaul", "tolerance")
-@options("max_rounds", "seed", "start_price", "step", "blocks", "cold_start", "lease")
+@options("objective", "max_rounds", "seed", "start_price", "step", "blocks", "cold_start", "lease")
 def mbs(limit: float | None, limit_dbm: float | None, **given: Any) -> None:
     """Run the macro base station alone.
 

@@ -41,6 +41,12 @@ _OPTIONS: dict[str, dict[str, Any]] = dict(
             "The cross interference that solve, or a central MBS, plans for.",
             type=click.Choice(settings.ASSUMPTIONS),
         ),
+        _setting(
+            "objective",
+            "What a uniform price is for: the most revenue within the limit, or a total that meets "
+            "it.  [default: revenue for solve and central, clearing for bargaining]",
+            type=click.Choice(settings.OBJECTIVES),
+        ),
         ("limit", {"type": float, "help": "Replace the interference limit Q, in watts."}),
         ("limit_dbm", {"type": float, "help": "The same in dBm."}),
         _setting(

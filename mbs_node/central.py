@@ -1,0 +1,46 @@
+"""An MBS that asks the cells for their gains, and computes their prices itself."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from common.game.clearing import CYCLE, NoEquilibrium
+from common.game.equilibrium import plan
+from common.game.network import Indices
+from common.protocol.machine import Job
+from common.protocol.settings import assumed_interference
+from common.wire.codec import pack_floats
+from common.wire.messages import Survey, Tariff
+from mbs_node.market_clearing import MarketClearing
+from mbs_node.offers import Offers, Script, Total
+from mbs_node.survey import assemble
+
+_LISTEN = "Use a search that listens to the cells, such as --search secant"
+
+
+def plan_centrally(
+    offers: Offers, clearing: MarketClearing, groups: Mapping[int, Indices]
+) -> Script[str]:
+    market, settings = offers.market, offers.settings
+    assumed = assumed_interference(settings.assume, market.cross_interference_bound)
+    coupled, objective = market.dense and assumed is None, settings.objective_in_effect
+
+    offers.count_round()
+    network, cells = assemble((yield Survey(offers.block, coupled)), groups)
+    planned = yield Job(lambda: plan(network, offers.aim, settings.pricing, objective, assumed))
+    prices = np.empty(len(market.cells))
+    prices[cells] = planned.prices
+    total: Total = yield {link: Tariff(pack_floats(prices[own])) for link, own in groups.items()}
+    if offers.quoted:
+        total = yield from clearing.hold(1.0, total)
+
+    if planned.problem:
+        raise NoEquilibrium(*planned.problem.rsplit(". ", 1))
+    if not total.settled:
+        raise NoEquilibrium(CYCLE, _LISTEN)
+    expected = float(planned.bought.sum())
+    is_exact = coupled or not market.dense
+    if is_exact and abs(total.interference - expected) > offers.tolerance * market.limit:
+        share = total.interference / expected
+        raise NoEquilibrium(f"the cells settled at {share:.6g} times the planned total", _LISTEN)
+    return "slack" if planned.slack and total.interference < offers.low else "converged"

@@ -1,0 +1,121 @@
+"""Offering prices until the total meets the limit, without flooding the MBS on the way."""
+
+import math
+from itertools import count
+
+from common.game.clearing import CYCLE, TRY_CENTRAL, Clearing, NoEquilibrium
+from common.game.followers import MAX_SLOTS
+from common.game.pricing import largest_entry
+from common.game.search import PriceSearch, Secant
+from common.wire.messages import Feature, PeakQuery, ReserveQuery
+from mbs_node.offers import Offers, Script, Total
+
+_SAME_PRICE = 1e-9
+_RISKY_ENTRY = 1.5
+"""A step is risky if it could let one cell buy this many times the limit."""
+_MOST_COMMITS = MAX_SLOTS
+
+
+class MarketClearing:
+    def __init__(self, offers: Offers, search: PriceSearch) -> None:
+        self._offers, self._search = offers, search
+
+    def clear(self, guess: float) -> Script[tuple[str, Total]]:
+        """Find the price that meets the limit, with the cells settled on the air at it."""
+        offers = self._offers
+        for _ in range(_MOST_COMMITS):
+            status, total = yield from self._search_from(self._clearing(guess))
+            if not offers.quoted or (yield from offers.commit(total)):
+                return status, total
+            guess = offers.price
+        raise NoEquilibrium(CYCLE, TRY_CENTRAL)
+
+    def hold(self, price: float, quotes: Total) -> Script[Total]:
+        """Commit the quotes at a price until the cells settle. While they quote too much, commit
+        those of a price that meets the limit instead."""
+        offers = self._offers
+        for _ in range(_MOST_COMMITS):
+            if quotes.interference > offers.high:
+                clearing = self._clearing(price)
+                clearing.observe(price, quotes.interference)
+                _, quotes = yield from self._search_from(clearing)
+            if (yield from offers.commit(quotes)):
+                return quotes
+            quotes = yield from offers.offer(price)
+        return quotes._replace(stance=0)
+
+    def _clearing(self, guess: float) -> Clearing:
+        offers, dense = self._offers, self._offers.market.dense
+        if not (offers.quoted and dense):
+            return Clearing(self._search, guess, offers.low, offers.high, dense)
+        # Each commit moves the next quotes. A price that only just met the limit would be searched
+        # for again and again, and every search would unsettle the cells anew.
+        room = (offers.high - offers.aim) / 10
+        return Clearing(self._search, guess, offers.aim - room, offers.aim + room, dense=False)
+
+    def _search_from(self, clearing: Clearing) -> Script[tuple[str, Total]]:
+        """Offer prices until one meets the limit, or shows that every cell is at peak power."""
+        offers = self._offers
+        self._reserve: float | None = None
+        price, is_peak_price, asked_at = clearing.price, False, math.nan
+        if offers.latest is None and offers.block > 1:
+            price = yield from self._guarded(math.inf, price, 0.0)
+        for attempt in count():
+            total = yield from offers.offer(price)
+            # A quote is a firm answer even while the powers behind it are still moving.
+            firm = total.settled or offers.quoted
+            still_holds = firm and attempt == 0 and offers.meets_limit(total)
+            if still_holds or clearing.observe(price, total.interference, firm):
+                return "converged", (yield from self._raise_while_pinned(price, total))
+            offered, price = price, clearing.price
+            tried_the_peak, is_peak_price = is_peak_price, False
+            if clearing.has_overshot or not firm:
+                continue
+            if tried_the_peak and not offers.market.dense:
+                break
+            is_flat = total.pinned and total.interference not in (0.0, asked_at)
+            if not (tried_the_peak or is_flat):
+                price = yield from self._guarded(offered, price, total.interference)
+                continue
+            asked_at = total.interference
+            peak_price = yield PeakQuery(everyone=True)
+            if math.isclose(peak_price, offered, rel_tol=_SAME_PRICE):
+                break
+            reserve = yield from self._reserve_price(total.interference)
+            is_peak_price = peak_price > reserve
+            price = max(peak_price, reserve) or price
+        return "slack", total
+
+    def _guarded(self, offered: float, wanted: float, total: float) -> Script[float]:
+        """The secant search's next price, or the reserve price if that is higher. The paper's
+        searches and a user's own are left to do as they would."""
+        offers = self._offers
+        entry = largest_entry(offers.settings.pricing, offered, wanted)
+        if type(self._search) is not Secant or entry <= _RISKY_ENTRY * offers.aim:
+            return wanted
+        return max(wanted, (yield from self._reserve_price(total)))
+
+    def _reserve_price(self, total: float) -> Script[float]:
+        """The price at which one cell alone would take the total over the limit; 0 if unknown."""
+        offers = self._offers
+        if offers.quoted or Feature.RESERVE not in offers.features:
+            return 0.0
+        if self._reserve is None or offers.market.dense or self._reserve >= offers.price:
+            offers.check_rounds()
+            self._reserve = yield ReserveQuery(
+                max(offers.aim - total, offers.aim / 2), offers.block
+            )
+        assert self._reserve is not None
+        return self._reserve if offers.latest is None or self._reserve < offers.price else 0.0
+
+    def _raise_while_pinned(self, price: float, total: Total) -> Script[Total]:
+        """If peak powers add up to the limit, a range of prices meets it. The top earns most."""
+        if not total.pinned:
+            return total
+        highest = yield PeakQuery(everyone=False)
+        if highest <= price * (1 + _SAME_PRICE):
+            return total
+        raised = yield from self._offers.offer(highest)
+        return (
+            raised if self._offers.meets_limit(raised) else (yield from self._offers.offer(price))
+        )

@@ -1,0 +1,126 @@
+"""The steps that bargaining is made of: offering a price, and committing the quotes.
+
+Each is a script: it yields a request, and is resumed with the cells' answers in one.
+"""
+
+import math
+from collections.abc import Generator
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias, TypeVar
+
+from common.game.clearing import NoEquilibrium
+from common.protocol.machine import Job
+from common.protocol.settings import Settings
+from common.wire.messages import PINNED, SETTLED, Commit, Feature, Message, Price
+
+_T = TypeVar("_T")
+Request: TypeAlias = Message | dict[int, Message]
+"""One message for everyone, or one for each link."""
+Script: TypeAlias = Generator["Request | Job | Verdict", Any, _T]
+
+_ROUNDING_MARGIN = 1e-13
+
+
+@dataclass(frozen=True)
+class Market:
+    """All that the MBS starts with."""
+
+    limit: float
+    cells: tuple[str, ...]
+    dense: bool = False
+    cross_interference_bound: float | None = None
+
+
+class Total(NamedTuple):
+    """The answer to a price."""
+
+    interference: float
+    stance: int
+
+    @property
+    def settled(self) -> bool:
+        return bool(self.stance & SETTLED)
+
+    @property
+    def pinned(self) -> bool:
+        return bool(self.stance & PINNED)
+
+
+class Verdict(NamedTuple):
+    """How a block ended."""
+
+    block: int
+    status: str
+    reason: str | None = None
+
+
+class Offers:
+    """It counts the rounds of a block, and knows which totals meet the limit."""
+
+    def __init__(self, market: Market, settings: Settings) -> None:
+        self.market, self.settings = market, settings
+        self.quoted = settings.feedback == "quoted"
+        limit = market.limit
+        self.tolerance = settings.relative_tolerance(limit)
+        self.low = limit * (1 - self.tolerance)
+        self.aim = limit * (1 - self.tolerance / 5) if self.quoted else limit
+        self.high = limit * (1 - _ROUNDING_MARGIN if self.quoted else 1 + self.tolerance)
+        self.price = math.nan
+        """The latest that was offered."""
+        self.begin_block(0 if settings.blocks is None else 1)
+        self.regroup(Feature(0))
+
+    def begin_block(self, block: int) -> None:
+        self.block, self._rounds, self._all_silent = block, 0, True
+        self.latest: Total | None = None
+
+    def regroup(self, features: Feature) -> None:
+        """Go on with other links, all of which know these features."""
+        self.features = features
+        # Until these links have shared a slot, their quotes rest on what others transmitted.
+        self._heard_each_other = not self.market.dense
+
+    def meets_limit(self, total: Total) -> bool:
+        return self.low <= total.interference <= self.high
+
+    def offer(self, price: float) -> Script[Total]:
+        self.count_round()
+        self.price = float(price)
+        total: Total = yield Price(self.price, self.block)
+        self.latest = total
+        return total
+
+    def commit(self, quotes: Total) -> Script[bool]:
+        """Put the quotes on the air, and say whether the cells have settled.
+
+        A cell that has not confirmed may be at its old power or its new one, so nobody rises until
+        everybody has cut.
+        """
+        were_silent, self._all_silent = self._all_silent, False
+        if not were_silent:
+            yield Commit(rise=False)
+        yield Commit(rise=True)
+        heard_each_other, self._heard_each_other = self._heard_each_other, True
+        return quotes.settled and heard_each_other
+
+    def check_rounds(self) -> None:
+        """Give up if the block has had all its rounds."""
+        if self._rounds < self.settings.max_rounds:
+            return
+        share = self.latest.interference / self.market.limit if self.latest else math.nan
+        remedy = "Raise --max-rounds"
+        if self.settings.search == "subgradient":
+            remedy += ", scale --start-price and --step to this limit, or use --search secant"
+        raise OutOfRounds(
+            f"the round limit of {self._rounds:,} was reached with the total at {share:.7g} times "
+            "the limit",
+            remedy,
+        )
+
+    def count_round(self) -> None:
+        self.check_rounds()
+        self._rounds += 1
+
+
+class OutOfRounds(NoEquilibrium):
+    """No other price may be tried."""
