@@ -25,14 +25,17 @@ def paper(out: str | None) -> None:
     with progress_line() as progress:
         claims = femtobed.paper(folder, progress=progress)
     for row in claims:
-        verdict = (
-            click.style("holds", fg="green") if row["holds"] else click.style("FAILS", fg="red")
-        )
+        if row["holds"]:
+            verdict = click.style("holds", fg="green")
+        elif row["holds_for"]:
+            verdict = click.style(f"holds for {row['holds_for']}", fg="yellow")
+        else:
+            verdict = click.style("FAILS", fg="red")
         click.echo(f"Example {row['example']}  {verdict}  {row['claim']} ({row['evidence']}).")
-    held = sum(row["holds"] for row in claims)
-    click.echo(
-        f"\n{held} of {len(claims)} claims hold. The figures and their data are in {folder}."
-    )
+    held, partly = (sum(bool(row[key]) for row in claims) for key in ("holds", "holds_for"))
+    more = f", and {partly} more for the Q given (the paper names no range)" if partly else ""
+    click.echo(f"\n{held} of {len(claims)} claims hold{more}.")
+    click.echo(f"The figures and their data are in {folder}.")
 
 
 @click.command()

@@ -1,25 +1,34 @@
 """What the paper's four examples claim, each checked against the data of its figures."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import pairwise
+from math import inf
 from statistics import median
 from typing import NamedTuple
 
 import numpy as np
 
 from common.game.network import Array
+from femtobed.experiments.ranges import boundary
 
+_NUDGE = 1e-6
 _ROUNDING = 1e-12
 _CONVERGED_WITHIN = 1e-3
 _MUCH_FASTER = 10
 """At the median limit; and it must be faster at every one."""
+
+Rounds = Mapping[float, int | None]
+"""By limit, the rounds to converge, or None for never."""
 
 
 class Claim(NamedTuple):
     example: int
     claim: str
     holds: bool
+    """Without any restriction on Q."""
     evidence: str
+    holds_for: str | None = None
+    """For a claim that holds only for some Q: which."""
 
 
 def example_1(
@@ -56,29 +65,51 @@ def example_2(limits: Array, prices: Array) -> Iterator[Claim]:
         yield Claim(2, f"The {claim} fall as Q grows", not rises, evidence)
 
 
-def example_3(rounds: Mapping[str, Mapping[float, int | None]]) -> Iterator[Claim]:
-    """By search and limit, the rounds to converge, or None for never."""
+def example_3(
+    rounds: Mapping[str, Rounds], scan: Rounds | None = None, stable_below: float = inf
+) -> Iterator[Claim]:
+    """`rounds` are those of real clusters, by search. `scan` has the subgradient's at more limits,
+    and `stable_below` is where theory says that it stops converging."""
     done = {limit: taken for limit, taken in rounds["subgradient"].items() if taken}
-    failed = ", ".join(f"{limit:g}" for limit in rounds["subgradient"] if limit not in done)
-    evidence = f"it does not at Q = {failed}" if failed else "at every limit tried"
-    yield Claim(3, "The subgradient search converges for every Q", not failed, evidence)
-    evidence = ", ".join(f"{taken:,} at {limit:g}" for limit, taken in done.items())
-    faster = all(later < earlier for earlier, later in pairwise(done.values()))
-    yield Claim(3, "It converges faster as Q grows", faster, f"rounds: {evidence}")
+    failed = [limit for limit in rounds["subgradient"] if limit not in done]
+    evidence = f"real clusters do at Q = {_listed(done)}"
+    evidence += f", and not at {_listed(failed)}" if failed else ""
+    as_foreseen = failed and max(done) < stable_below <= min(failed)
+    scope = f"Q < {stable_below:.3g}" if as_foreseen else None
+    yield Claim(3, "The subgradient search converges for every Q", not failed, evidence, scope)
+
+    scanned = {q: taken for q, taken in sorted({**(scan or {}), **done}.items()) if taken}
+    first, *_, last = scanned
+    turn = next((q for q, after in pairwise(scanned) if scanned[after] >= scanned[q]), last)
+    evidence = ", ".join(f"{scanned[q]:,} at {q:g}" for q in sorted({first, turn, last}))
+    scope = f"Q up to {turn:g}" if first < turn < last else None
+    yield Claim(3, "It converges faster as Q grows", turn == last, f"rounds: {evidence}", scope)
+
     ratios = [taken / (rounds["bisection"][limit] or np.inf) for limit, taken in done.items()]
     evidence = f"{min(ratios):.3g} to {max(ratios):.3g} times fewer rounds"
     holds = min(ratios) > 1 and median(ratios) >= _MUCH_FASTER
     yield Claim(3, "Bisection is much faster", holds, f"{evidence}, median {median(ratios):.3g}")
 
 
-def example_4(limits: Array, revenue: Array) -> Iterator[Claim]:
-    """`revenue` has a row for each bound ε, in rising order."""
+def example_4(limits: Array, revenue: Array, at: Callable[[float], Array]) -> Iterator[Claim]:
+    """`revenue` has a row for each bound ε, in rising order. `at` gives a column for any limit."""
     for claim, lead in (
         ("The ideal case has the largest revenue", revenue[0] - revenue[1:]),
         ("Revenue grows with Q for every ε", np.diff(revenue, axis=1)),
         ("Revenue grows as ε falls", -np.diff(revenue, axis=0)),
     ):
         yield Claim(4, claim, lead.min() > 0, f"the least margin is {lead.min():.2g}")
-    widening = (np.diff(-np.diff(revenue, axis=0), axis=1) > 0).any(axis=0)
-    evidence = f"only from Q = {limits[1:][widening].max(initial=limits[0]):.3g} on"
-    yield Claim(4, "The differences shrink as Q grows", not widening.any(), evidence)
+
+    def shrink_at(limit: float) -> bool:
+        return bool((np.diff(at(limit) - at(limit * (1 + _NUDGE))) < 0).all())
+
+    steps = np.flatnonzero((np.diff(-np.diff(revenue, axis=0), axis=1) > 0).any(axis=0))
+    scope, evidence = None, f"one of them widens in {len(steps)} of {len(limits) - 1} steps of Q"
+    if len(steps) and steps[-1] + 2 < len(limits):
+        scope = f"Q > {boundary(shrink_at, limits[steps[-1] + 2], limits[steps[-1]]):.3g}"
+        evidence += ", all below that"
+    yield Claim(4, "The differences shrink as Q grows", not len(steps), evidence, scope)
+
+
+def _listed(limits: Iterable[float]) -> str:
+    return ", ".join(f"{limit:g}" for limit in limits)

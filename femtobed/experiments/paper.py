@@ -11,7 +11,7 @@ from common.errors import ClusterError
 from common.game.network import Array
 from common.protocol.settings import PRICINGS
 from common.scenario.model import paper_example, with_more_noise
-from femtobed.experiments import claims
+from femtobed.experiments import claims, ranges
 from femtobed.plots import add_legend, line_style, new_figure, save
 from femtobed.recording import claim_folder
 from femtobed.records import load_run
@@ -40,6 +40,7 @@ def paper(out: str | os.PathLike[str], *, progress: Progress | None = None) -> l
     """Write the paper's figures and their CSVs into a new folder, and check its claims.
 
     Gives a row for each claim of Examples 1 to 4: `example`, `claim`, `holds` and `evidence`.
+    Where a claim holds only for some Q, `holds` is False and `holds_for` says for which.
     """
     folder = claim_folder(Path(out), "result")
     results = {pricing: [solve(limit=q, pricing=pricing) for q in _LIMITS] for pricing in PRICINGS}
@@ -49,7 +50,11 @@ def paper(out: str | os.PathLike[str], *, progress: Progress | None = None) -> l
     )
     prices = np.array([result.prices for result in results["nonuniform"]])
     hearing = [with_more_noise(paper_example(), bound) for bound in _BOUNDS]
-    dense = np.array([[solve(scenario, limit=q).revenue for q in _LIMITS] for scenario in hearing])
+
+    def dense_revenues(limit: float) -> Array:
+        return np.array([solve(scenario, limit=limit).revenue for scenario in hearing])
+
+    dense = np.column_stack([dense_revenues(limit) for limit in _LIMITS])
 
     pricings = ["Uniform pricing", "Non-uniform pricing"]
     _against_limit(folder / "revenue", _REVENUE_AXIS, revenue, pricings)
@@ -63,11 +68,13 @@ def paper(out: str | os.PathLike[str], *, progress: Progress | None = None) -> l
         search: _convergence(folder, search, progress) for search in ("subgradient", "bisection")
     }
 
+    stable_below = ranges.boundary(ranges.subgradient_is_stable, _LIMITS[0], _LIMITS[-1])
+    scan = {float(q): ranges.subgradient_rounds(q) for q in range(1, int(stable_below) + 1)}
     checked = [
         *claims.example_1(_LIMITS, revenue, rate),
         *claims.example_2(_LIMITS, prices),
-        *claims.example_3(rounds),
-        *claims.example_4(_LIMITS, dense),
+        *claims.example_3(rounds, scan, stable_below),
+        *claims.example_4(_LIMITS, dense, dense_revenues),
     ]
     rows = [claim._asdict() | {"holds": bool(claim.holds)} for claim in checked]
     write_csv(folder / "claims.csv", rows)
@@ -98,7 +105,12 @@ def _convergence(folder: Path, search: str, progress: Progress | None) -> dict[f
             progress(f"A real cluster: {search} at Q = {limit:g}")
         record = folder / "records" / f"{search}-{limit:g}"
         result = run(
-            limit=limit, search=search, start_price=1e-3, tolerance=1e-6 / limit, out=record
+            limit=limit,
+            search=search,
+            start_price=ranges.START_PRICE,
+            step=ranges.STEP,
+            tolerance=ranges.ACCURACY / limit,
+            out=record,
         )
         if result.status == "failed" or result.lost_cells:
             raise ClusterError(f"{search} at Q = {limit:g}: {result.reason or 'a cell was lost'}")

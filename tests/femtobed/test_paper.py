@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from femtobed import load_run
-from femtobed.experiments import claims
+from femtobed.experiments import claims, ranges
 from tests.support.networks import PAPER_ROWS
 
 
@@ -30,12 +30,20 @@ def test_the_figures_their_data_and_the_verdicts(cli):
 
     assert len(rows("subgradient", 5)) == 1838
     assert len({node["pid"] for node in load_run(out / "records/bisection-5").run["nodes"]}) == 4
-    failing = [line.partition("FAILS  ")[2] for line in printed.splitlines() if "FAILS" in line]
-    assert [claim.partition(" (")[0] for claim in failing] == [
-        "The subgradient search converges for every Q",
-        "It converges faster as Q grows",
-        "The differences shrink as Q grows",
-    ]
+    for limit in (5, 50, 76):
+        assert len(rows("subgradient", limit)) == ranges.subgradient_rounds(limit)
+
+    # A round multiplies the error by 1 − 0.001·(Q + 1.11)²/3, which passes 0 and then −1. In
+    # Example 4 the last difference stops widening when ε = 2 admits cell 3, at 3·(2 − 0.11).
+    with (out / "claims.csv").open() as file:
+        partly = {r["claim"]: r["holds_for"] for r in csv.DictReader(file) if r["holds"] != "True"}
+    assert partly == {
+        "The subgradient search converges for every Q": f"Q < {6000**0.5 - 1.11:.1f}",
+        "It converges faster as Q grows": f"Q up to {3000**0.5 - 1.11:.0f}",
+        "The differences shrink as Q grows": f"Q > {3 * (2 - 0.11):.2f}",
+    }
+    assert all(f"holds for {scope}  {claim}" in printed for claim, scope in partly.items())
+    assert "FAILS" not in printed
 
 
 def test_a_verdict_follows_the_data():
@@ -43,3 +51,9 @@ def test_a_verdict_follows_the_data():
     assert [claim.holds for claim in claims.example_2(limits, rising)] == [False, True, False]
     rounds = {"subgradient": {1: 900, 2: 500}, "bisection": {1: 20, 2: 20}}
     assert all(claim.holds for claim in claims.example_3(rounds))
+
+
+def test_a_range_that_the_clusters_contradict_is_not_given():
+    rounds = {"subgradient": {1: 500, 2: None, 3: 900}, "bisection": {1: 20, 2: 20, 3: 20}}
+    converges, faster, _ = claims.example_3(rounds, stable_below=76.3)
+    assert not (converges.holds or converges.holds_for or faster.holds or faster.holds_for)
