@@ -20,9 +20,20 @@ def cli(tmp_path):
     commands.clean_up()
 
 
+def measured(name, scenario):
+    """The folder of a measured data set, which is no part of the project."""
+    variable = f"FEMTOBED_{name.upper()}"
+    folder = Path(os.environ.get(variable, ROOT.parent / "shared/data" / name.lower()))
+    if not (folder / scenario).exists():
+        pytest.skip(f"the {name} data is not here; {variable} can name its folder")
+    return folder
+
+
 @pytest.fixture(scope="session")
 def powder():
-    folder = Path(os.environ.get("FEMTOBED_POWDER", ROOT.parent / "shared/data/powder"))
-    if not (folder / "scenario.toml").exists():
-        pytest.skip("the POWDER network is not here; FEMTOBED_POWDER can name its folder")
-    return folder
+    return measured("POWDER", "scenario.toml")
+
+
+@pytest.fixture(scope="session")
+def grenoble():
+    return measured("Grenoble", "one_channel.toml")

@@ -1,17 +1,21 @@
 """Opening a user's file, whatever saved it."""
 
 import codecs
+import gzip
 import tomllib
 import zipfile
+import zlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from common.errors import InputError
+from common.scenario.formats.unread import refuse_known
 
 MAX_FILE_BYTES = 256 * 2**20
 """For a file, and for what a compressed one unpacks to."""
 
+_HEAD_BYTES = 1024
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -30,6 +34,7 @@ class Source:
     encoding: str | None = None
     decimal: str | None = None
     transposed: bool = False
+    index: int | list[int | str] | None = None
 
 
 def check_file(path: Path) -> None:
@@ -44,24 +49,61 @@ def check_file(path: Path) -> None:
             with zipfile.ZipFile(path) as archive:
                 size = sum(member.file_size for member in archive.infolist())
     except zipfile.BadZipFile:
+        with path.open("rb") as file:
+            refuse_known(file.read(_HEAD_BYTES), path, expected="a ZIP archive")
         raise InputError(f"{path}: this is no {path.suffix} file. Save it again as one.") from None
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Make the file readable.") from None
+    check_bytes(size, str(path))
+
+
+def check_bytes(size: int, place: str) -> None:
     if size > MAX_FILE_BYTES:
         raise InputError(
-            f"{path}: {size / 2**20:,.0f} MiB is too large; the limit is "
-            f"{MAX_FILE_BYTES // 2**20} MiB. Use fewer cells, or save the numbers as .npy."
+            f"{place}: {size / 2**20:,.0f} MiB is too large; the limit is "
+            f"{MAX_FILE_BYTES // 2**20} MiB. Save only what the scenario needs."
         )
+
+
+def read_head(path: Path) -> bytes:
+    """The first bytes of a file, which show its format."""
+    return _read_bytes(path, _HEAD_BYTES)
+
+
+def _read_bytes(path: Path, most: int = -1) -> bytes:
+    check_file(path)
+    try:
+        with path.open("rb") as file:
+            return file.read(most)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Make the file readable.") from None
+
+
+def _unpacked_bytes(path: Path) -> bytes:
+    """A file's content, unpacked if gzip packed it. Browsers unpack a file and keep its `.gz`."""
+    if not read_head(path).startswith(b"\x1f\x8b"):
+        return _read_bytes(path)
+    try:
+        with gzip.open(path) as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(
+            f"{path}: the gzip file is damaged or cut short ({error}). Copy or pack it again."
+        ) from None
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(
+            f"{path}: it is too large when unpacked; the limit is {MAX_FILE_BYTES // 2**20} MiB. "
+            "Save only what the scenario needs."
+        )
+    return data
 
 
 def read_text(path: Path, notes: list[str], encoding: str | None = None) -> str:
     """A file's text. A code page is the one thing that a file cannot show, so it is noted."""
-    check_file(path)
+    data = _unpacked_bytes(path)
+    refuse_known(data[:_HEAD_BYTES], path)
     try:
-        data = path.read_bytes()
         text = data.decode(encoding or _unicode_encoding(data))
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Make the file readable.") from None
     except LookupError:
         raise InputError(f"{path}: the encoding {encoding!r} is unknown. Try 'cp1252'.") from None
     except UnicodeError:

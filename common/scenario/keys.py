@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from common.errors import InputError
 
-GAINS = ("gain_to_mbs", "gain_to_hbs")
+GAINS = ("gain_to_mbs", "gain_to_hbs", "gain")
 POWERS = ("interference_limit", "noise", "cross_interference_bound", "max_power")
 CELL_POSITIONS = ("hbs_x_m", "hbs_y_m", "hbs_z_m", "user_x_m", "user_y_m", "user_z_m")
 MBS_POSITION = ("mbs_x_m", "mbs_y_m")
@@ -39,9 +39,13 @@ def path_loss_spelling(gain: str) -> str:
 
 
 TOP_KEYS = _spellings("interference_limit", "noise", "cross_interference_bound", *MBS_POSITION)
-CELL_KEYS = _spellings("name", *GAINS, "utility", "max_power", "noise", *CELL_POSITIONS)
+CELL_KEYS = _spellings(
+    "name", "gain_to_mbs", "gain_to_hbs", "utility", "max_power", "noise", *CELL_POSITIONS
+)
+LINK_KEYS = _spellings("gain") | {"received_dbm": Key("received_dbm", "gain", "dbm")}
 
 _UNITS = {"db": "db", "dbw": "db", "dbm": "dbm", "mw": "mw", "w": "", "watts": "", "linear": ""}
+_UNIT = re.compile(r"[(\[]?(db[mwi]?|[mµμunpk]?w|watts?|linear|[ck]?m)[)\]]?", re.I)
 _BY_LETTERS = {spelling.replace("_", ""): key for spelling, key in CELL_KEYS.items()}
 _BY_LETTERS |= dict.fromkeys(("cell", "cellname", "names"), CELL_KEYS["name"])
 
@@ -59,12 +63,28 @@ def header_key(header: str) -> Key | None:
     return _BY_LETTERS.get(header_spelling(header).replace("_", ""))
 
 
+def is_unit(text: str) -> bool:
+    return bool(_UNIT.fullmatch(text))
+
+
 def check_agrees(header: str, key: Key, place: str) -> None:
     """Refuse a header, or a variable's name, that says something else than the scenario's key."""
-    words, own = re.findall(r"[a-z]+", header.lower()), header_key(header)
-    units = {_UNITS[word] for word in words[-1:] if word in _UNITS and len(words) > 1}
-    if (own and own != key) or units - {"db" if key.unit == "loss" else key.unit}:
-        raise InputError(
-            f"{place}: {header[:40]!r} is not what the key {key.spelling} means. Make the two "
-            "agree. A bare key is linear, with powers in watts."
-        )
+    if header_key(header) not in (None, key):
+        raise _disagreement(header, key, place)
+    check_unit(header, key, place)
+
+
+def check_unit(header: str, key: Key, place: str) -> None:
+    """Refuse a header that ends in another unit than the key's."""
+    words = re.findall(r"[a-zµμ]+", header.lower())
+    unit = words[-1] if len(words) > 1 else ""
+    expected = "db" if key.unit == "loss" else key.unit
+    if _UNITS.get(unit, expected) != expected or unit in ("µw", "μw", "uw"):
+        raise _disagreement(header, key, place)
+
+
+def _disagreement(header: str, key: Key, place: str) -> InputError:
+    return InputError(
+        f"{place}: {header[:40]!r} is not what the key {key.spelling} means. Make the two "
+        "agree. A bare key is linear, with powers in watts."
+    )

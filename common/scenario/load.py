@@ -2,19 +2,22 @@
 
 import os
 import re
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from common.errors import InputError, suggestion
-from common.scenario import arrays
+from common.scenario.arrays import read_array, read_array_table
 from common.scenario.files import Source, read_toml
+from common.scenario.formats.binary import SUFFIXES, holds_arrays
 from common.scenario.grid import read_grid
 from common.scenario.keys import CELL_KEYS, TOP_KEYS, Key
+from common.scenario.links import PARTS, cell_gains, cell_radios, link_list, radio_names
 from common.scenario.matrices import read_values
+from common.scenario.measurements import read_links
 from common.scenario.model import Scenario
+from common.scenario.sources import source_of
 from common.scenario.tables import read_table
 from common.scenario.values import Values, as_numbers, check_names, count_cells, linear, order_of
 
@@ -26,7 +29,6 @@ _REQUIRED = {
     "gain_to_mbs": "under [cells]",
     "gain_to_hbs": "under [cells]",
 }
-_FILE_OPTIONS = ["file", *(field.name for field in fields(Source)[1:])]
 
 
 def load_scenario(path: str | os.PathLike[str]) -> Scenario:
@@ -36,16 +38,17 @@ def load_scenario(path: str | os.PathLike[str]) -> Scenario:
 
 class _Reader:
     def __init__(self, path: Path) -> None:
-        if path.suffix.lower() in (".csv", ".tsv", ".xlsx", *arrays.SUFFIXES):
+        if path.name.lower().removesuffix(".gz").endswith((".csv", ".tsv", ".xlsx", *SUFFIXES)):
             raise InputError(
                 f"{path}: a scenario is a TOML file. Write one that names this file, with "
-                f'table = "{path.name}" under [cells].'
+                f'table = "{path.name}" under [cells], or file = "{path.name}" under [links].'
             )
         self._path = path
         self._notes: list[str] = []
         self._document, self._text = read_toml(path, self._notes)
         self._given: dict[str, Values] = {}
         self._names: list[str] | None = None
+        self._radios: dict[str, list[str]] = {}
 
     def scenario(self) -> Scenario:
         top = dict(self._document)
@@ -53,15 +56,15 @@ class _Reader:
             raise InputError(
                 f"{self._place('format')}: this femtobed reads format {FORMAT}. Upgrade femtobed."
             )
-        show_dbm, cells = top.pop("show_dbm", None), top.pop("cells", {})
-        if not isinstance(cells, dict):
-            raise InputError(f"{self._place('cells')}: this must be one section, headed [cells].")
+        show_dbm = top.pop("show_dbm", None)
+        cells, links = self._section(top, "cells") or {}, self._section(top, "links")
         for spelling, raw in top.items():
             values = self._inline(self._key(spelling, TOP_KEYS), raw)
             if values.numbers.ndim:
                 raise InputError(f"{values.source}: give one number here, not a list.")
             self._add(values)
-        self._read_cells(dict(cells))
+        self._read_cells(cells, () if links is None else PARTS)
+        links_in_decibels = links is not None and self._read_links(links)
         for quantity, where in _REQUIRED.items():
             if quantity not in self._given:
                 raise InputError(f"{self._path}: {quantity} is missing. Add it {where}.")
@@ -71,7 +74,7 @@ class _Reader:
         given: dict[str, Any] = {quantity: linear(values) for quantity, values in ordered.items()}
         self._note_unheard(ordered["gain_to_hbs"], given["gain_to_hbs"])
         positions = {key: given.pop(key) for key in list(given) if key.endswith("_m")}
-        in_decibels = any(values.key.unit for values in ordered.values())
+        in_decibels = links_in_decibels or any(values.key.unit for values in ordered.values())
         return Scenario(
             **given,
             names=self._names,
@@ -80,23 +83,48 @@ class _Reader:
             notes=list(dict.fromkeys(self._notes)),
         )
 
-    def _read_cells(self, cells: dict[str, Any]) -> None:
+    def _section(self, top: dict[str, Any], name: str) -> dict[str, Any] | None:
+        section = top.pop(name, None)
+        if section is not None and not isinstance(section, dict):
+            raise InputError(f"{self._place(name)}: this must be one section, headed [{name}].")
+        return None if section is None else dict(section)
+
+    def _read_cells(self, cells: dict[str, Any], parts: tuple[str, ...]) -> None:
         if "name" in cells:
             self._names = self._read_names(cells.pop("name"))
         if "table" in cells:
-            source = self._source("table", cells.pop("table"))
-            if source.path.suffix.lower() in arrays.SUFFIXES:
-                table = arrays.read_array_table(source)
-            else:
-                table = read_table(read_grid(source, self._notes), self._notes)
-            self._names = self._names or table.names
-            for values in table.columns:
-                self._add(values.transposed() if source.transposed else values)
-        for spelling, raw in cells.items():
+            self._read_table(self._source("table", cells.pop("table")), parts)
+        for part in (part for part in parts if part in cells):
+            if part in self._radios:
+                raise InputError(f"{self._place(part)}: the table gives {part} too. Keep one.")
+            self._radios[part] = radio_names(cells.pop(part), self._place(part))
+        for spelling, raw in sorted(cells.items(), key=_turn):
             key = self._key(spelling, CELL_KEYS)
             self._add(
                 self._file(key, raw) if isinstance(raw, str | dict) else self._inline(key, raw)
             )
+
+    def _read_table(self, source: Source, parts: tuple[str, ...]) -> None:
+        if holds_arrays(source.path):
+            table = read_array_table(source, self._notes, parts)
+        else:
+            table = read_table(read_grid(source, self._notes), self._notes, parts=parts)
+        self._names = self._names or table.names
+        for values in table.columns:
+            self._add(values.transposed() if source.transposed else values)
+        for part, radios in table.radios.items():
+            if table.names and self._names and len(radios) == len(table.names):
+                radios = [radios[i] for i in order_of(table.names, self._names, str(source.path))]
+            self._radios[part] = radio_names(radios, f"{source.path}, {part}")
+
+    def _read_links(self, section: dict[str, Any]) -> bool:
+        """Add the gains of a list of links, and say whether it is in decibels."""
+        given = link_list(section, self._place, lambda raw: self._source("file", raw))
+        users, receivers = cell_radios(self._radios, section, self._given, self._place)
+        links = read_links(given, receivers, users, self._notes)
+        for values in cell_gains(links, users, receivers, str(given.source.path), self._notes):
+            self._add(values)
+        return links.in_decibels
 
     def _read_names(self, raw: object) -> list[str]:
         if isinstance(raw, list) and raw:
@@ -105,7 +133,9 @@ class _Reader:
             names = [raw]
         else:
             grid = read_grid(self._source("name", raw), self._notes)
-            names = [" ".join(row.cells).strip() for row in grid.rows if not row.commented]
+            rows = [row for row in grid.rows if not row.commented]
+            grid.texts(rows, 0, "name")  # Refuses a formula that has no value.
+            names = [" ".join(row.cells).strip() for row in rows]
             if "name" in map(str.lower, grid.rows[0].cells):
                 names = read_table(grid, self._notes, only=CELL_KEYS["name"]).names or []
         check_names(names, lambda position: f"{self._place('name')}, value {position + 1}")
@@ -116,10 +146,15 @@ class _Reader:
             return known[spelling]
         if spelling in TOP_KEYS:
             remedy = "Move it to the top, above [cells]."
+        elif spelling in (*PARTS, "mbs"):
+            remedy = (
+                "With a list of links, mbs stands under [links], and user and hbs under [cells]."
+            )
         elif spelling in CELL_KEYS or spelling == "table":
             remedy = "Move it under [cells]."
         else:
-            remedy = suggestion(spelling, [*known, "cells" if known is TOP_KEYS else "table"])
+            others = ("cells", "links") if known is TOP_KEYS else ("table", *PARTS)
+            remedy = suggestion(spelling, [*known, *others])
         raise InputError(f"{self._place(spelling)}: this key is unknown here. {remedy}")
 
     def _inline(self, key: Key, raw: object) -> Values:
@@ -130,32 +165,16 @@ class _Reader:
 
     def _file(self, key: Key, raw: object) -> Values:
         source = self._source(key.spelling, raw)
-        if source.path.suffix.lower() in arrays.SUFFIXES:
-            values = arrays.read_array(source, key)
+        if holds_arrays(source.path):
+            sized = (values.numbers for values in self._given.values() if values.numbers.ndim)
+            cells = len(self._names or next(sized, ())) or None
+            values = read_array(source, key, cells, self._notes)
         else:
             values = read_values(read_grid(source, self._notes), key, self._names, self._notes)
         return values.transposed() if source.transposed else values
 
     def _source(self, spelling: str, raw: object) -> Source:
-        place = self._place(spelling)
-        options: dict[str, Any] = dict(raw) if isinstance(raw, dict) else {"file": raw}
-        for option, value in options.items():
-            if option not in _FILE_OPTIONS:
-                raise InputError(
-                    f"{place}: {option} is unknown. {suggestion(option, _FILE_OPTIONS)}"
-                )
-            if not isinstance(value, bool if option == "transposed" else str):
-                wanted = "true or false" if option == "transposed" else "text in quotes"
-                raise InputError(f"{place}: {option} must be {wanted}.")
-        if "file" not in options or options.get("decimal", ".") not in (".", ","):
-            raise InputError(f'{place}: write {{ file = "..." }}, and any decimal as "." or ",".')
-        path = self._path.parent / options.pop("file").replace("\\", "/")
-        if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises for some names.)
-            raise InputError(
-                f"{place}: there is no file {path}. Names are relative to the scenario, and "
-                "numbers take no quotes."
-            )
-        return Source(path, **options)
+        return source_of(raw, self._path.parent, self._place(spelling))
 
     def _add(self, values: Values) -> None:
         quantity = values.key.quantity
@@ -183,6 +202,13 @@ class _Reader:
         found = re.search(rf"(?m)^[ \t\[\"]*{re.escape(spelling)}\b", self._text)
         line = f", line {self._text.count(chr(10), 0, found.start()) + 1}" if found else ""
         return f"{self._path}{line}, {spelling}"
+
+
+def _turn(entry: tuple[str, object]) -> tuple[bool, bool]:
+    """Stacks are read last, since the number of cells may show which axis is the stack's."""
+    spelling, raw = entry
+    indexed = isinstance(raw, dict) and "index" in raw
+    return indexed, indexed and "to_hbs" not in spelling
 
 
 def _holds_a_boolean(raw: object) -> bool:

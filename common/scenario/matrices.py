@@ -6,9 +6,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from common.errors import InputError
-from common.scenario.grid import Grid, Row, is_data, is_index, looks_numeric
-from common.scenario.keys import Key, check_agrees, header_key
-from common.scenario.tables import find_header, read_table, uncommented
+from common.scenario.grid import Grid, Row, is_data, is_index
+from common.scenario.keys import Key, check_agrees, check_unit, header_key, is_unit
+from common.scenario.numerals import holds_value, is_missing, looks_numeric
+from common.scenario.tables import find_header, join_units, read_table
 from common.scenario.values import Index, Values, folded, order_of
 
 
@@ -21,7 +22,8 @@ class _Body(NamedTuple):
 
 def read_values(grid: Grid, key: Key, names: Sequence[str] | None, notes: list[str]) -> Values:
     """If a matrix is labelled, its columns are put in the order of its rows."""
-    header = find_header(grid)
+    if header := find_header(grid):
+        grid, header = join_units(grid, header)
     headed = {cell: k for cell in (header.cells if header else ()) if (k := header_key(cell))}
     own = [cell for cell, k in headed.items() if k.quantity == key.quantity]
     if header and own:
@@ -29,8 +31,12 @@ def read_values(grid: Grid, key: Key, names: Sequence[str] | None, notes: list[s
         if len(headed) > 1 or len(header.cells) == 1:
             return read_table(grid, notes, only=key).columns[0]
 
+    grid = _without_remarks(grid, names or (), notes)
     rows, column_labels, labelled = _find_body(grid, names or (), notes)
-    row_labels = [row.cells[0] for row in rows] if labelled else None
+    row_labels = grid.texts(rows, 0, "column 1") if labelled else None
+    _check_units(grid, rows[0], key, {*(names or ()), *(row_labels or ())})
+    if column_labels and len(column_labels) > 1 and len(set(column_labels)) == 1:
+        column_labels = None if is_unit(column_labels[0]) else column_labels
     columns = {
         i: f"column {column_labels[i - labelled] if column_labels else i + 1}"
         for i in range(labelled, len(rows[0].cells))
@@ -55,6 +61,49 @@ def read_values(grid: Grid, key: Key, names: Sequence[str] | None, notes: list[s
     return values
 
 
+def _without_remarks(grid: Grid, names: Sequence[str], notes: list[str]) -> Grid:
+    """The grid less the columns of text to the right of its numbers."""
+    live = [row for row in grid.rows if not row.commented]
+    numeric = [row for row in live if any(map(holds_value, row.cells))]
+    body = [row for row in numeric if is_data(row)]
+    body = [row for row in numeric if not body or row.number >= body[0].number]
+    if len(numeric) < 2:
+        return grid
+    end = max(
+        next(i + 1 for i in reversed(range(len(row.cells))) if holds_value(row.cells[i]))
+        for row in body
+    )
+    above = [row for row in live if row.number < numeric[0].number and any(row.cells[end:])]
+    headers = above[-1].cells[end:] if above else []
+    remarks = [cell for row in numeric for cell in row.cells[end:] if not is_missing(cell)]
+    known = set(
+        map(folded, (*names, *(row.cells[0] for row in live if row.number >= body[0].number)))
+    )
+    is_square = end - len(body) in (0, 1) and any(headers) and not holds_value(body[-1].cells[0])
+    if (
+        not (remarks or is_square)
+        or any(map(is_unit, remarks))
+        or any(folded(header) in known for header in headers if header)
+        or (grid.delimiter == " " and not headers)  # The text may be part of the number before it.
+    ):
+        return grid
+    for position in range(end, max(len(row.cells) for row in (*above[-1:], *numeric))):
+        header = above[-1].cell(position) if above else ""
+        if header or any(row.cell(position) for row in numeric):
+            name = repr(header[:40]) if header else position + 1
+            notes.append(f"{grid.source.path.name}: the text column {name} is left out.")
+    rows = [row._replace(cells=row.cells[:end]) for row in grid.rows]
+    return replace(grid, rows=[row for row in rows if any(row.cells)])
+
+
+def _check_units(grid: Grid, first: Row, key: Key, names: set[str]) -> None:
+    """Refuse a row of units, above the first row of numbers, that are not the key's."""
+    for row in grid.rows[: grid.rows.index(first)]:
+        units = {cell for cell in row.cells[len(row.cells) > 1 :] if cell}
+        if len(units) == 1 and units.isdisjoint(names) and is_unit(unit := units.pop()):
+            check_unit(f"in {unit}", key, f"{grid.source.path}, row {row.number}")
+
+
 def _find_body(grid: Grid, names: Sequence[str], notes: list[str]) -> _Body:
     live = [row for row in grid.rows if not row.commented]
     width = len(live[-1].cells)
@@ -62,7 +111,7 @@ def _find_body(grid: Grid, names: Sequence[str], notes: list[str]) -> _Body:
     if first is None:
         raise InputError(f"{grid.source.path}: there are no numbers. Check the file and its form.")
     start = grid.rows.index(first)
-    above, rows = grid.rows[:start], uncommented(grid, grid.rows[start:], notes)
+    above, rows = grid.rows[:start], live[live.index(first) :]
     if len(rows) > 1 and _labels_are_numbers(rows, names):
         above, rows = [*above, rows[0]], rows[1:]
 
@@ -74,6 +123,7 @@ def _find_body(grid: Grid, names: Sequence[str], notes: list[str]) -> _Body:
                 f"{rows[0].number} has {width}. Give every row the same number."
             )
     if width == 1:  # Whitespace text splits a header of several words.
+        grid.note_left_out(None, rows, notes)
         return _Body(rows, [" ".join(row.cells).strip() for row in above[-1:]] or None, False)
     leftmost = [row.cells[0] for row in rows]
     known = [set(names), *(set(row.cells[1:]) for row in above)]
@@ -92,6 +142,7 @@ def _find_body(grid: Grid, names: Sequence[str], notes: list[str]) -> _Body:
             for row in bare
             if not header
         ]
+    grid.note_left_out(header, rows, notes)
     return _Body(rows, header.cells[labelled - width :] if header else None, labelled)
 
 

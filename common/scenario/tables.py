@@ -1,14 +1,14 @@
 """Finding a table, whose columns are keys, in a grid of text."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 
 from common.errors import InputError, suggestion
-from common.scenario.grid import Grid, Row, is_data, is_index, looks_numeric
-from common.scenario.keys import CELL_KEYS, Key, header_key, header_spelling
+from common.scenario.grid import MOST_TITLE_ROWS, Grid, Row, is_index
+from common.scenario.keys import CELL_KEYS, Key, header_key, header_spelling, is_unit
+from common.scenario.numerals import holds_value, is_missing
 from common.scenario.values import Values, check_names
-
-_MOST_TITLE_ROWS = 50
 
 
 @dataclass
@@ -17,37 +17,37 @@ class Table:
 
     names: list[str] | None = None
     columns: list[Values] = field(default_factory=list)
+    radios: dict[str, list[str]] = field(default_factory=dict)
+    """For a list of links: each cell's `user` and `hbs`."""
 
 
-def read_table(grid: Grid, notes: list[str], only: Key | None = None) -> Table:
-    """Every column, or `only` one and the names."""
-    header = find_header(grid) or next(row for row in grid.rows if not row.commented)
-    rows = uncommented(grid, [row for row in grid.rows if row.number > header.number], notes)
-    if not rows:
-        raise InputError(f"{grid.source.path}: no row follows the header. Add one for each cell.")
-    for row in rows:
-        if any(row.cells[len(header.cells) :]):
-            raise InputError(
-                f"{grid.source.path}, row {row.number}: there are more values than headers. Put "
-                "names that hold the delimiter in quotes, and name every column."
-            )
+def read_table(
+    grid: Grid, notes: list[str], only: Key | None = None, parts: Sequence[str] = ()
+) -> Table:
+    """Every column, or `only` one and the names. Columns headed as one of `parts` name radios."""
+    header = find_header(grid, parts) or next(row for row in grid.rows if not row.commented)
+    grid, header = join_units(grid, header)
+    rows = grid.rows_under(header, notes)
 
     table, has_names = Table(), CELL_KEYS["name"] in map(header_key, header.cells)
     for position, text in enumerate(header.cells):
-        cells = [row.cells[position] if position < len(row.cells) else "" for row in rows]
+        if header_spelling(text) in parts:
+            table.radios[header_spelling(text)] = grid.texts(rows, position, text)
+            continue
         key = header_key(text)
         if key is None:
+            cells = [row.cell(position) for row in rows]
             unnamed = not text or text.startswith("Unnamed")
             if unnamed and (not any(cells) or is_index(cells)):
                 continue
-            is_text = any(cells) and not any(map(looks_numeric, cells))
-            is_prose = is_text and not get_close_matches(header_spelling(text), CELL_KEYS)
-            if is_prose and not has_names and position == 0:
+            misspelt = get_close_matches(header_spelling(text), CELL_KEYS)
+            is_prose = not misspelt and not any(map(holds_value, cells))
+            if is_prose and not has_names and position == 0 and any(cells):
                 key, has_names = CELL_KEYS["name"], True
                 notes.append(f"{grid.source.path.name}: the first column is taken for the names.")
             elif only:
                 continue
-            elif is_prose and has_names:
+            elif is_prose and (has_names or table.radios or not all(cells)):
                 notes.append(f"{grid.source.path.name}: the text column {text[:40]!r} is left out.")
                 continue
             else:
@@ -58,22 +58,49 @@ def read_table(grid: Grid, notes: list[str], only: Key | None = None) -> Table:
         if key.quantity == "name":
             if table.names is not None:
                 raise InputError(f"{grid.place(header, text)}: names come twice. Keep one column.")
-            check_names(cells, lambda i: grid.place(rows[i], "name"))
-            table.names = cells
+            table.names = grid.texts(rows, position, "name")
+            check_names(table.names, lambda i: grid.place(rows[i], "name"))
         elif only is None or key.quantity == only.quantity:
+            if only and table.columns:
+                raise InputError(f"{grid.place(header, text)}: this comes twice. Keep one column.")
             table.columns.append(_column(grid, rows, position, key))
     table.columns = [replace(values, labels=table.names) for values in table.columns]
     return table
 
 
-def find_header(grid: Grid) -> Row | None:
+def find_header(grid: Grid, parts: Sequence[str] = ()) -> Row | None:
     """Of the first rows, the one that names the most keys."""
 
     def keys(row: Row) -> int:
-        return sum(header_key(cell) is not None for cell in row.cells[: len(CELL_KEYS)])
+        first = row.cells[: len(CELL_KEYS)]
+        return sum(header_key(cell) is not None or header_spelling(cell) in parts for cell in first)
 
-    best = max(grid.rows[:_MOST_TITLE_ROWS], key=lambda row: (keys(row), not row.commented))
+    best = max(grid.rows[:MOST_TITLE_ROWS], key=lambda row: (keys(row), not row.commented))
     return best if keys(best) else None
+
+
+def join_units(grid: Grid, header: Row) -> tuple[Grid, Row]:
+    """If a row of units follows the header, the grid and the header with the two made one."""
+    at = grid.rows.index(header)
+    if len(grid.rows) < at + 3:
+        return grid, header
+    units, sample = grid.rows[at + 1 : at + 3]
+    given = {
+        i: unit
+        for i, unit in enumerate(units.cells[: len(header.cells)])
+        if not is_missing(unit) and holds_value(sample.cell(i))
+        if header_key(header.cells[i]) != CELL_KEYS["name"]
+    }
+    # Whitespace cannot show which columns have no unit.
+    aligned = grid.delimiter != " " or len(units.cells) == len(header.cells)
+    if not aligned or any(map(holds_value, units.cells)) or not any(map(is_unit, given.values())):
+        return grid, header
+    cells = list(header.cells)
+    for i, unit in given.items():
+        if header_spelling(cells[i]).split("_")[-1] != header_spelling(unit):
+            cells[i] = f"{cells[i]} {unit}"
+    joined = header._replace(cells=cells)
+    return replace(grid, rows=[*grid.rows[:at], joined, *grid.rows[at + 2 :]]), joined
 
 
 def _column(grid: Grid, rows: list[Row], position: int, key: Key) -> Values:
@@ -83,10 +110,3 @@ def _column(grid: Grid, rows: list[Row], position: int, key: Key) -> Values:
         f"{grid.source.path}, {key.spelling}",
         lambda index: grid.place(rows[index[0]], key.spelling),
     )
-
-
-def uncommented(grid: Grid, rows: list[Row], notes: list[str]) -> list[Row]:
-    for row in rows:
-        if row.commented and len(row.cells) > 1 and is_data(row):
-            notes.append(f"{grid.source.path.name}, row {row.number} starts with #: left out.")
-    return [row for row in rows if not row.commented]

@@ -1,5 +1,6 @@
 """Files as people save them. Each must give the values of the clean file."""
 
+import gzip
 import zipfile
 
 import numpy as np
@@ -8,33 +9,8 @@ import pytest
 from scipy.io import savemat
 from scipy.sparse import csr_matrix
 
-from femtobed import InputError, load_scenario
-
-NAMES = ("a", "büro", "c")
-TO_MBS = np.array([-93.25, -101.5, -110.0])
-LINKS = np.array([[-60.5, -90.0, -95.0], [-85.0, -62.25, -99.0], [-80.0, -97.5, -58.0]])
-TABLE = "name,gain_to_mbs_db\na,-93.25\nbüro,-101.5\nc,-110\n"
-BARE = "-60.5,-90,-95\n-85,-62.25,-99\n-80,-97.5,-58\n"
-LABELLED = "hbs,a,büro,c\na,-60.5,-90,-95\nbüro,-85,-62.25,-99\nc,-80,-97.5,-58\n"
-
-
-@pytest.fixture
-def load(tmp_path):
-    def load(table='"cells.csv"', links='"links.csv"', key="gain_to_hbs_db", more="", **files):
-        for name, content in ({"cells_csv": TABLE, "links_csv": LABELLED} | files).items():
-            data = content.encode() if isinstance(content, str) else content
-            (tmp_path / name.replace("_", ".")).write_bytes(data)
-        cells = (f"table = {table}\n" if table else "") + f"{key} = {links}\n{more}"
-        (tmp_path / "s.toml").write_text(f"interference_limit = 1\nnoise = 1\n[cells]\n{cells}")
-        return load_scenario(tmp_path / "s.toml")
-
-    return load
-
-
-def assert_clean(scenario, names=NAMES):
-    assert scenario.names == names
-    np.testing.assert_allclose(10 * np.log10(scenario.gain_to_mbs), TO_MBS, rtol=1e-12)
-    np.testing.assert_allclose(10 * np.log10(scenario.gain_to_hbs), LINKS, rtol=1e-12)
+from femtobed import InputError
+from tests.common.scenario.samples import BARE, LABELLED, LINKS, NAMES, TABLE, TO_MBS, assert_clean
 
 
 def german(text):
@@ -43,6 +19,8 @@ def german(text):
 
 FORMS = {
     "clean": str,
+    "gzip": lambda text: gzip.compress(text.encode()),
+    "gzip of UTF-16": lambda text: gzip.compress(german(text).encode("utf-16")),
     "byte-order mark": lambda text: text.encode("utf-8-sig"),
     "UTF-16": lambda text: text.replace(",", "\t").encode("utf-16"),
     "UTF-16 with no mark": lambda text: text.encode("utf-16-be"),

@@ -1,0 +1,41 @@
+"""What numpy, MATLAB and HDF5 files have in common: named variables, which may nest."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class MatlabObject(NamedTuple):
+    """A `string`, a `table` or the like, which is stored in a form that only MATLAB documents."""
+
+    kind: str
+
+    def refusal(self, name: str) -> str:
+        remedy = {"string": f"cellstr({name})", "table": f'table2struct({name}, "ToScalar", true)'}
+        return (
+            f"a MATLAB {self.kind} is not read. Save "
+            f"{remedy.get(self.kind, 'a plain array')} in its place."
+        )
+
+
+Group = dict[str, Callable[[], Any] | MatlabObject]
+"""A file, a struct or an HDF5 group. Each function loads an array, or a further group."""
+
+
+def with_fields(array: Any) -> Any:
+    """An array of records as a group of its columns. Any other array as it is."""
+    if fields := array.dtype.names:
+        return {name: partial(array.__getitem__, name) for name in fields}
+    return array
+
+
+def stacked(elements: Sequence[Any]) -> Any:
+    """The elements of a MATLAB cell array, or a field of a struct array, along a first axis."""
+    if len(elements) == 1:
+        return elements[0]
+    arrays = [np.squeeze(element) for element in elements]
+    if len({(array.shape, array.dtype.kind == "U") for array in arrays}) == 1:
+        return np.stack(arrays)
+    return np.fromiter(arrays, dtype=object, count=len(arrays))
