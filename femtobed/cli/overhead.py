@@ -36,6 +36,8 @@ def overhead(
       femtobed overhead --sizes 10,100 --scheme secant --scheme central --backhaul dsl,loss=10%
     """
     from femtobed.cli.display import print_table, progress_line
+    from femtobed.experiments.caveats import digest
+    from femtobed.experiments.schemes import meaning
     from femtobed.phrases import duration
     from femtobed.recording import fresh_path
 
@@ -47,16 +49,16 @@ def overhead(
 
     counts = ("cells", "rounds", "messages", "bytes")
     print_table(
-        ["Backhaul", "Scheme", "Status", *map(str.title, counts), "Time"],
+        ["Backhaul", "Scheme", "By", "Status", *map(str.title, counts), "Time"],
         (
             [
-                *(row[key] for key in ("backhaul", "scheme", "status")),
+                *(row["backhaul"], row["scheme"], meaning(row), row["status"]),
                 *(f"{row[key]:,}" for key in counts),
                 duration(row["bargaining_seconds"]) + ("*" if row["cpu_saturated"] else " "),
             ]
             for row in rows
         ),
-        labels=3,
+        labels=4,
     )
     click.echo()
     if any(row["cpu_saturated"] for row in rows):
@@ -66,5 +68,8 @@ def overhead(
     click.echo(f"Wrote overhead.csv, overhead.png and overhead.pdf in {folder}.")
     for row in rows:
         if row["reason"]:
-            complain("Warning", f"{row['scheme']} with {row['cells']} cells: {row['reason']}")
+            run = f"{row['scheme']} with {row['cells']} cells over {row['backhaul']}"
+            complain("Warning", f"{run}: {row['reason']}")
+    for warning in digest([row | {"reason": None} for row in rows], "runs"):
+        complain("Warning", warning)
     sys.exit(max(EXIT_CODES[row["status"]] for row in rows))

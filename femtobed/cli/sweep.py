@@ -29,6 +29,7 @@ _MOST_LIMITS = 10_000
 @click.option("--limits", metavar="Q,Q,...", help="In watts.  [default: 20 dB either side of Q]")
 @click.option("--limits-dbm", metavar="FROM:TO:STEP", help="In dBm; a list will do too.")
 @scheme_option("uniform, nonuniform")
+@options("objective")
 @click.option(
     "--drops", type=int, help="Of the layout [default: 20], or Rayleigh fades of the scenario."
 )
@@ -55,7 +56,9 @@ def sweep(
       femtobed sweep --layout office --set cells=20 --limits-dbm -110:-90:5 --drops 10
     """
     from femtobed.cli.display import print_table, progress_line
-    from femtobed.experiments.averages import averages
+    from femtobed.experiments import caveats
+    from femtobed.experiments.averages import averages, left_out
+    from femtobed.experiments.schemes import meaning
     from femtobed.recording import fresh_path
 
     source = click.get_current_context().get_parameter_source
@@ -73,25 +76,43 @@ def sweep(
         click.echo(f"Every finished trial is kept. To resume: {again}", err=True)
         raise
 
+    means = averages(rows)
     print_table(
-        ["Scheme", "Q (W)", "Q (dBm)", "Equilibria", "Revenue", "Sum rate (nats)"],
+        [
+            "Scheme",
+            "By",
+            "Q (W)",
+            "Q (dBm)",
+            "Equilibria",
+            "Averaged",
+            "Revenue",
+            "Sum rate (nats)",
+        ],
         (
             [
                 line["scheme"],
+                meaning(line),
                 f"{line['interference_limit']:.4g}",
                 f"{line['interference_limit_dbm']:.1f}",
                 f"{line['equilibria']} of {line['trials']}",
+                str(line["averaged"]),
                 *(_mean(line[key], line[f"{key}_ci95"]) for key in ("revenue", "sum_rate")),
             ]
-            for line in averages(rows)
+            for line in means
         ),
+        labels=2,
     )
-    click.echo(f"\nWrote sweep.csv, means.csv, sweep.png and sweep.pdf in {folder}.")
-    if missed := sum(row["status"] == "not_converged" for row in rows):
-        complain("Warning", f"{missed} trials found no equilibrium, and are left out of the means")
+    click.echo()
+    if note := caveats.other_meaning(rows):
+        click.echo(note)
+    click.echo(f"Wrote sweep.csv, means.csv, sweep.png and sweep.pdf in {folder}.")
+    for warning in filter(None, (left_out(means), *caveats.digest(rows, "trials"))):
+        complain("Warning", warning)
 
 
 def _mean(mean: float, interval: float) -> str:
+    if math.isnan(mean):
+        return "none"
     return f"{mean:.5g}" if math.isnan(interval) else f"{mean:.5g} ± {interval:.2g}"
 
 

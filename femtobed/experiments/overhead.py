@@ -6,13 +6,13 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from femtobed.experiments.schemes import parse_scheme
+from femtobed.experiments.caveats import write_with_warnings
+from femtobed.experiments.schemes import label, method_of, parse_scheme
 from femtobed.generating import generate
 from femtobed.options import make_settings
 from femtobed.recording import claim_folder
 from femtobed.results import RunResult
 from femtobed.running import run
-from femtobed.spreadsheet import write_csv
 from femtobed.transcript import Progress
 
 SIZES = (3, 10, 30)
@@ -57,7 +57,9 @@ def overhead(
     shared = {"secure": secure, "processes": processes, "seed": seed}
     trials: list[tuple[str, str, int, dict[str, Any]]] = [
         (backhaul, scheme, size, {**parse_scheme(scheme), "backhaul": backhaul, **shared})
-        for backhaul, scheme, size in product(backhauls, schemes, networks)
+        for backhaul, scheme, size in product(
+            dict.fromkeys(backhauls), dict.fromkeys(schemes), networks
+        )
     ]
     for *_, size, options in trials:
         make_settings(networks[size], options, in_process=False)
@@ -68,9 +70,11 @@ def overhead(
         if progress:
             progress(f"Run {len(rows) + 1} of {len(trials)}: {size:,} cells, {scheme}, {backhaul}")
         result = run(networks[size], **options)
-        rows.append({"backhaul": backhaul, "scheme": scheme, "cells": size, **_figures(result)})
+        rows.append(
+            {"backhaul": backhaul, "scheme": scheme, "cells": size, **_figures(scheme, result)}
+        )
         if folder:
-            write_csv(folder / "overhead.csv", rows)
+            write_with_warnings(folder / "overhead.csv", rows)
     if folder and rows:
         _draw(rows, folder / "overhead")
     return rows
@@ -81,7 +85,7 @@ def _site_distance(cells: int) -> float:
     return max(500.0, 22.0 * max(cells, 0) ** 0.5)
 
 
-def _figures(result: RunResult) -> dict[str, Any]:
+def _figures(scheme: str, result: RunResult) -> dict[str, Any]:
     def sizes(purpose: str, key: str = "bytes") -> Any:
         return result.traffic.get(purpose, {}).get(key)
 
@@ -105,6 +109,9 @@ def _figures(result: RunResult) -> dict[str, Any]:
         },
         "cpu_saturated": any("saturated" in warning for warning in result.warnings),
         "reason": result.reason,
+        "method": method_of(scheme, runs_nodes=True),
+        **{key: getattr(result, key) for key in ("objective", "revenue", "optimal_revenue")},
+        "warnings": list(result.warnings),
     }
 
 
@@ -119,12 +126,19 @@ def _draw(rows: list[dict[str, Any]], stem: Path) -> None:
         for number, scheme in enumerate(schemes):
             own = [row for row in rows if (row["backhaul"], row["scheme"]) == (backhaul, scheme)]
             reached = [float("nan") if r["reason"] else r[key] for r in own]
-            axes.plot(sizes, reached, label=scheme, **line_style(number))
+            axes.plot(sizes, reached, label=label(own[0]), **line_style(number))
         axes.set(xscale="log", xlabel="Cells", ylabel=_PANELS[key], title=f"Backhaul: {backhaul}")
         axes.set_xticks(sizes, [f"{size:,}" for size in sizes])
         axes.set_xticks([], minor=True)
     if any(row["reason"] is None for row in rows):
         for axes in panels:
             plain_log_scale(axes)
+    missed, saturated = (sum(bool(row[key]) for row in rows) for key in ("reason", "cpu_saturated"))
+    remarks = [f"Left out, with no equilibrium: {missed} of {len(rows)} runs."] * (missed > 0)
+    remarks += [f"Times include queueing for a core in {saturated} of {len(rows)} runs."] * (
+        saturated > 0
+    )
+    if remarks:
+        figure.suptitle(" ".join(remarks), fontsize="medium")
     add_legend(figure, panels)
     save(figure, stem)

@@ -1,9 +1,11 @@
 """A scheme in one word, such as `nonuniform/central` or `bisection/measured`."""
 
 import re
+from collections.abc import Mapping
+from typing import Any
 
 from common.errors import InputError, suggestion
-from common.protocol.settings import ASSUMPTIONS, FEEDBACKS, PRICINGS, SEARCHES
+from common.protocol.settings import ASSUMPTIONS, FEEDBACKS, OBJECTIVES, PRICINGS, SEARCHES
 
 _OPTION_OF = {
     word: option
@@ -12,9 +14,12 @@ _OPTION_OF = {
         "search": SEARCHES,
         "feedback": FEEDBACKS,
         "assume": ASSUMPTIONS,
+        "objective": OBJECTIVES,
     }.items()
     for word in words
 }
+SOLVE_OPTIONS = frozenset({"pricing", "assume", "objective"})
+"""A scheme that sets only these is valid with and without `--in-process`."""
 
 
 def parse_scheme(scheme: str) -> dict[str, str]:
@@ -35,3 +40,19 @@ def parse_scheme(scheme: str) -> dict[str, str]:
             )
         options[option], rest = word, after
     return options
+
+
+def method_of(scheme: str, runs_nodes: bool) -> str:
+    """What finds the prices: `solve`, a `central` MBS, or `bargaining`."""
+    if not runs_nodes:
+        return "solve"
+    return "central" if parse_scheme(scheme).get("search") == "central" else "bargaining"
+
+
+def meaning(row: Mapping[str, Any]) -> str:
+    """What a row's scheme stood for, such as "bargaining, clearing". Its name may not say."""
+    return ", ".join(filter(None, (row["method"], row["objective"])))
+
+
+def label(row: Mapping[str, Any]) -> str:
+    return f"{row['scheme']} ({meaning(row)})"

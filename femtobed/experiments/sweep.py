@@ -1,24 +1,27 @@
 """A grid over limits, schemes and seeded drops."""
 
 import hashlib
+import logging
 import os
 from collections.abc import Mapping, Sequence
-from itertools import product
+from contextlib import closing
+from itertools import product, starmap
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from common.errors import InputError
-from common.protocol.settings import PRICINGS
+from common.protocol.settings import OBJECTIVES, PRICINGS, check_choice
 from common.protocol.version import __version__
 from common.scenario.layouts.parameters import Office
-from common.scenario.model import Scenario, network_of
+from common.scenario.model import Scenario
+from femtobed.experiments import caveats
 from femtobed.experiments.averages import averages, draw_averages
-from femtobed.experiments.logbook import open_logbook, stored_indoor_cap
-from femtobed.experiments.schemes import parse_scheme
-from femtobed.experiments.trials import Source, Trial
-from femtobed.experiments.workers import carry_out_all
+from femtobed.experiments.folder import NO_INDOOR_CAP, Definition, open_folder, read_definition
+from femtobed.experiments.schemes import SOLVE_OPTIONS, parse_scheme
+from femtobed.experiments.trials import Row, Setup, Source, Trial
+from femtobed.experiments.workers import dask, local
 from femtobed.options import make_settings
 from femtobed.solving import ScenarioLike, as_played, resolve
 from femtobed.spreadsheet import write_csv
@@ -27,6 +30,9 @@ from femtobed.transcript import Progress
 _DEFAULT_DROPS = 20
 _DEFAULT_SPAN_DB = np.arange(-20, 21, 5)
 _MOST_TRIALS = 10**6
+_UNCAPPED = "Office drops with no cap on the indoor distance, unlike TR 38.901's 25 m."
+
+_log = logging.getLogger(__name__)
 
 
 def sweep(
@@ -36,6 +42,7 @@ def sweep(
     parameters: Mapping[str, Any] | None = None,
     limits: Sequence[float] | None = None,
     schemes: Sequence[str] = PRICINGS,
+    objective: str | None = None,
     drops: int | None = None,
     seed: int = 0,
     in_process: bool = False,
@@ -53,13 +60,15 @@ def sweep(
     nodes, to which further `options` of `run` then apply. They run on `workers` local cores, by
     default all, or on the Dask cluster at `scheduler`. `out` is a folder for the CSVs and the plot.
     A sweep that is given its own folder again does only the trials that are missing.
+
+    `objective` is as for `solve` and `run`, in the schemes that name none. By default it is that of
+    the sweep in `out`, if there is one. docs/sweeps.md describes the rows.
     """
     folder = None if out is None else Path(out)
-    if layout == "office":
-        cap = stored_indoor_cap(folder)
-        default = {"most_indoor_m": Office.most_indoor_m if cap is None else cap}
-        parameters = {**default, **(parameters or {})}
-    source = _source(scenario, layout, parameters or {}, drops)
+    stored = read_definition(folder)
+    if objective is not None:
+        check_choice("objective", objective, OBJECTIVES)
+    source = _source(scenario, layout, parameters or {}, drops, stored)
     seeds = range(seed, seed + (_DEFAULT_DROPS if layout else 1) if drops is None else seed + drops)
     if not seeds or seed < 0 or (workers is not None and workers < 1):
         raise InputError("Give at least 1 for --drops and --workers, and at least 0 for --seed.")
@@ -78,39 +87,69 @@ def sweep(
         for reference in _check(scheme, sample, in_process, options)
     }
 
-    run_options = options if in_process else None
-    grid = [Trial(source, *point, run_options) for point in product(schemes, limits, seeds)]
-    definition: dict[str, Any] = {
-        "version": __version__,
-        "networks": _describe(source),
-        "options": run_options,
+    setup = Setup(source, objective or stored.get("objective"), options if in_process else None)
+    definition = {
+        "networks": source.describe(),
+        "options": setup.run_options,
+        "objective": setup.objective,
+        **{str(f): hashlib.sha256(f.read_bytes()).hexdigest() for f in own_code if f.exists()},
     }
-    definition |= {
-        str(f): hashlib.sha256(f.read_bytes()).hexdigest() for f in own_code if f.exists()
-    }
-    with open_logbook(folder, definition) as logbook:
+    grid = list(starmap(Trial, product(schemes, limits, seeds)))
+    with open_folder(folder, definition) as finished:
+        if stored:
+            _announce_resuming(folder, definition)
         # Drop by drop, so that an interrupted sweep has whole curves.
-        missing = sorted((t for t in grid if t.key not in logbook.rows), key=lambda t: t.seed)
-        finished = len(grid) - len(missing)
-
-        def keep(row: dict[str, Any]) -> None:
-            nonlocal finished
-            logbook.keep(row)
-            finished += 1
-            if progress:
-                progress(f"{finished:,} of {len(grid):,} trials")
-
-        carry_out_all(missing, keep, workers, scheduler)
-        rows = [logbook.rows[trial.key] for trial in grid]
-    if folder:
-        write_csv(folder / "sweep.csv", rows)
-        write_csv(folder / "means.csv", means := averages(rows))
-        draw_averages(means, show_dbm or sample.show_dbm, folder / "sweep")
+        missing = sorted((t for t in grid if t not in finished.rows), key=lambda t: t.seed)
+        with closing(
+            dask.results(setup.carry_out, missing, scheduler)
+            if scheduler and missing
+            else local.results(setup.carry_out, missing, workers)
+        ) as results:
+            for count, row in enumerate(results, len(grid) - len(missing) + 1):
+                finished.keep(row)
+                if progress:
+                    progress(f"{count:,} of {len(grid):,} trials")
+        rows = [finished.rows[trial] for trial in grid]
+        if folder:
+            _write_results(folder, rows, definition, show_dbm or sample.show_dbm)
     return rows
 
 
+def _is_uncapped(definition: Definition) -> bool:
+    return bool(definition["networks"].get("most_indoor_m") == NO_INDOOR_CAP)
+
+
+def _announce_resuming(folder: Path | None, definition: Definition) -> None:
+    if objective := definition["objective"]:
+        _log.warning(f"Resuming {folder} with --objective {objective}, as it was made.")
+    if _is_uncapped(definition):
+        _log.warning(
+            f"Resuming {folder} with the office drops that it began with, whose indoor distance is "
+            f"not capped at TR 38.901's 25 m (--set most_indoor_m={NO_INDOOR_CAP:.0f}). For "
+            "corrected drops, choose another --out."
+        )
+
+
+def _write_results(folder: Path, rows: list[Row], definition: Definition, dbm: bool) -> None:
+    remarks = [_UNCAPPED] * _is_uncapped(definition)
+    if any(row["version"] != __version__ for row in rows):
+        remarks.append(f"{caveats.versions(rows)}.")
+        _log.warning(
+            f"In {folder}, {remarks[-1]} The column `version` says which. Versions can differ in "
+            f"their numbers, above all in rounds and slots: for those of {__version__} alone, "
+            "choose another --out."
+        )
+    caveats.write_with_warnings(folder / "sweep.csv", rows)
+    write_csv(folder / "means.csv", means := averages(rows))
+    draw_averages(means, dbm, remarks, folder / "sweep")
+
+
 def _source(
-    scenario: ScenarioLike, layout: str | None, parameters: Mapping[str, Any], drops: int | None
+    scenario: ScenarioLike,
+    layout: str | None,
+    parameters: Mapping[str, Any],
+    drops: int | None,
+    stored: Definition,
 ) -> Source:
     if layout is None:
         if parameters:
@@ -120,6 +159,10 @@ def _source(
         raise InputError("A sweep takes its networks from a scenario or a --layout. Give one.")
     if parameters.keys() & {"seed", "out"}:
         raise InputError("--set takes neither seed nor out. Use --seed and --out.")
+    if layout == "office":
+        # Always stated, and as the folder has it, so that drops of two kinds never mix.
+        cap = stored.get("networks", {}).get("most_indoor_m", Office.most_indoor_m)
+        parameters = {"most_indoor_m": cap, **parameters}
     return Source(layout=layout, parameters=tuple(sorted(parameters.items())))
 
 
@@ -133,17 +176,7 @@ def _check(
     if in_process:
         settings = make_settings(sample, {**options, **chosen}, in_process=True)
         return [name for name in (settings.search, settings.response or "") if ":" in name]
-    if bargaining := sorted({*options, *chosen} - {"pricing", "assume"}):
+    if bargaining := sorted({*options, *chosen} - SOLVE_OPTIONS):
         raise InputError(f"solve does not bargain, so it has no {bargaining[0]}. Add --in-process.")
     as_played(sample, chosen.get("assume", "coupled"))
     return []
-
-
-def _describe(source: Source) -> dict[str, Any]:
-    if source.scenario is None:
-        return {"layout": source.layout, **dict(source.parameters)}
-    network = network_of(source.scenario)
-    digest = hashlib.sha256(repr(source.scenario.cross_interference_bound).encode())
-    for key in ("utility", "gain_to_mbs", "direct_gain", "noise", "max_power", "cross_gain"):
-        digest.update(b"" if (array := getattr(network, key)) is None else array.tobytes())
-    return {"scenario": digest.hexdigest(), "fades": source.fades}

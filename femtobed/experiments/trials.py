@@ -1,19 +1,22 @@
 """One point of a sweep. It gives the same numbers in whichever process it runs."""
 
+import hashlib
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from common.errors import ClusterError
 from common.protocol.version import __version__
 from common.scenario.model import Scenario, network_of, with_gains
 from common.scenario.units import to_dbm
-from femtobed.experiments.schemes import parse_scheme
+from femtobed.experiments.schemes import method_of, parse_scheme
 from femtobed.generating import generate
 from femtobed.results import Result
 from femtobed.running import one_thread, run
 from femtobed.solving import solve
 from oracle_node.air import Channel, Fading
+
+Row = dict[str, Any]
 
 _COSTS = ("rounds", "slots", "messages", "bytes", "peak_interference", "bargaining_seconds")
 
@@ -36,51 +39,78 @@ class Source:
         fading = Fading(Channel(mean.gain_to_mbs, mean.direct_gain, mean.cross_gain), 0.0, seed)
         return with_gains(self.scenario, **vars(fading.next_block()))
 
+    def describe(self) -> dict[str, Any]:
+        """Enough to tell whether a stored sweep has the same networks."""
+        if self.scenario is None:
+            return {"layout": self.layout, **dict(self.parameters)}
+        network = network_of(self.scenario)
+        digest = hashlib.sha256(repr(self.scenario.cross_interference_bound).encode())
+        for key in ("utility", "gain_to_mbs", "direct_gain", "noise", "max_power", "cross_gain"):
+            digest.update(b"" if (array := getattr(network, key)) is None else array.tobytes())
+        return {"scenario": digest.hexdigest(), "fades": self.fades}
+
 
 @lru_cache(maxsize=2)
 def _generated(layout: str, parameters: tuple[tuple[str, Any], ...], seed: int) -> Scenario:
     return generate(layout, seed=seed, **dict(parameters))
 
 
-@dataclass(frozen=True)
-class Trial:
-    source: Source
+class Trial(NamedTuple):
     scheme: str
     limit: float
     seed: int
+
+    @classmethod
+    def of(cls, row: Row) -> "Trial":
+        return cls(row["scheme"], row["interference_limit"], row["seed"])
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What all the trials of a sweep share."""
+
+    source: Source
+    objective: str | None
+    """For the schemes that name none."""
     run_options: dict[str, Any] | None
     """None for `solve`."""
     version: str = field(default=__version__)
 
-    @property
-    def key(self) -> tuple[str, float, int]:
-        return self.scheme, self.limit, self.seed
-
-
-def carry_out(trial: Trial) -> dict[str, Any]:
-    """The trial's row of the table."""
-    if trial.version != __version__:
-        raise ClusterError(f"a worker has femtobed {__version__}, not {trial.version}. Install it")
-    options: dict[str, Any] = {"limit": trial.limit, **parse_scheme(trial.scheme)}
-    result: Result
-    with one_thread():
-        scenario = trial.source.drop(trial.seed)
-        if trial.run_options is None:
-            result = solve(scenario, **options)
-        else:
-            result = run(scenario, in_process=True, seed=trial.seed, **options, **trial.run_options)
-    if result.status == "failed":
-        raise ClusterError(f"{trial.scheme} with seed {trial.seed}: {result.reason}")
-    return {
-        "scheme": trial.scheme,
-        "interference_limit": trial.limit,
-        "interference_limit_dbm": round(to_dbm(trial.limit), 9),
-        "seed": trial.seed,
-        "cells": len(scenario),
-        "status": result.status,
-        "revenue": result.revenue,
-        "sum_rate": result.sum_rate,
-        "interference": result.interference,
-        "active_cells": int((result.powers > 0).sum()),
-        **{key: getattr(result, key) for key in _COSTS if trial.run_options is not None},
-    }
+    def carry_out(self, trial: Trial) -> Row:
+        """The trial's row of the table."""
+        if self.version != __version__:
+            raise ClusterError(
+                f"a worker has femtobed {__version__}, not {self.version}. Install the same on all"
+            )
+        options: dict[str, Any] = {"limit": trial.limit, "objective": self.objective}
+        options |= parse_scheme(trial.scheme)
+        result: Result
+        with one_thread():
+            scenario = self.source.drop(trial.seed)
+            if self.run_options is None:
+                result = solve(scenario, **options)
+            else:
+                options |= self.run_options
+                result = run(scenario, in_process=True, seed=trial.seed, **options)
+        if result.status == "failed":
+            raise ClusterError(f"{trial.scheme} with seed {trial.seed}: {result.reason}")
+        runs_nodes = self.run_options is not None
+        return {
+            "scheme": trial.scheme,
+            "interference_limit": trial.limit,
+            "interference_limit_dbm": round(to_dbm(trial.limit), 9),
+            "seed": trial.seed,
+            "cells": len(scenario),
+            "status": result.status,
+            "revenue": result.revenue,
+            "sum_rate": result.sum_rate,
+            "interference": result.interference,
+            "active_cells": int((result.powers > 0).sum()),
+            **{key: getattr(result, key) for key in _COSTS if runs_nodes},
+            "method": method_of(trial.scheme, runs_nodes),
+            "objective": result.objective,
+            "optimal_revenue": result.optimal_revenue,
+            "version": __version__,
+            "reason": result.reason,
+            "warnings": list(result.warnings),
+        }

@@ -1,49 +1,19 @@
 import csv
-import os
+import math
 import resource
 import signal
 
-import distributed
 import psutil
 import pytest
 from scipy import stats
 
 import femtobed
-from femtobed import InputError, generate, solve, sweep
+from femtobed import InputError, generate, run, solve, sweep
+from femtobed.experiments.averages import averages, left_out
+from femtobed.experiments.caveats import digest
 from tests.support.processes import EXAMPLES, is_running, lines_of, wait_for
 
-GRID = {
-    "layout": "office",
-    "parameters": {"cells": 6},
-    "limits": [1e-14, 1e-13],
-    "schemes": ["uniform/bisection", "nonuniform/central"],
-    "drops": 10,
-    "in_process": True,
-    "backhaul": "dsl,loss=5%",
-}
 SLOW_SWEEP = ("sweep", "--layout", "office", "--set", "cells=8", "--drops", 6, "--workers", 2)
-
-
-def test_one_core_two_cores_and_dask_with_a_killed_worker_agree(tmp_path):
-    one, two = (sweep(**GRID, workers=workers, out=tmp_path / str(workers)) for workers in (1, 2))
-    local = {
-        "n_workers": 2,
-        "threads_per_worker": 1,
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-    }
-    with distributed.LocalCluster(**local) as cluster, distributed.Client(cluster) as client:
-        victim = min(client.run(os.getpid).values())
-
-        def kill_midway(progress):
-            if progress.startswith("10 of"):
-                os.kill(victim, signal.SIGKILL)
-
-        address = cluster.scheduler_address
-        spread = sweep(**GRID, scheduler=address, out=tmp_path / "dask", progress=kill_midway)
-        assert not is_running(victim)
-    assert one == two == spread and len(one) == 40
-    assert len({(tmp_path / name / "sweep.csv").read_bytes() for name in ("1", "2", "dask")}) == 1
 
 
 def test_rows_are_those_of_solve_and_intervals_are_students(tmp_path):
@@ -111,16 +81,13 @@ def test_a_full_disk_ends_a_sweep_that_can_then_resume(cli, room):
     assert len(lines_of(cli.folder / "out/trials.jsonl")) == 18
 
 
-def test_workers_leave_a_users_own_common_py_alone(cli):
-    (cli.folder / "common.py").write_text("raise SystemExit('the wrong module')")
-    assert "2.455" in cli("sweep", "--limits", "1,5", "--workers", 2).stdout
-
-
 @pytest.mark.parametrize(
     ("given", "words"),
     [
         ({"schemes": ["quoted"]}, "Add --in-process"),
         ({"schemes": ["secant/bisection"], "in_process": True}, "search twice"),
+        ({"schemes": ["revenue/clearing"]}, "objective twice"),
+        ({"objective": "revnue"}, "Did you mean revenue?"),
         ({"limits": [0]}, "above 0"),
         ({"drops": 0}, "at least 1"),
         ({"parameters": {"cells": 3}}, "--layout"),
@@ -130,3 +97,90 @@ def test_a_bad_grid_is_refused_before_anything_is_written(tmp_path, given, words
     with pytest.raises(InputError, match=words):
         femtobed.sweep(out=tmp_path / "out", **given)
     assert not (tmp_path / "out").exists()
+
+
+# The market clears at a revenue of 1/0.7. The price 1/1.01 sells only 4.01 of 10, and earns more.
+DEARER = """
+interference_limit = 10.0
+noise = 1.0
+[cells]
+gain_to_mbs = [0.01, 0.01, 0.01, 0.01, 1.0]
+gain_to_hbs = 1.0
+max_power = [100, 100, 100, 100, 100]
+"""
+BEST, CLEARING = pytest.approx(4.01 / 1.01, rel=1e-3), pytest.approx(1 / 0.7, rel=1e-3)
+
+
+@pytest.fixture
+def dearer(tmp_path):
+    (tmp_path / "dearer.toml").write_text(DEARER)
+    return {"scenario": tmp_path / "dearer.toml", "limits": [10], "workers": 1}
+
+
+@pytest.mark.parametrize("in_process", [False, True])
+@pytest.mark.parametrize("objective", [None, "revenue", "clearing"])
+def test_the_objective_is_the_schemes_or_else_the_sweeps(dearer, in_process, objective):
+    schemes = ["uniform", "revenue", "uniform/clearing", "nonuniform"]
+    rows = sweep(**dearer, schemes=schemes, objective=objective, in_process=in_process)
+    plain = objective or ("clearing" if in_process else "revenue")
+    assert [row["objective"] for row in rows] == [plain, "revenue", "clearing", None]
+    assert {row["method"] for row in rows} == {"bargaining" if in_process else "solve"}
+    for row in rows[:3]:
+        assert row["revenue"] == {"revenue": BEST, "clearing": CLEARING}[row["objective"]]
+        assert row["optimal_revenue"] == BEST
+
+
+def test_a_folder_keeps_its_objective(dearer, tmp_path):
+    grid = {**dearer, "schemes": ["uniform"], "out": tmp_path / "default"}
+    assert sweep(**grid) == sweep(**grid, objective="revenue")
+    with pytest.raises(InputError, match="differs in its objective"):
+        sweep(**grid, objective="clearing")
+    grid["out"] = tmp_path / "clearing"
+    sweep(**grid, objective="clearing")
+    assert [row["objective"] for row in sweep(**grid | {"limits": [5, 10]})] == ["clearing"] * 2
+
+
+def test_warnings_and_the_meaning_of_a_name_reach_the_rows_the_csv_and_the_terminal(cli, dearer):
+    expected = run(dearer["scenario"], in_process=True).warnings
+    assert any("--objective revenue" in warning for warning in expected)
+    (row,) = sweep(**dearer, schemes=["uniform"], in_process=True)
+    assert row["warnings"] == list(expected)
+
+    command = "sweep", "dearer.toml", "--limits", 10, "--scheme", "uniform", "--workers", 1
+    bargained = cli(*command, "--in-process", "--out", "out")
+    with (cli.folder / "out/sweep.csv").open() as file:
+        (line,) = csv.DictReader(file)
+    assert line["warnings"] == " | ".join(expected)
+    assert all(f"1 of 1 trials (uniform): {warning}" in bargained.stderr for warning in expected)
+    assert "bargaining, clearing" in bargained.stdout and "without --in-process" in bargained.stdout
+    solved = cli(*command).stdout
+    assert "solve, revenue" in solved and "with --in-process by bargaining" in solved
+
+
+def test_warnings_that_differ_in_their_numbers_are_told_once():
+    rows = [
+        {"scheme": "a", "reason": None, "warnings": ["It is 1,280 times Q at 9e-13 W."]},
+        {"scheme": "b", "reason": "it cycles", "warnings": ["It is 2.5 times Q at 9e-13 W."]},
+        {"scheme": "c", "reason": None, "warnings": []},
+    ]
+    assert digest(rows, "trials") == [
+        "2 of 3 trials (a, b): It is [2.5 to 1,280] times Q at 9e-13 W.",
+        "1 of 3 trials (b): No equilibrium: it cycles",
+    ]
+
+
+def test_schemes_are_compared_over_the_same_drops():
+    # Bisection needs about 20 rounds, so it fails on some drops. The subgradient fails on all.
+    schemes = ["secant", "bisection", "subgradient"]
+    rows = sweep(limits=[5], schemes=schemes, drops=8, in_process=True, max_rounds=20, workers=1)
+    secant, bisection, _ = rows[:8], rows[8:16], rows[16:]
+    easy = [row["seed"] for row in bisection if row["status"] == "converged"]
+    assert 1 < len(easy) < 8 and all(row["status"] == "converged" for row in secant)
+
+    first, second, third = table = averages(rows)
+    mean = sum(secant[seed]["revenue"] for seed in easy) / len(easy)
+    assert [first["revenue"], second["revenue"]] == pytest.approx([mean, mean], rel=1e-5)
+    assert [line["equilibria"] for line in table] == [8, len(easy), 0]
+    assert [line["left_out"] for line in table] == [8 - len(easy), 8 - len(easy), 8]
+    assert math.isnan(third["revenue"])
+    assert f"leave out {24 - 2 * len(easy)} of 24 trials" in left_out(table)

@@ -1,0 +1,133 @@
+"""A sweep's folder, which keeps the finished trials one by one so that the sweep can resume.
+
+`sweep.json` is the definition: all that a trial depends on besides its scheme, limit and seed.
+`trials.jsonl` has the rows, and only ever grows.
+"""
+
+import fcntl
+import json
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from io import FileIO
+from pathlib import Path
+from typing import Any
+
+from common.errors import ClusterError, InputError
+from common.protocol.version import __version__
+from femtobed.experiments.schemes import method_of, parse_scheme
+from femtobed.experiments.trials import Row, Trial
+from femtobed.recording import append_line, claim_folder
+from femtobed.records import read_lines
+
+FORMAT = 2
+NO_INDOOR_CAP = 1e6
+"""The `most_indoor_m` that gives the `office` drops of format 1."""
+
+Definition = dict[str, Any]
+
+
+class FinishedTrials:
+    def __init__(self, rows: Iterable[Row] = (), file: FileIO | None = None) -> None:
+        self.rows = {Trial.of(row): row for row in rows}
+        self._file = file
+
+    def keep(self, row: Row) -> None:
+        if self._file:
+            try:
+                append_line(self._file, row)
+            except OSError as error:
+                raise ClusterError(f"{self._file.name}: {error.strerror}. Make room") from None
+        self.rows[Trial.of(row)] = row
+
+
+def read_definition(folder: Path | None) -> Definition:
+    """In today's format. It is empty if the folder holds no sweep."""
+    if folder is None:
+        return {}
+    try:
+        found: Definition = json.loads((folder / "sweep.json").read_text())
+        if found["format_version"] > FORMAT:
+            raise InputError(
+                f"{folder} holds a sweep of femtobed {found['version']}, in a newer format. "
+                "Upgrade femtobed, or choose another --out."
+            )
+        if found["format_version"] == 1:
+            found |= {"format_version": FORMAT, "objective": "clearing"}
+            if found["networks"].get("layout") == "office":
+                found["networks"].setdefault("most_indoor_m", NO_INDOOR_CAP)
+    except (FileNotFoundError, NotADirectoryError):
+        return {}
+    except (OSError, json.JSONDecodeError, UnicodeError, LookupError, TypeError) as error:
+        raise InputError(f"{folder} cannot be used ({error}). Choose another --out.") from None
+    return found
+
+
+@contextmanager
+def open_folder(folder: Path | None, definition: Definition) -> Iterator[FinishedTrials]:
+    """Begin a sweep in a new folder, or resume the same sweep in its own."""
+    if folder is None:
+        yield FinishedTrials()
+        return
+    wanted = json.loads(json.dumps(definition, default=repr))
+    header, trials = folder / "sweep.json", folder / "trials.jsonl"
+    try:
+        if not read_definition(folder):
+            claim_folder(folder, "result")
+            _write(header, {"format_version": FORMAT, "version": __version__, **wanted})
+        file = FileIO(trials, "a")
+    except OSError as error:
+        raise InputError(f"{folder} cannot be used ({error}). Choose another --out.") from None
+    with file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"A sweep is running in {folder}. Wait, or change --out.") from None
+        found = read_definition(folder)
+        try:
+            finished = FinishedTrials((_in_full(row, found) for row in read_lines(trials)), file)
+        except (ValueError, LookupError, TypeError) as error:
+            raise InputError(f"{trials} is damaged ({error}). Remove the bad line.") from None
+        _check_same(folder, found, wanted, finished.rows.values())
+        file.truncate(trials.read_bytes().rfind(b"\n") + 1)  # A line that was cut short.
+        _write(header, found | wanted)
+        yield finished
+
+
+def _write(header: Path, definition: Definition) -> None:
+    """Whole or not at all, since the trials are of no use without it."""
+    draft = header.with_suffix(".part")
+    try:
+        draft.write_text(json.dumps(definition, indent=1))
+        draft.replace(header)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _in_full(row: Row, definition: Definition) -> Row:
+    """A row of format 1 gains the columns that came later."""
+    if "version" in row:
+        return row
+    version = definition["version"]
+    is_uniform = parse_scheme(row["scheme"]).get("pricing") != "nonuniform"
+    return row | {
+        "method": method_of(row["scheme"], definition["options"] is not None),
+        "objective": "clearing" if is_uniform else None,
+        "optimal_revenue": None,
+        "version": version,
+        "reason": None,
+        "warnings": [f"Made by femtobed {version}, which did not keep a trial's warnings."],
+    }
+
+
+def _check_same(folder: Path, found: Definition, wanted: Definition, rows: Iterable[Row]) -> None:
+    changed = [k for k in wanted if k != "objective" and found.get(k, wanted[k]) != wanted[k]]
+    differences = [f"{key} (it has {json.dumps(found[key])})" for key in changed]
+    # The rows decide, because no objective and the default one come to the same.
+    used = {row["objective"] for row in rows if "objective" not in parse_scheme(row["scheme"])}
+    if wanted["objective"] and (others := used - {None, wanted["objective"]}):
+        differences.append(f"objective (it has trials with {others.pop()})")
+    if differences:
+        raise InputError(
+            f"{folder} holds a sweep that differs in its {' and '.join(differences)}. Repeat that "
+            "sweep as it was to resume it, or choose another --out."
+        )
