@@ -19,8 +19,9 @@ from deploy.pipes import Pipes
 from deploy.supervisor import GREETING
 
 SUPERVISOR_ARGUMENTS = ("-P", "-m", "femtobed.supervisor")
-"""-P keeps the working folder, which may hold a user's own `common.py`, off the import path."""
+"""-P keeps the working folder, which may hold a user's own `random.py`, off the import path."""
 
+_ENDINGS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _MOST_ERROR_BYTES = 2_000
 _EXIT_SECONDS = 10.0
 _PART_BYTES = 2**20
@@ -74,9 +75,8 @@ class Host:
                 start_new_session=True,
             )
         except OSError as error:
-            raise ClusterError(
-                f"cannot run {site.command[0]}: {error.strerror}. Install it"
-            ) from None
+            remedy = ". Install it" if isinstance(error, FileNotFoundError) else ""
+            raise ClusterError(f"cannot run {site.command[0]}: {error.strerror}{remedy}") from None
         finally:
             for pipe in (stdin, stdout, stderr):
                 os.close(pipe)
@@ -126,18 +126,20 @@ class Host:
 
 @contextmanager
 def uninterrupted() -> Iterator[None]:
-    """Put Ctrl-C off, so that it cannot come between starting a process and noting it down."""
+    """Put Ctrl-C and its like off, for a step that must not be left half done."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
     caught: list[int] = []
-    usual = signal.signal(signal.SIGINT, lambda number, _: caught.append(number))
+    handled = [ending for ending in _ENDINGS if callable(signal.getsignal(ending))]
+    usual = {ending: signal.signal(ending, lambda n, _: caught.append(n)) for ending in handled}
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, usual)
+        for ending, handler in usual.items():
+            signal.signal(ending, handler)
         if caught:
-            signal.raise_signal(signal.SIGINT)
+            signal.raise_signal(caught[0])
 
 
 def dismiss(hosts: Iterable[Host], pipes: Pipes) -> None:

@@ -12,7 +12,7 @@ from common.protocol.version import __version__
 from common.transport.address import Address
 from deploy.cast import NodeSpec
 from deploy.hosts import Host, Post, dismiss, uninterrupted
-from deploy.limits import check_descriptors
+from deploy.limits import check_descriptors, shortage
 from deploy.observer import Observer, Placement
 from deploy.packing import Stream, pack
 from deploy.pipes import Pipes
@@ -51,7 +51,12 @@ def launch(
     restart: bool = False, detour: Detour | None = None,
 ) -> None:  # fmt: skip
     """Run the nodes to the end, or raise `ClusterError`. The first spec is the MBS's."""
-    _Launch(observer, restart, detour).run(specs, posts)
+    try:
+        _Launch(observer, restart, detour).run(specs, posts)
+    except (ClusterError, OSError) as error:
+        if cause := shortage(str(error)):
+            raise ClusterError(f"{cause}. It showed as: {error}") from None
+        raise
 
 
 class _Launch:
@@ -152,7 +157,8 @@ class _Launch:
         addresses: dict[str, Sequence[Any]] = dict(self._hubs)
         if node.spec.role != "hbs":
             addresses[node.spec.role] = node.post.bind
-        node.host.configure(index, pack(vars(replace(node.spec, addresses=addresses))))
+        cells = [name.encode(errors="replace").decode() for name in node.spec.cells]  # As UTF-8.
+        node.host.configure(index, pack(vars(replace(node.spec, addresses=addresses, cells=cells))))
 
     def _report_placements(self) -> None:
         self._observer.placed(

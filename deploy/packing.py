@@ -5,21 +5,26 @@ from typing import Any
 import msgpack
 import numpy as np
 
+_ANY_TEXT = "surrogatepass"
+"""Keeps a file name that is not UTF-8 as it is."""
+
 
 def pack(value: object) -> bytes:
-    packed: bytes = msgpack.packb(value, default=_from_array, unicode_errors="replace")
+    packed: bytes = msgpack.packb(value, default=_from_array, unicode_errors=_ANY_TEXT)
     return packed
 
 
 def unpack(data: bytes | bytearray) -> Any:
-    return msgpack.unpackb(data, object_hook=_to_array)
+    return msgpack.unpackb(data, object_hook=_to_array, unicode_errors=_ANY_TEXT)
 
 
 class Stream:
     """Turns chunks of a byte stream back into the values that were packed into it."""
 
     def __init__(self) -> None:
-        self._unpacker = msgpack.Unpacker(object_hook=_to_array, max_buffer_size=0, read_size=1024)
+        self._unpacker = msgpack.Unpacker(
+            object_hook=_to_array, max_buffer_size=0, read_size=1024, unicode_errors=_ANY_TEXT
+        )
 
     def feed(self, chunk: bytes) -> list[Any]:
         self._unpacker.feed(chunk)

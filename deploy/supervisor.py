@@ -100,7 +100,7 @@ class _Supervisor:
             pid = (self._fork if self._forks else self._spawn)((stdin, stdout, stderr))
         except OSError as error:
             self._to_start.clear()
-            self._tell("error", f"cannot start a node: {error.strerror}. Lower --processes")
+            self._tell("error", f"cannot start a node: {error.strerror}")
             return
         for pipe in (stdin, stdout, stderr):
             os.close(pipe)
@@ -170,5 +170,8 @@ def be_a_node(supervisor: int) -> NoReturn:
 def supervise(spawn_command: list[str]) -> None:
     """`spawn_command`, given this process's id, must call `be_a_node` with it."""
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(node.FAILED))
+    # Both are inherited. With SIGCHLD ignored, the system would not keep how a node ended.
+    signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+    signal.pthread_sigmask(signal.SIG_SETMASK, ())
     gc.freeze()  # Keeps the children's collectors off the pages that they share.
     _Supervisor(spawn_command).run()

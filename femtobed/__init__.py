@@ -8,14 +8,28 @@ The names in `__all__` are the whole public API. Each is loaded on first use, so
 line starts quickly and nodes never load what they do not need.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+import _signal  # type: ignore[import-not-found]  # Built in, so importing it takes no time.
+import sys
 
-from femtobed import _siblings
+# The command line holds Ctrl-C back from this first moment until it can answer: see cli/signals.py.
+# A program that only imports femtobed keeps its signals as they are.
+_program = "".join(sys.orig_argv[-len(sys.argv) :][:1])
+_IS_COMMAND = _program.rpartition("/")[2] == "femtobed" and sys.argv[:1] in ([_program], ["-m"])
+if _IS_COMMAND:
+    _signal.pthread_sigmask(_signal.SIG_BLOCK, (_signal.SIGINT, _signal.SIGTERM, _signal.SIGHUP))
 
-_siblings.claim()
+    def _fail(*error: "Any") -> None:
+        """If the command cannot even load. Python's exit code would say "no equilibrium"."""
+        sys.__excepthook__(*error)
+        sys.exit(3)
 
-from common.protocol.version import __version__  # noqa: E402
+    sys.excepthook = _fail
+
+from typing import TYPE_CHECKING, Any  # noqa: E402
+
+from femtobed._siblings import import_own as _import_own  # noqa: E402
+
+__version__: str = _import_own("common.protocol.version").__version__
 
 if TYPE_CHECKING:
     from common.errors import ClusterError, InputError
@@ -81,7 +95,7 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> Any:
         if name not in _HOMES:
             raise AttributeError(f"module 'femtobed' has no attribute {name!r}")
-        value = globals()[name] = getattr(import_module(_HOMES[name]), name)
+        value = globals()[name] = getattr(_import_own(_HOMES[name]), name)
         return value
 
     def __dir__() -> list[str]:

@@ -12,12 +12,14 @@ from common.game.network import Indices
 from common.scenario.model import Scenario
 from common.transport.address import MBS_PORT, ORACLE_PORT, Address, is_loopback, parse_address
 from deploy.cast import NodeSpec, hbs_spec, mbs_spec, oracle_spec
-from deploy.limits import raise_descriptor_limit
+from deploy.limits import can_start_threads, raise_descriptor_limit, shortage
 from deploy.node import serve
 from femtobed.options import make_settings
 from femtobed.results import jsonable
 from femtobed.solving import resolve
 from femtobed.traffic import traffic_by_purpose
+
+_ZMQ_THREADS = 2
 
 
 def spec_by_hand(
@@ -65,11 +67,15 @@ def check_exposure(spec: NodeSpec) -> None:
 def serve_by_hand(spec: NodeSpec) -> dict[str, Any]:
     """Run the node to its end, and give what it alone knows of the outcome."""
     raise_descriptor_limit()
+    if not can_start_threads(_ZMQ_THREADS):
+        raise ClusterError(f"{spec.title} cannot start: {shortage('pthread_create')}")
     try:
         summary = serve(spec, lambda event: None)
     except FemtobedError:
         raise
     except (Exception, SystemExit) as error:
+        if cause := shortage(repr(error)):
+            raise ClusterError(f"{spec.title} failed: {cause}") from error
         trace = traceback.format_exc().rstrip()
         raise ClusterError(f"{spec.title} raised an exception.\n{trace}") from error
 

@@ -1,9 +1,13 @@
 """The look of every figure. Lines differ in dash and marker as well as colour, so grey will do."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from femtobed._matplotlib import default_settings, matplotlib
+
+# isort: split
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
@@ -15,12 +19,23 @@ _MARKERS = "os^Dvx+P*"
 _LEGEND_CHARACTERS_PER_INCH = 11
 
 
+@contextmanager
+def own_style() -> Iterator[None]:
+    """matplotlib's defaults, in place of a user's matplotlibrc or a notebook's rcParams.
+
+    matplotlib reads them at every step, so all of a figure's drawing belongs inside.
+    """
+    with matplotlib.rc_context(default_settings()):
+        yield
+
+
 def line_style(number: int, markers: bool = True) -> dict[str, Any]:
     style = {"color": _COLOURS[number % 7], "linestyle": _DASHES[number % 5], "linewidth": 1.6}
     marks = {"marker": _MARKERS[number % 9], "markersize": 5.5, "markerfacecolor": "none"}
     return style | marks if markers else style
 
 
+@own_style()
 def new_figure(
     rows: int = 1, columns: int = 1, size: tuple[float, float] = (6.4, 4.4), **sharing: Any
 ) -> tuple[Figure, list[Axes]]:
@@ -66,6 +81,7 @@ def add_legend(figure: Figure, panels: Sequence[Axes]) -> None:
         text.set_parse_math(False)
 
 
+@own_style()
 def save(figure: Figure, stem: Path) -> None:
     """As PNG to look at, and as PDF to publish."""
     figure.savefig(stem.with_suffix(".png"), dpi=150)

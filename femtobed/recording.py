@@ -1,5 +1,6 @@
 """Writing a run record, so that it can be read however the run ends. See docs/records.md."""
 
+import errno
 import json
 import os
 import re
@@ -17,6 +18,7 @@ from common.protocol.settings import Settings
 from common.protocol.version import __version__
 from common.scenario.model import Scenario
 from common.scenario.save import save_scenario
+from deploy.limits import shortage
 from deploy.observer import Placement
 from femtobed.results import RunResult, jsonable
 from femtobed.spreadsheet import write_csv
@@ -135,7 +137,7 @@ class Recorder:
         lines = (f" {json.dumps(k)}: {json.dumps(v, allow_nan=False)}" for k, v in content.items())
         draft = self.folder / f".{name}"
         try:
-            draft.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+            draft.write_text("{\n" + ",\n".join(lines) + "\n}\n", "utf-8")
             draft.replace(self.folder / name)
         finally:
             draft.unlink(missing_ok=True)
@@ -145,9 +147,11 @@ class Recorder:
         try:
             yield
         except OSError as error:
+            is_full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+            remedy = "free some disk space, or " * is_full + "choose another --out"
+            cause = shortage(str(error)) or remedy
             raise ClusterError(
-                f"the run record in {self.folder} cannot be written: {error.strerror}. "
-                "Free some disk space, or choose another --out"
+                f"the run record in {self.folder} cannot be written: {error.strerror}; {cause}"
             ) from None
 
 

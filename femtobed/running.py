@@ -16,7 +16,7 @@ from common.game.network import Indices
 from common.protocol.settings import Settings
 from common.scenario.model import Scenario
 from deploy.cast import NodeSpec, cast, even_groups, new_run_id
-from deploy.hosts import Post, local_site
+from deploy.hosts import Post, local_site, uninterrupted
 from deploy.in_process import VirtualCluster
 from deploy.lab.inventory import load_inventory
 from deploy.lab.placement import lay_out
@@ -123,6 +123,7 @@ def conduct(
         recorder = Recorder(folder, scenario, settings, facts)
     transcript = Transcript(scenario.interference_limit, settings.secure, recorder, progress)
 
+    @uninterrupted()
     def finish(failure: str | None) -> RunResult:
         folder = recorder.folder if recorder else None
         result = sum_up(*played, groups, transcript, failure, folder)
@@ -137,8 +138,9 @@ def conduct(
         drive(specs, transcript)
     except ClusterError as error:
         return finish(str(error))
-    except (KeyboardInterrupt, InputError) as error:
+    except BaseException as error:
+        was_stopped = isinstance(error, KeyboardInterrupt | SystemExit)
         with suppress(KeyboardInterrupt):
-            finish(str(error) or "it was interrupted")
+            finish("it was interrupted" if was_stopped else str(error) or repr(error))
         raise
     return finish(None)

@@ -1,17 +1,15 @@
 """The entry point of a host's supervisor and, given a supervisor's id, of a node that it spawns."""
 
-import os
 import sys
 
+from femtobed._siblings import import_own
+
 if __name__ == "__main__":
-    # Before numpy loads: a pool of threads in each of a thousand nodes would only be in the way,
-    # and a process must have one thread to fork safely.
-    for library in ("OPENBLAS", "OMP", "MKL"):
-        os.environ[f"{library}_NUM_THREADS"] = "1"
+    # A pool of threads in each of a thousand nodes would only be in the way, and a process must
+    # have one thread to fork safely.
+    import_own("deploy.limits").use_one_blas_thread()
 
-    from deploy.hosts import SUPERVISOR_ARGUMENTS
-    from deploy.supervisor import be_a_node, supervise
-
+    supervisor = import_own("deploy.supervisor")
     if len(sys.argv) > 1:
-        be_a_node(int(sys.argv[1]))
-    supervise([sys.executable, *SUPERVISOR_ARGUMENTS])
+        supervisor.be_a_node(int(sys.argv[1]))
+    supervisor.supervise([sys.executable, *import_own("deploy.hosts").SUPERVISOR_ARGUMENTS])

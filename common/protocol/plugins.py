@@ -1,5 +1,6 @@
 """A researcher's own class, named as FILE.py:Class. Each node reads the file from its own disk."""
 
+import builtins
 import hashlib
 import importlib.util
 import inspect
@@ -34,7 +35,7 @@ def reference(option: str, given: str | type, needs_file: bool) -> str:
         raise InputError(f"{option}: {given!r} names no class. Write FILE.py:Class.")
     path = Path(file).expanduser().resolve()
     try:
-        source = path.read_text(errors="replace")
+        source = path.read_text("utf-8", errors="replace")
     except OSError as error:
         raise InputError(f"{option}: {path}: {error.strerror}. Check the name.") from None
     if not re.search(rf"\b{name}\b", source):
@@ -64,6 +65,7 @@ def _module(path: Path) -> object:
         if str(path.parent) not in sys.path:
             sys.path.append(str(path.parent))
         module = sys.modules[name] = importlib.util.module_from_spec(spec)
+        vars(module)["__builtins__"] = builtins  # Not ours, in which `common` is femtobed's.
         try:
             exec(compile(path.read_bytes(), path, "exec"), vars(module))
         except BaseException:

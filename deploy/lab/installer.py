@@ -12,7 +12,7 @@ from pathlib import Path
 
 def attempt(remedy: str, *command: object) -> str:
     words = [str(word) for word in command]
-    done = subprocess.run(words, stdin=subprocess.DEVNULL, capture_output=True, text=True)
+    done = subprocess.run(words, stdin=subprocess.DEVNULL, capture_output=True, errors="replace")
     if done.returncode:
         last = (done.stderr.strip() or done.stdout.strip()).splitlines()[-3:]
         sys.exit("femtobed: " + json.dumps(" ".join(last).rstrip(".") + ". " + remedy))

@@ -54,7 +54,8 @@ def write_services(specs: Sequence[NodeSpec], layout: Layout, folder: Path) -> l
         content = {"format": FORMAT, "version": __version__, **vars(_addressed(spec, layout))}
         # It holds a secret key, so it is private from its first byte.
         flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL
-        with os.fdopen(os.open(folder / host.name / f"{node}.json", flags, 0o600), "w") as file:
+        descriptor = os.open(folder / host.name / f"{node}.json", flags, 0o600)
+        with os.fdopen(descriptor, "w", encoding="utf-8") as file:
             json.dump(content, file, indent=1, default=lambda array: array.tolist())
         units.append(folder / host.name / f"femtobed-{node}.service")
         units[-1].write_text(
@@ -64,7 +65,8 @@ def write_services(specs: Sequence[NodeSpec], layout: Layout, folder: Path) -> l
                 python=_python(host),
                 settings=f"{SETTINGS_FOLDER}/{node}.json",
                 restart=_RESTART.get(spec.role, "always"),
-            )
+            ),
+            encoding="utf-8",
         )
     return units
 
@@ -92,7 +94,7 @@ def verify_units(units: Sequence[Path]) -> bool:
         return False
     command = ["systemd-analyze", "verify", "--man=no", *(str(unit.absolute()) for unit in units)]
     try:
-        done = subprocess.run(command, capture_output=True, text=True, timeout=120)
+        done = subprocess.run(command, capture_output=True, errors="replace", timeout=120)
     except subprocess.TimeoutExpired:
         return False
     if done.returncode or "femtobed-" in done.stderr:

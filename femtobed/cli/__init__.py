@@ -1,40 +1,49 @@
 """The command line. A command parses, calls the API and prints; it imports only when it runs."""
 
-import errno
-import signal
+import os
 import sys
 from typing import Any
 
 import click
 
-from common.errors import ClusterError, InputError
 from femtobed import __version__
 from femtobed.cli import figures, game, generate, lab, nodes, overhead, sweep
-from femtobed.cli.exits import BAD_INPUT, FAILED, INTERRUPTED, complain
-
-_OUT_OF_ROOM = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
+from femtobed.cli.exits import FAILED, INTERRUPTED, complain, explain
+from femtobed.cli.resources import fit_within_limits
+from femtobed.cli.signals import Interruption
+from femtobed.cli.streams import Streams
 
 
 class _Femtobed(click.Group):
-    def invoke(self, ctx: click.Context) -> Any:
-        for polite_end in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(polite_end, signal.default_int_handler)
+    def main(self, *arguments: Any, **details: Any) -> Any:
+        """In place of click's own ending, which gives every mishap the code of "no equilibrium"."""
+        if not details.get("standalone_mode", True):
+            return super().main(*arguments, **details)
+        details["standalone_mode"] = False
+        streams, interruption = Streams(), Interruption()
         try:
-            return super().invoke(ctx)
-        except InputError as error:
-            complain("Error", str(error))
-            sys.exit(BAD_INPUT)
-        except ClusterError as error:
-            complain("Failed", str(error))
-            sys.exit(FAILED)
-        except OSError as error:
-            if error.errno not in _OUT_OF_ROOM:
-                raise
-            complain("Failed", f"{error.strerror}. Free some disk space, or choose another --out")
-            sys.exit(FAILED)
-        except KeyboardInterrupt:
+            with interruption:
+                code = super().main(*arguments, **details) or 0
+        except SystemExit as ending:
+            code = ending.code if isinstance(ending.code, int) else explain(ending)
+        except BaseException as error:
+            code = INTERRUPTED if interruption.came else explain(error)
+        if interruption.came:
             click.echo("Interrupted.", err=True)
-            sys.exit(INTERRUPTED)
+            code = INTERRUPTED
+        if cause := streams.lost_output():
+            complain("Failed", f"standard output cannot be written: {cause}. Send it elsewhere")
+            code = FAILED
+        if sys.flags.inspect and not sys.flags.interactive:
+            os._exit(code)  # With PYTHONINSPECT, sys.exit gives a traceback and 1.
+        sys.exit(code)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            fit_within_limits()
+            return super().invoke(ctx)
+        except (KeyboardInterrupt, EOFError, BrokenPipeError) as error:  # Before click takes them.
+            sys.exit(explain(error))
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
@@ -48,7 +57,7 @@ class _Femtobed(click.Group):
 def main() -> None:
     """Interference pricing for femtocells, run as a real distributed system.
 
-    Exit codes: 0 equilibrium, 1 none found, 2 bad input, 3 the cluster failed, 130 interrupted.
+    Exit codes: 0 equilibrium, 1 none found, 2 bad input, 3 it failed, 130 interrupted.
 
     \b
     Example:

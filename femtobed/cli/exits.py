@@ -1,10 +1,19 @@
 """Exit codes, and the last words that go with them."""
 
+import errno
+import traceback
+from pathlib import Path
+
 import click
+
+from common.errors import ClusterError, InputError
+from deploy.limits import shortage
 
 NO_EQUILIBRIUM, BAD_INPUT, FAILED, INTERRUPTED = 1, 2, 3, 130
 
 EXIT_CODES = {"converged": 0, "slack": 0, "not_converged": NO_EQUILIBRIUM, "failed": FAILED}
+
+_OUT_OF_ROOM = errno.ENOSPC, errno.EDQUOT
 
 
 def printable(text: str) -> str:
@@ -18,3 +27,38 @@ def complain(label: str, text: str) -> None:
     click.echo(
         f"{click.style(label + ':', fg=colour, bold=True)} {printable(text)}{stop}", err=True
     )
+
+
+def explain(error: BaseException) -> int:
+    """Say why a command ended, and give its exit code. That is never NO_EQUILIBRIUM."""
+    if isinstance(error, click.ClickException):
+        error.show()
+        return BAD_INPUT
+    if isinstance(error, KeyboardInterrupt | click.Abort):
+        return INTERRUPTED
+    trace = "".join(traceback.format_exception(error)).rstrip()
+    if "No such file" in trace and not _has_working_folder():
+        complain("Error", "the working folder has been deleted. Change to one that exists")
+        return BAD_INPUT
+    if isinstance(error, InputError):
+        complain("Error", str(error))
+        return BAD_INPUT
+    if isinstance(error, ClusterError):
+        complain("Failed", str(error))
+    elif cause := shortage(trace):
+        complain("Failed", cause)
+    elif isinstance(error, OSError) and error.errno in _OUT_OF_ROOM:
+        complain("Failed", f"{error.strerror}. Free some disk space, or choose another --out")
+    elif isinstance(error, OSError) and error.filename:
+        complain("Failed", f"{error.filename}: {error.strerror}")
+    else:
+        complain("Failed", f"femtobed did not expect this. Please report it.\n{trace}")
+    return FAILED
+
+
+def _has_working_folder() -> bool:
+    try:
+        Path.cwd()
+    except FileNotFoundError:
+        return False
+    return True

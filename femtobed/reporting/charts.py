@@ -1,15 +1,18 @@
 """The report's figures."""
 
 import numpy as np
+
+from common.game.network import Array
+from common.scenario.units import DBM_OFFSET, to_db
+from femtobed.plots import add_legend, line_style, new_figure, own_style, plain_log_scale
+from femtobed.records import RunRecord
+
+# isort: split
+# After femtobed.plots, which loads matplotlib in any environment.
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-
-from common.game.network import Array
-from common.scenario.units import DBM_OFFSET, to_db
-from femtobed.plots import add_legend, line_style, new_figure, plain_log_scale
-from femtobed.records import RunRecord
 
 _MOST_MARKED_ROUNDS = 60
 _MOST_VECTOR_CELLS = 2_000
@@ -17,6 +20,7 @@ _FAR_MBS = 0.5
 """An MBS further from the cells than this share of their spread gets a map of its own."""
 
 
+@own_style()
 def bargaining(record: RunRecord) -> Figure:
     """Price, and interference against Q, by round."""
     rounds, scenario = record.rounds, record.scenario
@@ -64,6 +68,7 @@ def bargaining(record: RunRecord) -> Figure:
     return figure
 
 
+@own_style()
 def fading(blocks: list[dict[str, float | None]]) -> Figure:
     labels = {
         "rounds": "Rounds",
@@ -81,6 +86,7 @@ def fading(blocks: list[dict[str, float | None]]) -> Figure:
     return figure
 
 
+@own_style()
 def site_map(record: RunRecord) -> Figure | None:
     """The cells from above, if the scenario has positions."""
     places = record.scenario.positions

@@ -5,14 +5,18 @@ from base64 import b64encode
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from matplotlib.figure import Figure
+from femtobed.plots import own_style
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
 def page(title: str, parts: Iterable[str]) -> str:
-    style = Path(__file__).with_name("style.css").read_text()
+    style = Path(__file__).with_name("style.css").read_text("utf-8")
     return (
         '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
@@ -41,7 +45,8 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return f'<div class="scroll"><table>\n{row("th", headers)}{body}</table></div>'
 
 
-def image(figure: Figure, description: str) -> str:
+@own_style()
+def image(figure: "Figure", description: str) -> str:
     drawn = io.BytesIO()
     figure.savefig(drawn, format="svg", dpi=150)
     source = f"data:image/svg+xml;base64,{b64encode(drawn.getvalue()).decode()}"

@@ -1,0 +1,54 @@
+"""Ctrl-C, SIGTERM and SIGHUP all end a command in good order, whenever they come."""
+
+import signal
+import sys
+import threading
+from typing import Any
+
+from femtobed import _IS_COMMAND
+
+_RETRY_SECONDS = 0.01
+
+
+class Interruption:
+    """Inside it, each raises KeyboardInterrupt, as does one that `import femtobed` held back."""
+
+    def __init__(self) -> None:
+        self.came = False
+        """A library may turn the exception into another, such as ImportError, but this stays."""
+        self._usual: dict[int, Any] = {}
+        self._report_unraisable = sys.unraisablehook
+
+    def __enter__(self) -> None:
+        if threading.current_thread() is not threading.main_thread():
+            return
+        endings = [signal.SIGINT, signal.SIGTERM]
+        if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup means what it says.
+            endings.append(signal.SIGHUP)
+        self._usual = {ending: signal.signal(ending, self._interrupt) for ending in endings}
+        sys.unraisablehook = self._try_again
+        # If it were left ignored, every child would seem to have succeeded.
+        signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+        signal.pthread_sigmask(signal.SIG_SETMASK, ())
+
+    def __exit__(self, *_: object) -> None:
+        """Nothing is left to tidy, so a later signal may end the process at once."""
+        for number, usual in self._usual.items():
+            signal.signal(number, signal.SIG_DFL if _IS_COMMAND else usual)
+        sys.unraisablehook = self._report_unraisable
+
+    def _interrupt(self, number: int, _: object) -> None:
+        # A terminal that closes sends SIGHUP twice, and the second must not cut the record short.
+        if not (self.came and number == signal.SIGHUP):
+            self.came = True
+            raise KeyboardInterrupt
+
+    def _try_again(self, unraisable: "sys.UnraisableHookArgs") -> None:
+        """Python drops an exception that is raised in a finalizer, and every import runs one."""
+        if unraisable.exc_type is not KeyboardInterrupt:
+            self._report_unraisable(unraisable)
+            return
+        main = threading.main_thread().ident
+        timer = threading.Timer(_RETRY_SECONDS, signal.pthread_kill, (main, signal.SIGINT))
+        timer.daemon = True
+        timer.start()
