@@ -17,6 +17,7 @@ from common.scenario.tables import Table
 from common.scenario.values import Values, as_numbers, check_names, check_size, count_cells
 
 _STRING = MatlabObject("string")
+_LONGEST_PREFIX = 1000
 
 
 class Variables:
@@ -35,6 +36,8 @@ class Variables:
         if isinstance(content, MatlabObject):
             raise InputError(f"{self.place(name)}: {content.refusal(self.prefix + name)}")
         if isinstance(content, dict):
+            if len(self.prefix) > _LONGEST_PREFIX:
+                raise InputError(f"{self.source.path}: its groups link in a circle. Save it again.")
             return Variables(self.source, content, f"{self.prefix}{name}.")
         return content
 
@@ -63,8 +66,10 @@ class Variables:
         return inner if isinstance(inner, Variables) else self
 
     def texts(self, name: str) -> list[str]:
+        if isinstance(content := self.load(name), Variables):
+            raise InputError(f"{self.place(name)}: this is a struct or a group. Name a part of it.")
         try:
-            return [_text(item) for item in np.ravel(self.load(name))]
+            return [_text(item) for item in np.ravel(content)]
         except UnicodeError:
             raise InputError(f"{self.place(name)}: this is not UTF-8. Save it so.") from None
 
@@ -109,6 +114,14 @@ def read_array_table(source: Source, notes: list[str], parts: Sequence[str] = ()
             cells = cells or next(iter(values.numbers.shape), None)
             table.columns.append(_labelled(values, table.names))
     return table
+
+
+def read_array_names(source: Source) -> list[str]:
+    """The variable that the scenario names, or the one called `name`, or the only one."""
+    with open_variables(source.path) as members:
+        top, key = Variables(source, members), CELL_KEYS["name"]
+        level, name = top.find(source.variable) if source.variable else (top, _choose(top, key))
+        return level.texts(name)
 
 
 def _choose(level: Variables, key: Key) -> str:

@@ -137,7 +137,7 @@ def read_grid(source: Source, notes: list[str]) -> Grid:
             "is a table. Remove index."
         )
     if source.path.suffix.lower() in (".xlsx", ".xlsm"):
-        rows = _trim(read_sheet(source), source.path)
+        rows = _trim(read_sheet(source, notes), source.path)
         width = max(len(row.cells) for row in rows if not row.commented)
         for row in rows:  # A sheet does not store the empty cells at the end of a row.
             row.cells.extend([""] * (0 if row.commented else width - len(row.cells)))
@@ -173,7 +173,12 @@ def _trim(raw: Iterable[tuple[int, list[str]]], path: Path) -> list[Row]:
             row.cells[:] = _without_padding(row.cells)
         else:
             del row.cells[right:], row.cells[:left]
-    return rows
+    return [row for row in rows if row.cells[0] or not _has_no_units(row)]
+
+
+def _has_no_units(row: Row) -> bool:
+    """Whether this is a row of units that has only dashes."""
+    return row.cells.count("-") > 1 and set(row.cells) == {"", "-"}
 
 
 def _without_padding(cells: list[str]) -> list[str]:

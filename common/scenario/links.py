@@ -43,7 +43,7 @@ def link_list(
     is_number = type(power) in (int, float) and math.isfinite(headers["tx_power_dbm"])
     power = headers.pop("tx_power_dbm") if is_number else None
     for key, header in headers.items():
-        if not isinstance(header, str):
+        if not isinstance(header, str) or not header:
             hint = {
                 "channel": f" To keep one channel, write where = {{ channel = {header!r} }}.",
                 "tx_power_dbm": " Or give one number.",

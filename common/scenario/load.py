@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from common.errors import InputError, suggestion
-from common.scenario.arrays import read_array, read_array_table
+from common.scenario.arrays import read_array, read_array_names, read_array_table
 from common.scenario.files import Source, read_toml
 from common.scenario.formats.binary import SUFFIXES, holds_arrays
 from common.scenario.grid import read_grid
@@ -19,7 +19,15 @@ from common.scenario.measurements import read_links
 from common.scenario.model import Scenario
 from common.scenario.sources import source_of
 from common.scenario.tables import read_table
-from common.scenario.values import Values, as_numbers, check_names, count_cells, linear, order_of
+from common.scenario.values import (
+    Values,
+    as_numbers,
+    check_names,
+    count_cells,
+    linear,
+    order_of,
+    refuse_totals,
+)
 
 FORMAT = 1
 
@@ -131,8 +139,10 @@ class _Reader:
             names = [str(name) if type(name) is int else name for name in raw]
         elif isinstance(raw, str) and not Path(raw).suffix:
             names = [raw]
+        elif holds_arrays((source := self._source("name", raw)).path):
+            names = read_array_names(source)
         else:
-            grid = read_grid(self._source("name", raw), self._notes)
+            grid = read_grid(source, self._notes)
             rows = [row for row in grid.rows if not row.commented]
             grid.texts(rows, 0, "name")  # Refuses a formula that has no value.
             names = [" ".join(row.cells).strip() for row in rows]
@@ -177,6 +187,7 @@ class _Reader:
         return source_of(raw, self._path.parent, self._place(spelling))
 
     def _add(self, values: Values) -> None:
+        refuse_totals(values)
         quantity = values.key.quantity
         if earlier := self._given.get(quantity):
             raise InputError(

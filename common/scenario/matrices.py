@@ -8,7 +8,8 @@ from typing import NamedTuple
 from common.errors import InputError
 from common.scenario.grid import Grid, Row, is_data, is_index
 from common.scenario.keys import Key, check_agrees, check_unit, header_key, is_unit
-from common.scenario.numerals import holds_value, is_missing, looks_numeric
+from common.scenario.numerals import looks_numeric
+from common.scenario.remarks import without_remarks
 from common.scenario.tables import find_header, join_units, read_table
 from common.scenario.values import Index, Values, folded, order_of
 
@@ -31,7 +32,7 @@ def read_values(grid: Grid, key: Key, names: Sequence[str] | None, notes: list[s
         if len(headed) > 1 or len(header.cells) == 1:
             return read_table(grid, notes, only=key).columns[0]
 
-    grid = _without_remarks(grid, names or (), notes)
+    grid = without_remarks(grid, names or (), notes)
     rows, column_labels, labelled = _find_body(grid, names or (), notes)
     row_labels = grid.texts(rows, 0, "column 1") if labelled else None
     _check_units(grid, rows[0], key, {*(names or ()), *(row_labels or ())})
@@ -59,41 +60,6 @@ def read_values(grid: Grid, key: Key, names: Sequence[str] | None, notes: list[s
     if values.labels and is_index(values.labels) and set(values.labels) != set(names or ()):
         return replace(values, labels=None)
     return values
-
-
-def _without_remarks(grid: Grid, names: Sequence[str], notes: list[str]) -> Grid:
-    """The grid less the columns of text to the right of its numbers."""
-    live = [row for row in grid.rows if not row.commented]
-    numeric = [row for row in live if any(map(holds_value, row.cells))]
-    body = [row for row in numeric if is_data(row)]
-    body = [row for row in numeric if not body or row.number >= body[0].number]
-    if len(numeric) < 2:
-        return grid
-    end = max(
-        next(i + 1 for i in reversed(range(len(row.cells))) if holds_value(row.cells[i]))
-        for row in body
-    )
-    above = [row for row in live if row.number < numeric[0].number and any(row.cells[end:])]
-    headers = above[-1].cells[end:] if above else []
-    remarks = [cell for row in numeric for cell in row.cells[end:] if not is_missing(cell)]
-    known = set(
-        map(folded, (*names, *(row.cells[0] for row in live if row.number >= body[0].number)))
-    )
-    is_square = end - len(body) in (0, 1) and any(headers) and not holds_value(body[-1].cells[0])
-    if (
-        not (remarks or is_square)
-        or any(map(is_unit, remarks))
-        or any(folded(header) in known for header in headers if header)
-        or (grid.delimiter == " " and not headers)  # The text may be part of the number before it.
-    ):
-        return grid
-    for position in range(end, max(len(row.cells) for row in (*above[-1:], *numeric))):
-        header = above[-1].cell(position) if above else ""
-        if header or any(row.cell(position) for row in numeric):
-            name = repr(header[:40]) if header else position + 1
-            notes.append(f"{grid.source.path.name}: the text column {name} is left out.")
-    rows = [row._replace(cells=row.cells[:end]) for row in grid.rows]
-    return replace(grid, rows=[row for row in rows if any(row.cells)])
 
 
 def _check_units(grid: Grid, first: Row, key: Key, names: set[str]) -> None:

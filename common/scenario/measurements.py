@@ -163,8 +163,8 @@ def _radios(columns: Columns, column: int, names: Sequence[str], other: str) -> 
     for absent in sorted(set(range(len(names))) - set(by_text.values())):
         raise InputError(
             f"{columns.path}: no row has the radio {names[absent]!r} under "
-            f"{columns.headers[column]}, which holds {listing(by_text, 12)}. Check the name, and "
-            f"that this column is not {other}: users transmit, and base stations receive."
+            f"{columns.headers[column]}, which holds {listing(map(repr, by_text), 12)}. Check the "
+            f"name, and that this column is not {other}: users transmit, and base stations receive."
         )
     return np.array([by_text[text] for text in texts], dtype=np.intp)
 

@@ -1,5 +1,6 @@
 """Numbers that remember where they were written, and the checks that make them usable."""
 
+import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -18,6 +19,7 @@ MAX_DENSE_CELLS = 5_000
 
 _SMALLEST, _LARGEST = 1e-40, 1e40
 _SURELY_A_LOSS_DB, _REAL_GAIN_DB, _SURELY_LINEAR = 20.0, -40.0, 1e-3
+_TOTAL = re.compile(r"((grand |sub)?totals?|sum|mean|average|avg|all)\W*", re.I)
 
 Index = tuple[int, ...]
 
@@ -163,6 +165,19 @@ def _zero(quantity: str) -> str:
     if quantity in GAINS:
         return "a direct link must be heard. Give a gain above 0, or remove the cell."
     return f"{quantity} must be above 0."
+
+
+def refuse_totals(values: Values) -> None:
+    """Refuse a sheet's last row of sums or means, which would pass for one more cell."""
+    if values.labels and values.numbers.ndim and len(values.numbers) > 2:
+        label, rest, last = values.labels[-1], values.numbers[:-1], values.numbers[-1]
+        if _TOTAL.fullmatch(label) and np.isfinite(rest).all():
+            for total in rest.sum(axis=0), rest.mean(axis=0):
+                if np.allclose(last, total, rtol=1e-2, atol=0):
+                    raise InputError(
+                        f"{values.source}: the last row, {label!r}, sums up the others and is no "
+                        "cell. Remove it, or start it with #."
+                    )
 
 
 def check_names(names: Sequence[str], place: Callable[[int], str]) -> None:

@@ -104,7 +104,8 @@ def _from_matlab(array: Any, dataset: Any) -> Any:
     if dataset.attrs.get("MATLAB_empty"):  # The array then holds its own shape.
         return np.array("") if kind == "char" else np.empty(0)
     if array.dtype == object:
-        return stacked([_content(dataset.file[reference]) for reference in array.flat])
+        elements = [_content(dataset.file[reference]) for reference in array.flat]
+        return stacked(elements, array.shape[::-1])
     if kind == "char":
         rows = np.atleast_2d(array.T).astype("<u2")
         return np.array([row.tobytes().decode("utf-16-le") for row in rows])

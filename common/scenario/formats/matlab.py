@@ -74,5 +74,5 @@ def _content(loaded: Any) -> Any:
             for name, field in fields.items()
         }
     if loaded.dtype == object:
-        return stacked([_content(element) for element in loaded.ravel(order="F")])
+        return stacked([_content(element) for element in loaded.ravel(order="F")], loaded.shape)
     return loaded

@@ -31,11 +31,12 @@ def with_fields(array: Any) -> Any:
     return array
 
 
-def stacked(elements: Sequence[Any]) -> Any:
-    """The elements of a MATLAB cell array, or a field of a struct array, along a first axis."""
+def stacked(elements: Sequence[Any], shape: Sequence[int]) -> Any:
+    """A MATLAB cell array of that shape, given column by column, with its own axes first."""
     if len(elements) == 1:
         return elements[0]
     arrays = [np.squeeze(element) for element in elements]
     if len({(array.shape, array.dtype.kind == "U") for array in arrays}) == 1:
-        return np.stack(arrays)
+        axes = [length for length in shape if length != 1]
+        return np.stack(arrays).reshape(*axes, *arrays[0].shape, order="F")
     return np.fromiter(arrays, dtype=object, count=len(arrays))

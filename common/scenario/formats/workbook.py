@@ -8,10 +8,10 @@ from typing import IO, Any
 
 from common.errors import InputError, suggestion
 from common.scenario.files import Source, check_file
-from common.scenario.numerals import UNSAVED
+from common.scenario.numerals import UNSAVED, holds_value
 
 
-def read_sheet(source: Source) -> Iterator[tuple[int, list[str]]]:
+def read_sheet(source: Source, notes: list[str]) -> Iterator[tuple[int, list[str]]]:
     """The cells of each row as text, with the row's number."""
     import openpyxl
 
@@ -24,7 +24,7 @@ def read_sheet(source: Source) -> Iterator[tuple[int, list[str]]]:
             written = openpyxl.load_workbook(file, read_only=True)
             for sheet in (*saved.worksheets, *written.worksheets):
                 sheet.reset_dimensions()  # Some writers state them wrongly.
-            if (title := _choose_sheet(written, source)) is None:
+            if (title := _choose_sheet(written, source, notes)) is None:
                 return
             rows = zip(saved[title].rows, written[title].rows, strict=True)
             for number, pair in enumerate(rows, start=1):
@@ -35,7 +35,7 @@ def read_sheet(source: Source) -> Iterator[tuple[int, list[str]]]:
         raise InputError(f"{path}: the workbook cannot be read ({error}). Save it again.") from None
 
 
-def _choose_sheet(book: Any, source: Source) -> str | None:
+def _choose_sheet(book: Any, source: Source, notes: list[str]) -> str | None:
     path = source.path
     titles = [
         sheet.title
@@ -43,15 +43,24 @@ def _choose_sheet(book: Any, source: Source) -> str | None:
         if any(value not in (None, "") for row in sheet.values for value in row)
     ]
     if source.sheet is None and len(titles) > 1:
+        numeric = [title for title in titles if _holds_numbers(book[title])]
+        if len(numeric) == 1:
+            notes.append(f"{path.name}: only the sheet {numeric[0]!r} holds numbers, and is read.")
+            return str(numeric[0])
         raise InputError(
             f"{path}: there are several sheets ({', '.join(titles)}). Name one: "
-            f'{{ file = "{path.name}", sheet = "{titles[0]}" }}.'
+            f'{{ file = "{path.name}", sheet = "{(numeric or titles)[0]}" }}.'
         )
     if source.sheet is not None and source.sheet not in titles:
         raise InputError(
             f"{path}: no sheet {source.sheet!r} holds anything. {suggestion(source.sheet, titles)}"
         )
     return source.sheet or next(iter(titles), None)
+
+
+def _holds_numbers(sheet: Any) -> bool:
+    cells = (cell for row in sheet.rows for cell in row)
+    return any(cell.data_type == "f" or holds_value(str(cell.value)) for cell in cells)
 
 
 def _asks_to_be_computed(file: IO[bytes]) -> bool:

@@ -32,6 +32,11 @@ def test_a_struct_or_an_array_of_them_is_a_table(load, matlab, struct):
     assert_clean(load(None, more=f"gain_to_mbs_db = {matlab(struct)}"))
 
 
+def test_names_from_a_matlab_file(load, matlab):
+    names = f"name = {matlab('cells.name')}\ngain_to_mbs_db = {TO_MBS.tolist()}"
+    assert_clean(load(None, matlab("H"), more=names))
+
+
 def test_a_sparse_matlab_matrix(load, matlab):
     assert_clean(load(links=matlab("sparse"), key="gain_to_hbs"))
 
@@ -63,6 +68,11 @@ def test_names_in_a_matlab_string_are_left_out_with_the_remedy(load, matlab):
 def test_what_cannot_be_used_in_a_matlab_file_is_named(load, matlab, variable, words):
     with pytest.raises(InputError, match=words):
         load(links=matlab(variable))
+
+
+def test_a_cell_array_of_numbers_keeps_its_shape(load, tmp_path):
+    savemat(tmp_path / "h.mat", {"H": LINKS.astype(object)})
+    assert_clean(load(links='"h.mat"'))
 
 
 def test_matlab_4(load, tmp_path):
@@ -98,12 +108,14 @@ def test_hdf5_never_fills_in_a_value(load, tmp_path):
         layout[:] = h5py.VirtualSource("gone.h5", "H", (3, 3))
         file.create_virtual_dataset("virtual", layout)
         file["link"] = h5py.SoftLink("/gone")
+        file["circle/again"] = h5py.SoftLink("/circle")
         file["scaled"] = LINKS
         file["scaled"].attrs["scale_factor"] = 0.1
         file.create_group("frame").attrs["pandas_type"] = "frame"
     for variable, words in {
         **dict.fromkeys(("unwritten", "half", "virtual"), "never written"),
         "link": "not there",
+        "circle": "in a circle",
         "scaled": "packed by a scale",
         "frame": "pandas.*to_csv",
     }.items():

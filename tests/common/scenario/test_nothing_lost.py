@@ -85,6 +85,10 @@ def test_a_unit_that_is_not_the_keys_is_refused(load, vector):
         load(None, "-60", more='gain_to_mbs = 1\nmax_power = "v.csv"', v_csv=vector)
 
 
+def test_a_row_of_units_may_have_only_dashes(load):
+    assert_clean(load(links_csv=LABELLED.replace("c\n", "c\n,-,-,-\n", 1)))
+
+
 def test_remarks_beside_a_matrix_are_left_out_with_a_note(load):
     matrix = stored("matrix_with_remarks.csv")
     scenario = load(None, '"matrixwithremarks.csv"', more="gain_to_mbs = 1", **matrix)
@@ -101,6 +105,33 @@ def test_few_remarks_or_none(load, remarks):
     scenario = load(cells_csv=remarked(TABLE), links_csv=remarked(LABELLED))
     assert_clean(scenario)
     assert len(scenario.notes) == 2
+
+
+def test_labels_on_the_right_are_not_remarks(load):
+    links = "c,a,büro,hbs\n-99,-85,-62.25,büro\n-58,-80,-97.5,c\n-95,-60.5,-90,a\n"
+    assert_clean(load(links_csv=links))
+    vector = {"more": 'gain_to_mbs_db = "v.csv"', "v_csv": "-110,c\n-93.25,a\n-101.5,büro\n"}
+    assert_clean(load(None, **vector))
+    with pytest.raises(InputError):
+        load(None, "-60", **vector)
+
+
+@pytest.mark.parametrize("last", ["Total,0.3", "mean:,0.15"])
+def test_a_row_of_totals_is_no_cell(load, last):
+    with pytest.raises(InputError, match="sums up the others"):
+        load(links="-60", cells_csv=f"name,gain_to_mbs\na,0.1\nb,0.2\n{last}")
+
+
+def test_a_sheet_of_notes_does_not_hide_the_numbers(load, tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Measured in May"])
+    sheet = book.create_sheet("Links")
+    for row in LINKS.tolist():
+        sheet.append(row)
+    book.save(tmp_path / "b.xlsx")
+    scenario = load(links='"b.xlsx"')
+    assert_clean(scenario)
+    assert "only the sheet 'Links'" in scenario.notes[0]
 
 
 def test_a_cells_column_is_never_taken_for_remarks(load):
