@@ -13,6 +13,7 @@ from femtobed.spreadsheet import write_csv
 Rows = Sequence[Mapping[str, Any]]
 
 _NUMBER = re.compile(r"(?<![\w.-])(-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]?\d+)?)(?!\w|\.\d)")
+_OPTION_OF_RUN = re.compile(r"--(?:pricing|search|feedback|assume) (\w+)")
 _MOST_KINDS = 8
 
 
@@ -38,6 +39,8 @@ def digest(rows: Rows, unit: str) -> list[str]:
         lines.append(f"{len(set(indices)):,} of {len(rows):,} {unit} ({schemes}): {text}")
     if len(lines) > _MOST_KINDS + 1:
         lines[_MOST_KINDS:] = [f"{len(lines) - _MOST_KINDS:,} more kinds are in the CSV."]
+    if found := _OPTION_OF_RUN.search(" ".join(lines)):
+        lines.append(f"Here {found[0]} is a word in a scheme's name, as in --scheme {found[1]}.")
     return lines
 
 

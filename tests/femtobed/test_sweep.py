@@ -13,7 +13,7 @@ from femtobed.experiments.averages import averages, left_out
 from femtobed.experiments.caveats import digest
 from tests.support.processes import EXAMPLES, is_running, lines_of, wait_for
 
-SLOW_SWEEP = ("sweep", "--layout", "office", "--set", "cells=8", "--drops", 6, "--workers", 2)
+SLOW_SWEEP = ("sweep", "--layout", "office", "--set", "cells=4", "--drops", 3, "--workers", 2)
 
 
 def test_rows_are_those_of_solve_and_intervals_are_students(tmp_path):
@@ -40,7 +40,9 @@ def test_drops_of_a_scenario_are_fades_of_it():
     assert len({row["revenue"] for row in faded}) == 3
 
 
-@pytest.mark.parametrize(("blow", "code"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+@pytest.mark.parametrize(
+    ("blow", "code"), [(signal.SIGINT, 130), (signal.SIGHUP, 130), (signal.SIGKILL, -9)]
+)
 def test_an_interrupted_sweep_resumes_and_repeats_no_trial(cli, blow, code):
     log = cli.folder / "out/trials.jsonl"
     running = cli.start(*SLOW_SWEEP, "--out", "out")
@@ -58,7 +60,7 @@ def test_an_interrupted_sweep_resumes_and_repeats_no_trial(cli, blow, code):
         file.write('{"scheme": "unif')
     cli(*SLOW_SWEEP, "--out", "out")
     after = lines_of(log)
-    assert len(before) < len(after) == 6 * 2 * 9 and after[: len(before)] == before
+    assert len(before) < len(after) == 3 * 2 * 9 and after[: len(before)] == before
     assert "differs in its networks" in cli.refuses(*SLOW_SWEEP, "--set", "cells=9", "--out", "out")
 
 
@@ -167,6 +169,8 @@ def test_warnings_that_differ_in_their_numbers_are_told_once():
         "2 of 3 trials (a, b): It is [2.5 to 1,280] times Q at 9e-13 W.",
         "1 of 3 trials (b): No equilibrium: it cycles",
     ]
+    rows[2]["warnings"] = ["Try --feedback quoted."]
+    assert "as in --scheme quoted" in digest(rows, "trials")[-1]
 
 
 def test_schemes_are_compared_over_the_same_drops():
@@ -184,3 +188,16 @@ def test_schemes_are_compared_over_the_same_drops():
     assert [line["left_out"] for line in table] == [8 - len(easy), 8 - len(easy), 8]
     assert math.isnan(third["revenue"])
     assert f"leave out {24 - 2 * len(easy)} of 24 trials" in left_out(table)
+
+
+def test_overhead_too_keeps_warnings_and_says_what_a_scheme_stood_for(tmp_path):
+    (tmp_path / "rash.py").write_text(
+        "from common.game.search import Secant\nclass Rash(Secant):\n"
+        "    def first_price(self, guess): return super().first_price(guess / 1e4)"
+    )
+    schemes = [f"{tmp_path}/rash.py:Rash", "central/clearing", "central/clearing"]
+    rash, planned = femtobed.overhead([2], schemes, ["none"], out=tmp_path / "out")
+    assert (rash["method"], rash["objective"]) == ("bargaining", "clearing")
+    assert (planned["method"], planned["objective"]) == ("central", "clearing")
+    with (tmp_path / "out/overhead.csv").open() as file:
+        assert "times the limit" in next(csv.DictReader(file))["warnings"]

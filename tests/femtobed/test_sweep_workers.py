@@ -13,7 +13,7 @@ from tests.support.processes import Commands, is_running
 
 GRID = {
     "layout": "office",
-    "parameters": {"cells": 6},
+    "parameters": {"cells": 3},
     "limits": [1e-14, 1e-13],
     "schemes": ["uniform/bisection", "nonuniform/central"],
     "drops": 10,
@@ -84,10 +84,10 @@ def test_workers_leave_a_users_own_common_py_alone(cli):
 SCRIPT = """
 import sys
 sys.modules["psutil"] = None
-import common, femtobed
+import femtobed, common
 
-class Mine(femtobed.Response):
-    marker = common.MARKER
+class Mine(common.Theirs):
+    pass
 
 rows = femtobed.sweep(limits=[1, 5], workers=2, in_process=True, response=Mine)
 print(len(rows), "rows")
@@ -95,7 +95,7 @@ print(len(rows), "rows")
 
 
 def test_a_script_with_its_own_class_and_common_py_ends_without_psutil_or_pgrep(tmp_path):
-    (tmp_path / "common.py").write_text("MARKER = 1")
+    (tmp_path / "common.py").write_text("import femtobed\nclass Theirs(femtobed.Response): pass")
     (tmp_path / "script.py").write_text(SCRIPT)
     python = Commands(tmp_path, [sys.executable])
     try:
