@@ -6,7 +6,7 @@ from common.game.equilibrium import plan
 from common.game.network import Network
 
 _SAME_REVENUE = 1e-3
-_MOST_DENSE_CELLS = 300
+_MOST_DENSE_CELLS = 1_000
 """Beyond this, finding the optimum would take longer than the run that it is compared with."""
 
 
@@ -27,7 +27,7 @@ def compare_with_optimum(
     options that get the optimum."""
     if network.cross_gain is not None and len(network) > _MOST_DENSE_CELLS:
         unchecked = (
-            f"With more than {_MOST_DENSE_CELLS} coupled cells, this revenue was not compared with "
+            f"With more than {_MOST_DENSE_CELLS:,} coupled cells, this revenue was not compared with "
             f"the optimum, which may be higher. {remedy} gets that."
         )
         return Comparison(None, [] if revenue is None else [unchecked])

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from common.game.damping import Damping
 from common.game.followers import (
     NEGLIGIBLE_SINR,
-    Damping,
     best_response,
     is_pinned,
     is_settled,
@@ -161,11 +161,13 @@ class Cells:
             self._quote = Purchase(demand, base)
             return answer(base)
         now, best = self._from, self._best = self._bought(), demand.at(base)
-        settled = not self._dense or bool(
-            is_settled(now, best, demand.floor, self._precision).all()
-        )
-        self._quote = Purchase(demand, base, best if settled else self._damping.towards(now, best))
-        return float(self._quote.bought.sum()), SETTLED * bool(settled) | demand.pinned(best)
+        following, settled, cap = best, True, self.own.cap
+        if self._dense:
+            each = is_settled(now, best, demand.floor, self._precision)
+            following = np.where(each & (best >= cap), cap, self._damping.towards(now, best, cap))
+            settled = bool(each.all())
+        self._quote = Purchase(demand, base, following)
+        return float(following.sum()), SETTLED * settled | demand.pinned(best)
 
     def cut(self) -> None:
         """Go to the quote wherever that is lower."""

@@ -11,8 +11,10 @@ from common.wire.messages import Feature, PeakQuery, ReserveQuery
 from mbs_node.offers import Offers, Script, Total
 
 _SAME_PRICE = 1e-9
-_RISKY_ENTRY = 1.5
-"""A step is risky if it could let one cell buy this many times the limit."""
+_ROOM_FOR_ONE, _ROOM_FOR_ALL = 1.0, 6.0
+"""How many times the limit one step may let one cell, and all cells together, add to the total."""
+_ROOM_GROWTH = 3.0
+"""Each reserve price that brings too little widens the room of the next by this factor."""
 _MOST_COMMITS = MAX_SLOTS
 
 
@@ -57,6 +59,7 @@ class MarketClearing:
         """Offer prices until one meets the limit, or shows that every cell is at peak power."""
         offers = self._offers
         self._reserve: float | None = None
+        self._room = offers.aim * min(_ROOM_FOR_ALL / len(offers.market.cells), _ROOM_FOR_ONE)
         price, is_peak_price, asked_at = clearing.price, False, math.nan
         if offers.latest is None and offers.block > 1:
             price = yield from self._guarded(math.inf, price, 0.0)
@@ -91,20 +94,23 @@ class MarketClearing:
         searches and a user's own are left to do as they would."""
         offers = self._offers
         entry = largest_entry(offers.settings.pricing, offered, wanted)
-        if type(self._search) is not Secant or entry <= _RISKY_ENTRY * offers.aim:
+        if type(self._search) is not Secant or entry <= self._room:
             return wanted
         return max(wanted, (yield from self._reserve_price(total)))
 
     def _reserve_price(self, total: float) -> Script[float]:
-        """The price at which one cell alone would take the total over the limit; 0 if unknown."""
+        """The price at which some cell would use up its room; 0 if none can, or if unknown."""
         offers = self._offers
         if offers.quoted or Feature.RESERVE not in offers.features:
             return 0.0
-        if self._reserve is None or offers.market.dense or self._reserve >= offers.price:
+        has_reached_it = self._reserve is not None and self._reserve >= offers.price
+        if has_reached_it:
+            self._room = min(self._room * _ROOM_GROWTH, offers.aim * _ROOM_FOR_ONE)
+        # What a dense network's cells hear changes with the price, and so does their answer.
+        if self._reserve is None or has_reached_it or offers.market.dense:
             offers.check_rounds()
-            self._reserve = yield ReserveQuery(
-                max(offers.aim - total, offers.aim / 2), offers.block
-            )
+            more = min(self._room, max(offers.aim - total, offers.aim / 2))
+            self._reserve = yield ReserveQuery(more, offers.block)
         assert self._reserve is not None
         return self._reserve if offers.latest is None or self._reserve < offers.price else 0.0
 

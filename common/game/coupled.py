@@ -10,11 +10,12 @@ import numpy as np
 from common.game.followers import settle
 from common.game.network import Array, Network, payments
 from common.game.pricing import Plan, marginal_prices, sparse_plan
-from common.game.revenue import ascend, revenue
+from common.game.revenue import ascend, explore, revenue
 
 _MOST_CELLS_FOR_EVERY_SUBSET = 4
 _MOST_CELLS_TO_TRY_WITHOUT = 6
 _MOST_CELLS_TO_BRANCH, _BRANCHES, _MOST_BRANCHINGS = 12, 4, 40
+_MOST_CELLS_TO_EXPLORE, _SCATTERED_STARTS, _STARTS_TO_FINISH = 100, 64, 2
 _PEAK_DISCOUNTS = 1e-6, 1e-3, 1e-2, 1e-1
 
 
@@ -27,7 +28,9 @@ def nonuniform_plan(network: Network, limit: float) -> Plan:
     ideal_prices = sparse_plan(network, limit, "nonuniform").prices
     at_ideal_prices, _ = settle(network, ideal_prices)
     optima = list(_local_optima(network, limit, at_ideal_prices))
-    optima.append(_improve_by_silencing(network, limit, max(optima, key=partial(revenue, network))))
+    if len(network) > _MOST_CELLS_TO_EXPLORE:
+        highest = max(optima, key=partial(revenue, network))
+        optima.append(_improve_by_silencing(network, limit, highest))
     order = count()
     queue = [(-revenue(network, x), next(order), x) for x in (*optima, at_ideal_prices)]
     heapq.heapify(queue)
@@ -58,6 +61,12 @@ def _local_optima(network: Network, limit: float, at_ideal_prices: Array) -> Ite
     yield alone * (
         np.arange(cells) == (network.utility * alone / (alone + network.noise_floor)).argmax()
     )
+    if cells <= _MOST_CELLS_TO_EXPLORE:
+        by_active_cells: dict[bytes, Array] = {}
+        for rough in explore(network, limit, _SCATTERED_STARTS):
+            by_active_cells.setdefault((rough > 0).tobytes(), rough)
+        for rough in list(by_active_cells.values())[:_STARTS_TO_FINISH]:
+            yield ascend(network, limit, rough)
     if cells <= _MOST_CELLS_FOR_EVERY_SUBSET:
         for size in range(1, cells):
             for chosen in combinations(range(cells), size):

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from common.game.damping import Damping
 from common.game.network import Array, Network
 
 MAX_SLOTS = 2_000
@@ -35,41 +36,6 @@ def is_pinned(bought: Array, floor: Array, cap: Array) -> bool:
     return bool(((bought <= NEGLIGIBLE_SINR * floor) | (bought >= cap)).all())
 
 
-class Damping:
-    """How far each cell moves towards its best response in one slot.
-
-    A cell that swings back by more than half of its last swing shortens its step; any other
-    lengthens it again. Each uses its own history alone, so grouping cells changes nothing.
-    """
-
-    _SHORTEN, _LENGTHEN, _SHORTEST = 0.7, 1.03, 0.01
-
-    def __init__(self, shape: int | tuple[int, ...]) -> None:
-        self._step = np.ones(shape)
-        self._last_gap = np.zeros(shape)
-
-    def towards(self, bought: Array, best: Array) -> Array:
-        """The next purchase. A full step lands on the best response exactly."""
-        return self._step * best + (1 - self._step) * bought
-
-    def learn(self, bought: Array, best: Array) -> None:
-        """Adapt the steps to the gap that this slot is about to close."""
-        gap, last = best - bought, self._last_gap
-        swinging = (gap * last < 0) & (2 * np.abs(gap) > np.abs(last))
-        factor = np.where(swinging, self._SHORTEN, self._LENGTHEN)
-        self._step = np.clip(self._step * factor, self._SHORTEST, 1.0)
-        self._last_gap = gap
-
-    def keep(self, rows: NDArray[np.bool_]) -> None:
-        """Go on with only these of several cases."""
-        self._step, self._last_gap = self._step[rows], self._last_gap[rows]
-
-    def reset(self) -> None:
-        """Forget the history, because the price has changed."""
-        self._step.fill(1.0)
-        self._last_gap = np.zeros_like(self._step)
-
-
 def settle(
     network: Network, prices: Array | float, start: Array | None = None
 ) -> tuple[Array, bool]:
@@ -95,7 +61,7 @@ def settle_each(
             damping.keep(~done)
             if not len(moving):
                 break
-        following = damping.towards(bought, best)
+        following = damping.towards(bought, best, network.cap)
         damping.learn(bought, best)
         bought = following
     outcome[moving] = bought

@@ -15,6 +15,8 @@ from common.game.network import Array, Network
 _MOST_STEPS = 400
 _MOST_HALVINGS = 12
 _LEAST_GAIN = 1e-11
+_NARROWINGS, _SIXTEENTHS = 6, np.linspace(0, 1, 17)
+_ROUGH_STEPS, _ROUGH_HALVINGS = 40, 11
 
 
 def revenue(network: Network, bought: Array) -> float:
@@ -69,13 +71,43 @@ def _extrapolate(network: Network, limit: float, before: Array, now: Array, cap:
     return now
 
 
-def _tolled_optimum(network: Network, limit: float, bought: Array, cap: Array) -> Array:
-    """Maximise Σ λ·x/(x + c) − toll·x under the limit: x = √(λ·c/(ν + toll)) − c."""
+def explore(network: Network, limit: float, starts: int) -> Array:
+    """Rough local optima from many scattered starts, climbed side by side. The best row is first.
+
+    The starts are the same shares of every limit, so that one limit does not find an optimum that
+    a higher one misses.
+    """
+    scatter = np.random.default_rng(0).uniform(0, 1, (starts, len(network)))
+    bought = np.minimum(limit / len(network), network.cap) * 1e-6**scatter
+    for _ in range(_ROUGH_STEPS):
+        floor, toll = _floor_and_toll(network, bought)
+        weight = np.sqrt(network.utility * floor)
+        high = np.log((network.utility / floor).max(axis=1, keepdims=True))
+        for halving in range(1, _ROUGH_HALVINGS + 1):
+            trial = high - 64 / 2**halving
+            wanted = weight / np.sqrt(np.exp(trial) + toll) - floor
+            target = np.minimum(np.maximum(wanted, 0.0), network.cap)
+            high = np.where(target.sum(axis=1, keepdims=True) > limit, high, trial)
+        bought = np.where(target > 0, np.sqrt(target * (bought + 1e-3 * target)), bought / 10)
+        bought = np.minimum(bought, network.cap)
+        bought *= limit / np.maximum(bought.sum(axis=1, keepdims=True), limit)
+    bought[target == 0] = 0.0
+    earned = bought / (bought + _floor_and_toll(network, bought)[0]) @ network.utility
+    return bought[np.argsort(-earned, kind="stable")]
+
+
+def _floor_and_toll(network: Network, bought: Array) -> tuple[Array, Array]:
+    """The toll is the revenue that the other cells lose for each unit that a cell buys."""
     assert network.cross_gain is not None
     floor = network.floor_amid(bought / network.gain_to_mbs)
     harm = network.utility * bought / (bought + floor) ** 2
     toll = (harm * network.gain_to_mbs / network.direct_gain) @ network.cross_gain
-    toll /= network.gain_to_mbs
+    return floor, toll / network.gain_to_mbs
+
+
+def _tolled_optimum(network: Network, limit: float, bought: Array, cap: Array) -> Array:
+    """Maximise Σ λ·x/(x + c) − toll·x under the limit: x = √(λ·c/(ν + toll)) − c."""
+    floor, toll = _floor_and_toll(network, bought)
     weight = np.sqrt(network.utility * floor)
 
     def at(multipliers: Array) -> Array:
@@ -83,17 +115,17 @@ def _tolled_optimum(network: Network, limit: float, bought: Array, cap: Array) -
         return np.minimum(np.maximum(wanted, 0.0), cap)
 
     # Nobody buys at the top of this range. Each pass narrows its logarithm sixteen times.
-    high = float(np.log((network.utility / floor).max())) + 1
-    low = high - 200
-    for _ in range(13):
-        grid = np.linspace(low, high, 17)
-        tried = at(np.exp(grid))
-        over = int((tried.sum(axis=1) > limit).sum())
-        if over == 0:
-            break
-        low, high = grid[min(over, 16) - 1], grid[min(over, 16)]
-    optimum: Array = tried[min(over, 16)]
-    return optimum
+    width = 200.0
+    low = float(np.log((network.utility / floor).max())) + 1 - width
+    for _ in range(_NARROWINGS):
+        tried = at(np.exp(low + width * _SIXTEENTHS))
+        totals = tried.sum(axis=1)
+        if not (over := min(int(np.count_nonzero(totals > limit)), 16)):
+            return np.asarray(tried[0])
+        low, width = low + width * _SIXTEENTHS[over - 1], width / 16
+    too_much, too_little = totals[over - 1 : over + 1]
+    share = max(limit - too_little, 0.0) / ((too_much - too_little) or np.inf)
+    return np.asarray(tried[over] + share * (tried[over - 1] - tried[over]))
 
 
 def _tidy(network: Network, limit: float, bought: Array, cap: Array) -> Array:
