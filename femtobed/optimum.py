@@ -27,8 +27,8 @@ def compare_with_optimum(
     options that get the optimum."""
     if network.cross_gain is not None and len(network) > _MOST_DENSE_CELLS:
         unchecked = (
-            f"With more than {_MOST_DENSE_CELLS:,} coupled cells, this revenue was not compared with "
-            f"the optimum, which may be higher. {remedy} gets that."
+            f"With more than {_MOST_DENSE_CELLS:,} coupled cells, this revenue was not compared "
+            f"with the optimum, which may be higher. {remedy} gets that."
         )
         return Comparison(None, [] if revenue is None else [unchecked])
     best = plan(network, limit, pricing, "revenue")

@@ -84,6 +84,9 @@ def _load(folder: Path) -> RunRecord:
             f"{folder} is in format {run['format_version']}, and this femtobed reads format "
             f"{FORMAT}. Upgrade femtobed."
         )
+    # Before there was a choice, every uniform price cleared the market.
+    objective = "clearing" if run["settings"]["pricing"] == "uniform" else None
+    run["settings"].setdefault("objective", objective)
     slots = [
         {"round": line["round"], "block": line["block"], "interference": total, "seconds": time}
         for line in read_lines(folder / "slots.jsonl")
@@ -94,6 +97,7 @@ def _load(folder: Path) -> RunRecord:
     result = None
     if (folder / "result.json").exists():
         result = json.loads((folder / "result.json").read_bytes())
+        result = {"objective": objective, "optimal_revenue": None} | result
         result |= {key: np.array(result[key], dtype=float) for key in _CELL_COLUMNS}
         if result["status"] != "failed":
             result["prices"] = np.where(np.isnan(result["prices"]), np.inf, result["prices"])

@@ -42,7 +42,8 @@ class Result:
     residual: float | None = None
     """In a dense network, the largest change that any cell would still make, as a share of Q."""
     revenue_bounds: dict[str, float] | None = None
-    """In a dense network, the paper's `ideal` and `worst` revenue, and the ε of the latter."""
+    """In a dense network, the paper's `ideal` and `worst` cases, between which the optimal revenue
+    lies, and the ε of the latter."""
     warnings: tuple[str, ...] = ()
     _network: Network = field(repr=False)
 

@@ -4,7 +4,7 @@ import os
 from typing import TypeAlias
 
 from common.errors import InputError
-from common.game.equilibrium import equilibrium
+from common.game import equilibrium
 from common.protocol.settings import (
     ASSUMPTIONS,
     DEFAULT_TOLERANCE,
@@ -41,7 +41,9 @@ def solve(
     objective = objective_in_effect(pricing, objective, planned=True)
     scenario, assumed = as_played(resolve(scenario, limit), assume)
     network, limit = network_of(scenario), scenario.interference_limit
-    plan = equilibrium(network, limit, pricing, objective, assumed)
+    plan = equilibrium.plan(network, limit, pricing, objective, assumed)
+    if assumed is not None:
+        plan = equilibrium.on_the_real_channel(network, plan)
     powers = network.powers(plan.bought)
     fields = assess(scenario, network, pricing, objective, plan.prices, powers, DEFAULT_TOLERANCE)
 

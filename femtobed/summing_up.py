@@ -16,7 +16,7 @@ from common.protocol.settings import Settings
 from common.scenario.model import Scenario, network_of
 from femtobed.assessment import assess
 from femtobed.optimum import Comparison, compare_with_optimum
-from femtobed.phrases import times
+from femtobed.phrases import CHANNEL_WAITS, times
 from femtobed.results import RunResult
 from femtobed.timing import round_timing, saturation_warnings
 from femtobed.traffic import Ledgers, traffic_by_purpose, unbatched_cost
@@ -60,9 +60,10 @@ def sum_up(
     rounds, timing = transcript.rounds, round_timing(transcript)
     slots, peak = _slots_and_peak(transcript, settings.needs_oracle(scenario.dense))
     if (excess := peak / scenario.interference_limit) > _FLOOD:
+        proviso = f", since {CHANNEL_WAITS}" if settings.blocks else ""
         warnings.append(
             f"On the way, one slot put {times(excess)} times the limit on the MBS. With --feedback "
-            "quoted, none exceeds it."
+            f"quoted, none exceeds it{proviso}."
         )
     return RunResult(
         status=status,

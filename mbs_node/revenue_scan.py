@@ -2,6 +2,7 @@
 
 from common.game.clearing import CYCLE, TRY_CENTRAL, NoEquilibrium
 from common.game.scan import RevenueScan
+from common.wire.messages import SETTLED
 from mbs_node.market_clearing import MarketClearing
 from mbs_node.offers import Offers, Script, Total
 
@@ -21,7 +22,7 @@ def scan_for_revenue(
         total = yield from offers.offer(price)
         if offers.quoted and offers.market.dense:
             on_air = yield from clearing.hold(price, total)
-            total = on_air if offers.price == price else Total(2 * offers.high, 0)
+            total = on_air if offers.price == price else Total(2 * offers.high, SETTLED)
         scan.observe(price, total.interference, total.settled)
         return total
 

@@ -30,17 +30,8 @@ def plan(
     return uniform.optimal_plan(network, limit)
 
 
-def equilibrium(
-    network: Network,
-    limit: float,
-    pricing: str,
-    objective: str | None,
-    assumed: float | None = None,
-) -> Plan:
-    """The MBS's prices, with what the cells buy at them on the real channel."""
-    planned = plan(network, limit, pricing, objective, assumed)
-    if assumed is None:
-        return planned
+def on_the_real_channel(network: Network, planned: Plan) -> Plan:
+    """What the cells buy at prices that were planned under an assumption."""
     bought, settled = settle(network, planned.prices)
     problem = None if settled else f"{CYCLE}. Try --assume coupled"
     return Plan(planned.prices, bought, planned.slack, problem)

@@ -10,8 +10,8 @@ import numpy as np
 
 from common.game.network import Array
 
-_NARROWEST_GAP = 2e-7
-"""In octaves of the price."""
+_NARROWEST_GAP, _NARROWEST_BESIDE_A_CYCLE = 2e-7, 5e-4
+"""In octaves of the price. Prices at which the cells do not settle are slow to try."""
 
 
 class RevenueScan:
@@ -27,11 +27,15 @@ class RevenueScan:
 
     def observe(self, price: float, total: float, settled: bool = True) -> None:
         """Take the total at a price, in place of any earlier one."""
-        self._seen[price] = total, settled and total <= self._ceiling
+        self._seen[price] = total, settled
 
     def best(self) -> tuple[float, float]:
         """The most revenue that an allowed price has earned, and that price; or else two zeros."""
-        earnings = ((p * total, p) for p, (total, ok) in self._seen.items() if ok and total)
+        earnings = (
+            (price * total, price)
+            for price, (total, settled) in self._seen.items()
+            if settled and 0 < total <= self._ceiling
+        )
         return max(earnings, default=(0.0, 0.0))
 
     def next_prices(self, parts: int) -> list[float]:
@@ -39,11 +43,13 @@ class RevenueScan:
         prices = np.array(sorted(self._seen))
         if len(prices) < 2:
             return []
-        totals, allowed = np.array([self._seen[price] for price in prices.tolist()]).T
+        totals, settled = np.array([self._seen[price] for price in prices.tolist()]).T
         promise = _promise(prices, np.minimum(totals, self._ceiling))
         octaves = np.log2(prices)
         worth_a_look = promise > self.best()[0] * (1 + self._accuracy)
-        worth_a_look &= (allowed[:-1] + allowed[1:] > 0) & (np.diff(octaves) > _NARROWEST_GAP)
+        allowed = (settled > 0) & (totals <= self._ceiling)
+        narrowest = np.where(settled[:-1] * settled[1:], _NARROWEST_GAP, _NARROWEST_BESIDE_A_CYCLE)
+        worth_a_look &= (allowed[:-1] | allowed[1:]) & (np.diff(octaves) > narrowest)
         gaps = sorted(np.flatnonzero(worth_a_look), key=lambda gap: -promise[gap])
         return [price for i in gaps for price in _inside(octaves[i], octaves[i + 1], parts)]
 

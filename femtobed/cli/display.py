@@ -17,7 +17,7 @@ from rich.text import Text
 from common.errors import listing
 from common.scenario.units import to_dbm
 from femtobed.cli.exits import EXIT_CODES, complain, printable
-from femtobed.phrases import duration, power
+from femtobed.phrases import CHANNEL_WAITS, block_means, duration, power, times
 from femtobed.results import Result, RunResult
 
 _MOST_ROWS = 40
@@ -91,15 +91,16 @@ def _print_cells(result: Result, dbm: bool) -> None:
 
 def _facts(result: Result, dbm: bool) -> Iterator[tuple[str, str]]:
     limit, on = result.interference_limit, int((result.powers > 0).sum())
-    slack = " (peak powers keep the total under the limit)" if result.status == "slack" else ""
+    slack = " (part of the limit is unsold)" if result.status == "slack" else ""
     yield "Status", f"{result.status}{slack}, {on:,} of {len(result.cells):,} cells transmit"
     yield "Interference", f"{power(result.interference, dbm)}, limit {power(limit, dbm)}"
-    bounds = result.revenue_bounds
-    beside = bounds and (
-        f" (ideal case {bounds['ideal']:.6g}, worst case {bounds['worst']:.6g} at "
-        f"{power(bounds['cross_interference_bound'], dbm)})"
-    )
-    yield "Revenue", f"{result.revenue:.6g}{beside or ''}"
+    optimum, revenue = result.optimal_revenue, f"{result.revenue:.6g}"
+    differs = optimum is not None and not math.isclose(optimum, result.revenue, rel_tol=1e-3)
+    yield "Revenue", f"{revenue}, where the optimum is {optimum:.6g}" if differs else revenue
+    if bounds := result.revenue_bounds:
+        heard = power(bounds["cross_interference_bound"], dbm)
+        ideal, worst = f"{bounds['ideal']:.6g}", f"{bounds['worst']:.6g}"
+        yield "", f"ideal case {ideal}; worst case {worst}, if every HBS heard {heard}"
     yield "Sum rate", f"{result.sum_rate:.6g} nats"
     if result.spectral_radius is not None:
         yield (
@@ -113,17 +114,15 @@ def _facts(result: Result, dbm: bool) -> Iterator[tuple[str, str]]:
 def _run_facts(result: RunResult) -> Iterator[tuple[str, str]]:
     peak = result.peak_interference / result.interference_limit
     slots = f"{result.slots:,} slot{'s' * (result.slots != 1)}"
-    yield "Rounds", f"{result.rounds:,}, with {slots}, at most {peak:.4g} times the limit"
+    yield "Rounds", f"{result.rounds:,}, with {slots}, at most {times(peak)} times the limit"
     if blocks := result.blocks:
-        rounds, revenue = (
-            sum(b[key] for b in blocks) / len(blocks) for key in ("rounds", "revenue")
-        )
         above = sum(block["slots_above_limit"] for block in blocks)
         yield (
             "Blocks",
             f"{len(blocks):,}; the table shows the last. Slots above the limit: {above:,}",
         )
-        yield "", f"on average {rounds:.3g} rounds and a revenue of {revenue:.6g}"
+        yield "", block_means(blocks)
+        yield "", CHANNEL_WAITS
     repairs = f", {result.repairs:,} of the messages repairs" if result.repairs else ""
     yield "Backhaul", f"{result.messages:,} messages, {result.bytes:,} bytes{repairs}"
     if alone := result.unbatched:

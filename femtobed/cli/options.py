@@ -33,7 +33,7 @@ _OPTIONS: dict[str, dict[str, Any]] = dict(
         _setting(
             "feedback",
             "Cells transmit and report; or the MBS measures the total; or cells quote first, so "
-            "that no slot exceeds the limit.",
+            "that no slot exceeds the limit while the channel holds still.",
             type=click.Choice(settings.FEEDBACKS),
         ),
         _setting(

@@ -9,7 +9,7 @@ import numpy as np
 
 from common.errors import InputError, listing
 from common.scenario.units import to_db, to_dbm
-from femtobed.phrases import duration, power
+from femtobed.phrases import CHANNEL_WAITS, block_means, duration, power, times
 from femtobed.records import RunRecord, load_run
 from femtobed.reporting import charts
 from femtobed.reporting.markup import cards, image, page, table, tag
@@ -64,11 +64,13 @@ def _outcome(record: RunRecord) -> Iterator[str]:
     if result := _finished(record):
         facts |= {
             "Interference": power(result["interference"], dbm),
-            "Peak interference": f"{result['peak_interference'] / limit:.4g} × Q",
+            "Peak interference": f"{times(result['peak_interference'] / limit)} × Q",
             "Revenue": f"{result['revenue']:.6g}",
             "Sum rate": f"{result['sum_rate']:.6g} nats",
             "Cells that transmit": f"{(result['powers'] > 0).sum():,} of {len(scenario):,}",
         }
+        if result["optimal_revenue"] is not None:
+            facts["Optimal revenue"] = f"{result['optimal_revenue']:.6g}"
         if bounds := result["revenue_bounds"]:
             facts |= {
                 "Revenue, ideal case": f"{bounds['ideal']:.6g}",
@@ -86,6 +88,9 @@ def _figures(record: RunRecord) -> Iterator[str]:
     if record.result and record.result["blocks"]:
         yield tag("h2", "Fading")
         yield image(charts.fading(record.result["blocks"]), "Rounds and revenue by block")
+        blocks = record.result["blocks"]
+        yield tag("p", f"Blocks: {len(blocks):,}; {block_means(blocks)}.")
+        yield tag("p", f"Slots above Q are counted while {CHANNEL_WAITS}.", "quiet")
     if figure := charts.site_map(record):
         yield tag("h2", "Map")
         yield image(figure, "Map of the cells")

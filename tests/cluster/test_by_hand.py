@@ -11,7 +11,7 @@ CELLS = ["cell1", "cell2", "cell3"]
 @pytest.mark.parametrize("order", ["mbs oracle hbs", "hbs oracle mbs", "hbs mbs oracle"])
 def test_nodes_started_in_any_order_wait_for_each_other(cli, order):
     scenario, mbs, oracle = EXAMPLES / "dense.toml", free_address(), free_address()
-    expected = solve(scenario)
+    expected = solve(scenario, objective="clearing")
     arguments = {
         "mbs": [("--bind", mbs, "--oracle", oracle)],
         "oracle": [("--bind", oracle)],

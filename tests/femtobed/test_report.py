@@ -104,7 +104,25 @@ def test_a_record_of_format_1_opens_whole(tmp_path):
     assert record.rounds["round"].tolist() == list(range(1, record.result["rounds"] + 1))
     assert record.slots["interference"].max() == record.result["peak_interference"]
     assert isinstance(record.result["powers"], np.ndarray)
+    assert (record.result["objective"], record.result["optimal_revenue"]) == ("clearing", None)
     assert "Fading" in report(record.folder, tmp_path / "old.html").read_text()
+
+
+def test_a_central_record_of_format_1_repeats_with_the_price_that_cleared(cli):
+    record = load_run(ROOT / "tests/data/record-1-central")
+    again = cli(*shlex.split(record.command)[1:], "--json").json
+    assert again["revenue"] == pytest.approx(record.result["revenue"]) == pytest.approx(10 / 7)
+
+
+def test_means_leave_out_failed_blocks_and_say_how_many(cli):
+    fading = ("--blocks", 12, "--correlation", 0.5, "--max-rounds", 3, "--in-process")
+    printed = cli("run", *fading, "--out", "faded", code=1).stdout
+    blocks = load_run(cli.folder / "faded").result["blocks"]
+    revenues = [block["revenue"] for block in blocks if block["status"] == "converged"]
+    assert 0 < len(revenues) < 12
+    said = f"{np.mean(revenues):.6g}; left out for finding no equilibrium: {12 - len(revenues)}"
+    for text in (printed, report(cli.folder / "faded").read_text()):
+        assert said in text and "the channel holds still" in text
 
 
 def test_what_is_no_record_is_refused(tmp_path):

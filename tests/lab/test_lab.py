@@ -106,7 +106,8 @@ def test_a_host_that_stays_cut_off_is_lost_and_ends_its_own_nodes(lab, desk):
         wait_for(lambda: not lab.guests(), deadline - time.monotonic())
     assert result["lost_cells"] == ["north", "east"]
     _, survivors = without(load_scenario(DENSE), result["lost_cells"])
-    assert result["powers"] == pytest.approx([0, 0, *solve(survivors).powers], rel=1e-5)
+    expected = solve(survivors, objective="clearing").powers
+    assert result["powers"] == pytest.approx([0, 0, *expected], rel=1e-5)
 
 
 @pytest.mark.parametrize(("blow", "code"), [(signal.SIGKILL, -9), (signal.SIGINT, 130)])

@@ -20,7 +20,7 @@ PACE = {"lease": 1, "backhaul": "100,20", "patience": 15}
 def assert_survivors_equilibrium(trial, result):
     assert result.status in ("converged", "slack"), result.reason
     keep, survivors = without(trial.scenario, result.lost_cells)
-    expected = solve(survivors, pricing=trial.settings.pricing)
+    expected = solve(survivors, pricing=trial.settings.pricing, objective=result.objective)
     assert_same_purchases(survivors, result.powers[keep], expected.powers)
     assert result.powers.sum() == pytest.approx(result.powers[keep].sum(), rel=1e-12, abs=0)
 

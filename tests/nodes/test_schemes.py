@@ -24,7 +24,8 @@ def test_a_run_reaches_the_equilibrium(radius, capped, pricing, search, feedback
         result = run(scenario, pricing=pricing, search=search, feedback=feedback, in_process=True)
         assert_equilibrium(scenario, result)
         if not radius or pricing == "uniform" or search == "central":
-            assert_same_purchases(scenario, result.powers, solve(scenario, pricing=pricing).powers)
+            expected = solve(scenario, pricing=pricing, objective=result.objective)
+            assert_same_purchases(scenario, result.powers, expected.powers)
 
 
 @pytest.mark.parametrize("feedback", FEEDBACKS)
@@ -36,7 +37,7 @@ def test_peak_powers_under_the_limit_end_as_slack(cross, pricing, search, feedba
         max_power=[30, 3, 1], gain_to_hbs=np.where(np.eye(3), 1, cross) if cross else 1
     )
     result = run(scenario, pricing=pricing, search=search, feedback=feedback, in_process=True)
-    expected = solve(scenario, pricing=pricing)
+    expected = solve(scenario, pricing=pricing, objective=result.objective)
     assert result.status == expected.status == "slack"
     assert result.powers == pytest.approx(expected.powers)
     assert result.prices == pytest.approx(expected.prices, rel=1e-5)
@@ -125,7 +126,7 @@ def test_a_second_price_that_meets_the_limit_is_warned_of():
     for result in dear, cheap:
         assert_equilibrium(scenario, result)
     assert dear.revenue > 10 * cheap.revenue
-    assert not dear.warnings and "More than one price" in cheap.warnings[0]
+    assert not dear.warnings and "94 % less" in cheap.warnings[0]
 
 
 def ring(forward, backward=0.0):
@@ -149,7 +150,10 @@ def test_damping_settles_what_plain_best_responses_cannot(feedback):
 
 @pytest.mark.parametrize("feedback", FEEDBACKS)
 def test_a_cycle_is_never_called_an_equilibrium(feedback):
-    for result in run(ring(4), feedback=feedback, in_process=True), solve(ring(4)):
+    for result in (
+        run(ring(4), feedback=feedback, in_process=True),
+        solve(ring(4), objective="clearing"),
+    ):
         assert result.status == "not_converged" and "did not settle" in result.reason
         assert result.residual > 1e-3
 

@@ -4,7 +4,7 @@ import csv
 
 import numpy as np
 
-from femtobed import Scenario
+from femtobed import Scenario, load_scenario
 from tests.support.processes import ROOT
 
 with (ROOT / "tests/data/paper_example.csv").open() as file:
@@ -79,3 +79,39 @@ def assert_equilibrium(scenario, result, share=1e-5):
     total = scenario.gain_to_mbs @ result.powers / scenario.interference_limit
     assert total < 1 if result.status == "slack" else abs(total - 1) <= share
     assert result.status in ("converged", "slack"), result.reason
+
+
+def stored(name):
+    """A small network on which femtobed once gave a wrong number."""
+    return load_scenario(ROOT / f"tests/data/networks/{name}.toml")
+
+
+def scanned_revenue(scenario):
+    """The most that any of 3,000 uniform prices earns within the limit, by plain iteration."""
+    links, gain, utility = matrix(scenario), scenario.gain_to_mbs, scenario.utility
+    direct = links.diagonal()
+    cross, top = links - np.diag(direct), (utility * direct / gain / scenario.noise).max()
+
+    def revenues(prices):
+        powers, earned = np.zeros((len(prices), len(gain))), np.zeros(len(prices))
+        rows = np.arange(len(prices))
+        for _ in range(1500):
+            wanted = (
+                utility / np.outer(prices[rows], gain)
+                - (powers @ cross.T + scenario.noise) / direct
+            )
+            best = np.clip(wanted, 0, scenario.max_power)
+            total = best @ gain
+            still = np.abs(best - powers) @ gain <= 1e-7 * total
+            within = still & (total <= scenario.interference_limit)
+            earned[rows[within]] = (prices[rows] * total)[within]
+            rows, powers = rows[~still], (0.3 * powers + 0.7 * best)[~still]
+            if not len(rows):
+                break
+        return earned
+
+    lowest = min(1e-3 / scenario.interference_limit, 1e-3 * top)
+    coarse = np.geomspace(lowest, top, 1500)
+    peaks = coarse[np.argsort(revenues(coarse))[-15:]]
+    step = coarse[1] / coarse[0]
+    return revenues(np.outer(peaks, step ** np.linspace(-1, 1, 101)).ravel()).max()

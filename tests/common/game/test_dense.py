@@ -52,7 +52,7 @@ def test_a_plan_that_the_followers_would_miss_is_repaired_without_losing_much(se
 
 def test_solve_matches_the_measured_network(powder):
     expected = json.loads((powder / "expected.json").read_text())
-    result = solve(powder / "scenario.toml")
+    result = solve(powder / "scenario.toml", objective="clearing")
     assert result.prices[0] == pytest.approx(expected["price"], rel=1e-9)
     assert result.powers == pytest.approx(expected["powers"], rel=1e-8, abs=0)
 

@@ -48,7 +48,7 @@ def wild_networks(draw):
 @settings(max_examples=600)
 @given(wild_networks(), st.sampled_from(PRICINGS))
 def test_solve_meets_the_optimality_conditions_at_any_magnitude(scenario, pricing):
-    result = solve(scenario, pricing=pricing)
+    result = solve(scenario, pricing=pricing, objective="clearing")
     bought = scenario.gain_to_mbs * result.powers
     floor = scenario.gain_to_mbs * scenario.noise / scenario.gain_to_hbs
     marginal = scenario.utility / (floor + bought)
@@ -84,7 +84,7 @@ def test_solve_agrees_with_a_generic_optimiser(seed, pricing, capped):
         constraints={"type": "ineq", "fun": lambda x: 1 - x.sum()},
         options={"ftol": 1e-14, "maxiter": 1000},
     )
-    result = solve(scenario, pricing=pricing)
+    result = solve(scenario, pricing=pricing, objective="clearing")
     assert worth(scenario.gain_to_mbs * result.powers / limit) == pytest.approx(
         -found.fun, rel=1e-6
     )
@@ -116,7 +116,7 @@ def test_a_cell_is_admitted_just_above_its_threshold_and_not_at_it(seed, pricing
 
 def test_slack_prices_are_the_highest_that_keep_every_cell_at_peak():
     scenario = paper(max_power=1)
-    uniform, nonuniform = (solve(scenario, pricing=pricing) for pricing in PRICINGS)
+    uniform, nonuniform = (solve(scenario, pricing=p, objective="clearing") for p in PRICINGS)
     assert uniform.status == nonuniform.status == "slack"
     assert uniform.prices == pytest.approx([0.5, 0.5, 0.5])
     assert nonuniform.prices == pytest.approx([50, 5, 0.5])
