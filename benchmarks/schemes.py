@@ -9,38 +9,44 @@ from typing import Any
 import femtobed
 from benchmarks.workload import network
 from femtobed.experiments.schemes import parse_scheme
+from femtobed.phrases import times
 
-DROPS = 30
-SPARSE = (
+DROPS = 20
+LAYOUTS = ("suburban", "dual-stripe", "office")
+SCHEMES = (
     "uniform/secant",
     "uniform/secant/measured",
     "uniform/secant/quoted",
+    "uniform/secant/revenue",
     "uniform/bisection",
     "uniform/central",
     "nonuniform/secant",
     "nonuniform/secant/quoted",
     "nonuniform/central",
 )
-DENSE = (*SPARSE, "nonuniform/central/quoted", "nonuniform/central/ideal")
 
 
 def run(scenario: femtobed.Scenario, **options: Any) -> femtobed.RunResult:
     return femtobed.run(scenario, in_process=True, processes=1, **options)
 
 
-def compare(schemes: tuple[str, ...], sparse: bool) -> None:
-    drops = [femtobed.generate("dual-stripe", seed=seed, sparse=sparse) for seed in range(DROPS)]
+def compare(layout: str) -> None:
+    drops = [femtobed.generate(layout, seed=seed) for seed in range(DROPS)]
     best = [femtobed.solve(drop, pricing="nonuniform").revenue for drop in drops]
-    print("\n| Scheme | Equilibria | Rounds | Slots | Messages a cell | Peak / Q | Revenue |")
+    print(f"\n`{layout}`\n")
+    print("| Scheme | Equilibria | Rounds | Slots | Messages a cell | Peak / Q | Revenue |")
     print("|---|---|---|---|---|---|---|")
-    for scheme in schemes:
+    for scheme in SCHEMES:
         runs = [run(drop, **parse_scheme(scheme)) for drop in drops]
-        counts = (median(getattr(r, key) for r in runs) for key in ("rounds", "slots", "messages"))
+        counts = ([getattr(r, key) for r in runs] for key in ("rounds", "slots", "messages"))
+        peaks = [r.peak_interference / r.interference_limit for r in runs]
+        shares = [r.revenue / most for r, most in zip(runs, best, strict=True) if not r.reason]
         print(
-            f"| `{scheme}` | {sum(r.reason is None for r in runs)} |",
-            *(f"{count:g} |" for count in counts),
-            f"{max(r.peak_interference / r.interference_limit for r in runs):.3g} |",
-            f"{median(r.revenue / most for r, most in zip(runs, best, strict=True)):.1%} |",
+            f"| `{scheme}` | {len(shares)} |",
+            *(f"{median(each):g} ({max(each):,}) |" for each in counts),
+            f"{median(peaks):.3g} ({times(max(peaks))}) |",
+            f"{median(shares):.0%} ({min(shares):.0%}) |",
+            flush=True,
         )
 
 
@@ -70,7 +76,7 @@ def warm_starts() -> None:
 
 
 if __name__ == "__main__":
-    compare(SPARSE, sparse=True)
-    compare(DENSE, sparse=False)
+    for name in LAYOUTS:
+        compare(name)
     cold_starts()
     warm_starts()

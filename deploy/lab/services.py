@@ -111,6 +111,8 @@ def load_settings(path: Path, role: str) -> NodeSpec:
             raise InputError(f"{path}: this femtobed reads format {FORMAT}. Upgrade femtobed.")
         del content["version"]
         spec = NodeSpec(**content)
+        if spec.role == "mbs":  # Before there was a choice, every uniform price cleared the market.
+            spec.knowledge["settings"].setdefault("objective", "clearing")
         for address in spec.addresses.values():
             Address(*address)
         keys = [*(spec.keys or ()), *spec.hub_keys.values()]

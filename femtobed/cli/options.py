@@ -114,7 +114,7 @@ def scheme_option(default: str) -> Callable[[_F], _F]:
         "--scheme",
         "schemes",
         multiple=True,
-        help="A pricing, search, feedback or assumption, or several joined by / "
+        help="A pricing, search, feedback, objective or assumption, or several joined by / "
         f"(nonuniform/central); repeat it.  [default: {default}]",
     )
 

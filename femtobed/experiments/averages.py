@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from femtobed.experiments.schemes import label
+from femtobed.plots import add_legend, line_style, new_figure, own_style, save
 
 _MEASURES = {
     "revenue": "Revenue (utility units)",
@@ -75,11 +76,10 @@ def left_out(table: Sequence[dict[str, Any]]) -> str | None:
     )
 
 
+@own_style()
 def draw_averages(
     table: Sequence[dict[str, Any]], dbm: bool, remarks: Sequence[str], stem: Path
 ) -> None:
-    from femtobed.plots import add_legend, line_style, new_figure, save
-
     measures = [key for key in _MEASURES if key in table[0]]
     figure, panels = new_figure(1, len(measures), (3.7 * len(measures), 3.9))
     for axes, key in zip(panels, measures, strict=True):

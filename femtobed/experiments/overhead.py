@@ -10,6 +10,7 @@ from femtobed.experiments.caveats import write_with_warnings
 from femtobed.experiments.schemes import label, method_of, parse_scheme
 from femtobed.generating import generate
 from femtobed.options import make_settings
+from femtobed.plots import add_legend, line_style, new_figure, own_style, plain_log_scale, save
 from femtobed.recording import claim_folder
 from femtobed.results import RunResult
 from femtobed.running import run
@@ -115,9 +116,8 @@ def _figures(scheme: str, result: RunResult) -> dict[str, Any]:
     }
 
 
+@own_style()
 def _draw(rows: list[dict[str, Any]], stem: Path) -> None:
-    from femtobed.plots import add_legend, line_style, new_figure, plain_log_scale, save
-
     backhauls, schemes, sizes = (
         list(dict.fromkeys(row[key] for row in rows)) for key in ("backhaul", "scheme", "cells")
     )

@@ -12,7 +12,7 @@ from common.game.network import Array
 from common.protocol.settings import PRICINGS
 from common.scenario.model import paper_example, with_more_noise
 from femtobed.experiments import claims, ranges
-from femtobed.plots import add_legend, line_style, new_figure, save
+from femtobed.plots import add_legend, line_style, new_figure, own_style, save
 from femtobed.recording import claim_folder
 from femtobed.records import load_run
 from femtobed.running import run
@@ -81,6 +81,7 @@ def paper(out: str | os.PathLike[str], *, progress: Progress | None = None) -> l
     return rows
 
 
+@own_style()
 def _against_limit(
     stem: Path, axis: str, curves: Mapping[str, Array], labels: list[str], scale: str = "linear"
 ) -> None:
@@ -95,6 +96,7 @@ def _against_limit(
     save(figure, stem)
 
 
+@own_style()
 def _convergence(folder: Path, search: str, progress: Progress | None) -> dict[float, int | None]:
     """Example 3 on real clusters, from its own first price and to its own absolute accuracy."""
     figure, (prices, errors) = new_figure(2, 1, (6.4, 6), sharex=True)

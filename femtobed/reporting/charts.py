@@ -1,5 +1,7 @@
 """The report's figures."""
 
+from typing import Any
+
 import numpy as np
 
 from common.game.network import Array
@@ -69,7 +71,7 @@ def bargaining(record: RunRecord) -> Figure:
 
 
 @own_style()
-def fading(blocks: list[dict[str, float | None]]) -> Figure:
+def fading(blocks: list[dict[str, Any]]) -> Figure:
     labels = {
         "rounds": "Rounds",
         "revenue": "Revenue (utility units)",
@@ -78,6 +80,8 @@ def fading(blocks: list[dict[str, float | None]]) -> Figure:
     figure, panels = new_figure(1, 3, (10.5, 3))
     for axes, (key, label) in zip(panels, labels.items(), strict=True):
         values = np.array([block[key] for block in blocks], dtype=float)
+        if key == "revenue":  # A block with no equilibrium leaves a gap.
+            values[[block["status"] == "not_converged" for block in blocks]] = np.nan
         style = line_style(0, len(blocks) <= _MOST_MARKED_ROUNDS)
         axes.plot(np.arange(1, len(blocks) + 1), values, **style)
         axes.set(xlabel="Block", ylabel=label)

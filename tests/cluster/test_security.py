@@ -13,7 +13,7 @@ import zmq
 from common.transport.security import new_key_pair
 from common.wire.messages import make_link
 from femtobed import solve
-from tests.support.processes import EXAMPLES, SLOW, free_address
+from tests.support.processes import EXAMPLES, ROOT, SLOW, free_address
 
 NODES = ["mbs", "oracle", "hbs1", "hbs2", "hbs3"]
 
@@ -33,7 +33,7 @@ class Deployment:
     def start(self, node, **changes):
         file = self.cli.folder / f"{node}-{'-'.join(changes)}.json"
         file.write_text(json.dumps(self.settings(node) | changes))
-        return self.cli.start(node.rstrip("123"), "--settings", file, "--json")
+        return self.cli.start(node.rstrip("12345"), "--settings", file, "--json")
 
     def finish(self, running):
         """Start the nodes that are not running yet, and check the equilibrium."""
@@ -125,3 +125,13 @@ def test_systemd_accepts_the_units_whatever_the_path(cli):
 def test_damaged_settings_are_bad_input(cli, text):
     (cli.folder / "node.json").write_text(text)
     assert "node.json" in cli.refuses("hbs", "--settings", "node.json")
+
+
+def test_settings_with_no_objective_still_clear_the_market(cli):
+    deployment = Deployment(cli, ROOT / "tests/data/networks/dearer_price.toml", "--search=central")
+    knowledge = deployment.settings("mbs")["knowledge"]
+    del knowledge["settings"]["objective"]
+    for node in ("oracle", *(f"hbs{number}" for number in range(1, 6))):
+        deployment.start(node)
+    result = deployment.start("mbs", knowledge=knowledge).ends_with(0).json
+    assert result["interference"] == pytest.approx(10)

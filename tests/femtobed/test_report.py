@@ -115,7 +115,19 @@ def test_a_central_record_of_format_1_repeats_with_the_price_that_cleared(cli):
 
 
 def test_means_leave_out_failed_blocks_and_say_how_many(cli):
-    fading = ("--blocks", 12, "--correlation", 0.5, "--max-rounds", 3, "--in-process")
+    fading = (
+        "--blocks",
+        12,
+        "--correlation",
+        0.9,
+        "--max-rounds",
+        3,
+        "--start-price",
+        0.49,
+        "--tolerance",
+        1e-3,
+        "--in-process",
+    )
     printed = cli("run", *fading, "--out", "faded", code=1).stdout
     blocks = load_run(cli.folder / "faded").result["blocks"]
     revenues = [block["revenue"] for block in blocks if block["status"] == "converged"]

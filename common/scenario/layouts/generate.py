@@ -94,7 +94,7 @@ def _is_plain(character: str) -> bool:
 
 
 def _write_table(path: Path, header: list[str], names: tuple[str, ...], numbers: Any) -> None:
-    with path.open("w") as file:
+    with path.open("w", encoding="utf-8") as file:
         print(*header, sep=",", file=file)
         for name, row in zip(names, numbers, strict=True):
             print(name, *row.tolist(), sep=",", file=file)
