@@ -9,7 +9,7 @@ from typing import Any
 import femtobed
 from benchmarks.workload import network
 from femtobed.experiments.schemes import parse_scheme
-from femtobed.phrases import times
+from femtobed.results.phrases import times
 
 DROPS = 20
 LAYOUTS = ("suburban", "dual-stripe", "office")

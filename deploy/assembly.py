@@ -1,4 +1,4 @@
-"""From a node's spec to its station, the same for both drivers."""
+"""From a node's spec to its stack, the same for both drivers."""
 
 from collections.abc import Callable
 
@@ -6,30 +6,33 @@ import numpy as np
 
 from common.game.network import Network
 from common.protocol.backhaul import Backhaul, parse_backhaul
-from common.protocol.machine import Event, Machine
+from common.protocol.events import (
+    Event,
+)
+from common.protocol.machine import Machine
 from common.protocol.settings import Settings
 from common.transport.emulation import Emulator
-from common.transport.station import Grant, Station
+from common.transport.stack import Grant, Stack
 from common.wire.messages import AIR, BACKHAUL, MBS_SEAT, make_link
-from deploy.cast import NodeSpec, new_run_id
+from deploy.specs import NodeSpec, new_run_id
 from hbs_node.machine import Hbs
 from mbs_node.machine import Mbs
 from mbs_node.offers import Market
-from oracle_node.air import Channel
+from oracle_node.air import ChannelGains
 from oracle_node.machine import Oracle
 
-CHANNELS = {"mbs": BACKHAUL, "oracle": AIR}
-"""The channel of which each role is the hub."""
+INTERFACES = {"mbs": BACKHAUL, "oracle": AIR}
+"""The interface of which each role is the hub."""
 
 
-def assemble(spec: NodeSpec, record: Callable[[Event], None]) -> Station:
+def assemble(spec: NodeSpec, record: Callable[[Event], None]) -> Stack:
     machine, link = _machine(spec)
-    hub, backhaul = CHANNELS.get(spec.role), parse_backhaul(spec.backhaul)
+    hub, backhaul = INTERFACES.get(spec.role), parse_backhaul(spec.backhaul)
     emulator = None
     if backhaul != Backhaul() and hub != AIR:
         emulator = Emulator(backhaul, spec.seed, spec.seat if hub is None else None)
     grants = {key: Grant(seat, tuple(cells)) for key, (seat, cells) in spec.grants.items()}
-    return Station(
+    return Stack(
         machine,
         record,
         hub=hub,
@@ -50,6 +53,6 @@ def _machine(spec: NodeSpec) -> tuple[Machine, int]:
     option = known.pop("correlation" if spec.role == "oracle" else "response")
     arrays = {key: np.asarray(value, float) for key, value in known.items() if value is not None}
     if spec.role == "oracle":
-        return Oracle(cells, Channel(**arrays), option, spec.seed, spec.run, spec.patience), 0
+        return Oracle(cells, ChannelGains(**arrays), option, spec.seed, spec.run, spec.patience), 0
     link = spec.new_link()
     return Hbs(cells, Network(**arrays), link, spec.run, spec.patience, option), link

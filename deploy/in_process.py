@@ -1,4 +1,4 @@
-"""Runs a cast in this process, on virtual time. The machines and their frames are the real ones."""
+"""Runs the nodes in this process, on virtual time. Their machines and frames are the real ones."""
 
 import os
 import traceback
@@ -9,30 +9,34 @@ from functools import partial
 import numpy as np
 
 from common.errors import ClusterError, FemtobedError
-from common.protocol.machine import Event
-from common.transport.station import Station
+from common.protocol.events import (
+    AllJoined,
+    Event,
+    HbsFinished,
+    MbsFinished,
+    StartupEnded,
+)
+from common.transport.stack import Stack
 from common.transport.virtual import Tamper, VirtualNetwork
 from deploy.assembly import assemble
-from deploy.cast import NodeSpec
 from deploy.observer import Observer, Placement
+from deploy.specs import NodeSpec
 
 
 class VirtualCluster:
-    """The first spec is the MBS's, and hubs come before HBSs."""
-
     def __init__(
         self, specs: Sequence[NodeSpec], observer: Observer, tamper: Tamper | None = None
     ) -> None:
-        self._specs, self._observer = specs, observer
+        self._specs, self._observer = {spec.id: spec for spec in specs}, observer
         self.network = VirtualNetwork(tamper)
-        self.stations: dict[int, Station] = {}
+        self.stacks: dict[str, Stack] = {}
         self._starting: NodeSpec | None = None
 
-    def start(self, index: int, spec: NodeSpec) -> None:
+    def start(self, spec: NodeSpec) -> None:
         """Start a node, or start it again."""
         self._starting = spec
-        self.stations[index] = station = assemble(spec, partial(self._record, index))
-        self.network.add(station)
+        self.stacks[spec.id] = stack = assemble(spec, partial(self._record, spec.id))
+        self.network.add(stack)
         self._starting = None
 
     def run(self) -> None:
@@ -42,26 +46,28 @@ class VirtualCluster:
 
     def steps(self) -> Iterator[None]:
         """`run`, pausing after each event."""
-        self._observer.placed([Placement(spec, "virtual", os.getpid(), 0) for spec in self._specs])
+        specs = self._specs.values()
+        self._observer.placed([Placement(spec, "virtual", os.getpid(), 0) for spec in specs])
         with self._blaming_the_active_node(), np.errstate(over="ignore"):
-            for index, spec in enumerate(self._specs):
-                self.start(index, spec)
+            for spec in sorted(specs, key=lambda spec: spec.role == "hbs"):  # Hubs first.
+                self.start(spec)
             while self.network.step():
                 yield
-        summaries = {i: s.summary() for i, s in self.stations.items() if s.machine.finished}
-        for index, summary in summaries.items():
-            self._observer.event(index, Event("summary", summary))
-        if failure := summaries[0]["failure"] if 0 in summaries else "the MBS crashed":
-            raise ClusterError(failure)
-        members = set(summaries[0]["links"])
-        given = {summary.get("link") for summary in summaries.values() if not summary["failure"]}
-        if not members <= given:
+        finished = {node: s.summary() for node, s in self.stacks.items() if s.machine.finished}
+        for node, event in finished.items():
+            self._observer.event(node, event)
+        if not isinstance(mbs := finished.get("mbs"), MbsFinished):
+            raise ClusterError("the MBS crashed")
+        if mbs.failure:
+            raise ClusterError(mbs.failure)
+        given = {e.link for e in finished.values() if isinstance(e, HbsFinished) and not e.failure}
+        if not given.issuperset(mbs.links):
             raise ClusterError("an HBS went away before giving a result. Run it again")
 
-    def _record(self, index: int, event: Event) -> None:
-        if event.kind == "joined":
-            self._observer.event(index, Event("startup", {"seconds": self.network.now}))
-        self._observer.event(index, event)
+    def _record(self, node: str, event: Event) -> None:
+        if isinstance(event, AllJoined):
+            self._observer.event(node, StartupEnded(self.network.now))
+        self._observer.event(node, event)
 
     @contextmanager
     def _blaming_the_active_node(self) -> Iterator[None]:
@@ -70,7 +76,7 @@ class VirtualCluster:
         except FemtobedError:
             raise
         except (Exception, SystemExit) as error:
-            active = (self._specs[i] for i, s in self.stations.items() if s is self.network.active)
+            active = (self._specs[i] for i, s in self.stacks.items() if s is self.network.active)
             culprit = self._starting or next(active)
             trace = traceback.format_exc().rstrip()
             raise ClusterError(

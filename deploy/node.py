@@ -4,25 +4,32 @@ import os
 import sys
 import traceback
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from common.errors import FemtobedError, listing
-from common.protocol.machine import Event
+from common.protocol.events import (
+    AllJoined,
+    Crashed,
+    Event,
+    Fault,
+    Finished,
+    Listening,
+    Notice,
+)
 from common.transport.address import Address
 from common.transport.driver import Wiring, ZmqDriver
 from common.transport.security import KeyPair
-from deploy.assembly import CHANNELS, assemble
-from deploy.cast import NodeSpec
-from deploy.packing import pack, unpack
+from deploy.assembly import INTERFACES, assemble
+from deploy.local.packing import pack, unpack
+from deploy.specs import NodeSpec
 
 FAILED = 3
 
 
 def serve(
     spec: NodeSpec, record: Callable[[Event], None], on_wake: Callable[[], None] = lambda: None
-) -> dict[str, Any]:
+) -> Finished:
     """Run the node to its end, and give its summary. Its log goes to standard error."""
 
     def log_and_record(event: Event) -> None:
@@ -31,9 +38,9 @@ def serve(
         record(event)
 
     wiring = Wiring(
-        {CHANNELS[role]: Address(*address) for role, address in spec.addresses.items()},
+        {INTERFACES[role]: Address(*address) for role, address in spec.addresses.items()},
         KeyPair(*spec.keys) if spec.keys else None,
-        {CHANNELS[role]: key for role, key in spec.hub_keys.items()},
+        {INTERFACES[role]: key for role, key in spec.hub_keys.items()},
         frozenset(spec.grants),
         watch_handshakes=bool(spec.keys) or not spec.run,
     )
@@ -43,16 +50,15 @@ def serve(
 
 def describe(event: Event) -> str | None:
     """The event as a line of a log, if it deserves one."""
-    data = event.data
-    match event.kind:
-        case "notice":
-            return str(data["text"])
-        case "bound":
-            return f"Listening on {Address(*data['address'])}."
-        case "joined":
+    match event:
+        case Notice(text):
+            return text
+        case Listening(host, down, up):
+            return f"Listening on {Address(host, down, up)}."
+        case AllJoined():
             return "Every cell has joined."
-        case "fault":
-            return f"Round {data['round']}: {listing(data['cells'])} {data['what']}."
+        case Fault(round_, what, cells):
+            return f"Round {round_}: {listing(cells)} {what}."
     return None
 
 
@@ -81,15 +87,15 @@ def main(supervisor: int) -> int:
     del packed
     log(f"Started {spec.title} as process {os.getpid()}.")
     try:
-        summary = serve(spec, record, end_if_orphaned)
+        finished = serve(spec, record, end_if_orphaned)
     except FemtobedError as error:
         log(f"Failed: {error}")
-        record(Event("crash", {"error": str(error)}))
+        record(Crashed(str(error)))
         return FAILED
     except (Exception, SystemExit):
         log(trace := traceback.format_exc().rstrip())
-        record(Event("crash", {"error": f"it raised an exception.\n{trace}"}))
+        record(Crashed(f"it raised an exception.\n{trace}"))
         return FAILED
-    log(f"Failed: {summary['failure']}." if summary["failure"] else "Finished.")
-    record(Event("summary", summary))
-    return FAILED if summary["failure"] else 0
+    log(f"Failed: {finished.failure}." if finished.failure else "Finished.")
+    record(finished)
+    return FAILED if finished.failure else 0

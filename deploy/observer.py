@@ -1,10 +1,10 @@
-"""What a driver of a whole cluster tells its caller."""
+"""What the launcher of a cluster tells its caller."""
 
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
-from common.protocol.machine import Event
-from deploy.cast import NodeSpec
+from common.protocol.events import Event
+from deploy.specs import NodeSpec
 
 
 class Placement(NamedTuple):
@@ -17,12 +17,11 @@ class Placement(NamedTuple):
 
 
 class Observer(Protocol):
-    """A node is known by its position in the cast. A `ClusterError` from here ends the run."""
+    """A node is known by its `NodeSpec.id`. A `ClusterError` from here ends the run."""
 
     def placed(self, nodes: Sequence[Placement]) -> None:
-        """Called before any node is told its part, and again when one is restarted."""
+        """Called before any node is given its spec, and again when one is restarted."""
 
-    def event(self, node: int, event: Event) -> None:
-        """The drivers add `startup` and `ended` to the nodes' own events."""
+    def event(self, node: str, event: Event) -> None: ...
 
-    def log(self, node: int, text: bytes) -> None: ...
+    def log(self, node: str, text: bytes) -> None: ...

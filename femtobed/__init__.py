@@ -34,17 +34,17 @@ __version__: str = _import_own("common.protocol.version").__version__
 if TYPE_CHECKING:
     from common.errors import ClusterError, InputError
     from common.game.search import PriceSearch
-    from common.scenario.load import load_scenario
-    from common.scenario.model import Scenario
+    from femtobed.api.generate import generate
+    from femtobed.api.run import run
+    from femtobed.api.solve import solve
     from femtobed.experiments.overhead import overhead
     from femtobed.experiments.paper import paper
     from femtobed.experiments.sweep import sweep
-    from femtobed.generating import generate
-    from femtobed.records import RunRecord, load_run
-    from femtobed.reporting.report import report
-    from femtobed.results import Result, RunResult
-    from femtobed.running import run
-    from femtobed.solving import solve
+    from femtobed.figures.report import report
+    from femtobed.records.read import RunRecord, load_run
+    from femtobed.results.types import Result, RunResult
+    from femtobed.scenarios.load import load_scenario
+    from femtobed.scenarios.model import Scenario
     from hbs_node.response import Cell, Response
 
 _HOMES = {
@@ -53,18 +53,18 @@ _HOMES = {
     "InputError": "common.errors",
     "PriceSearch": "common.game.search",
     "Response": "hbs_node.response",
-    "Result": "femtobed.results",
-    "RunRecord": "femtobed.records",
-    "RunResult": "femtobed.results",
-    "Scenario": "common.scenario.model",
-    "generate": "femtobed.generating",
-    "load_run": "femtobed.records",
-    "load_scenario": "common.scenario.load",
+    "Result": "femtobed.results.types",
+    "RunRecord": "femtobed.records.read",
+    "RunResult": "femtobed.results.types",
+    "Scenario": "femtobed.scenarios.model",
+    "generate": "femtobed.api.generate",
+    "load_run": "femtobed.records.read",
+    "load_scenario": "femtobed.scenarios.load",
     "overhead": "femtobed.experiments.overhead",
     "paper": "femtobed.experiments.paper",
-    "report": "femtobed.reporting.report",
-    "run": "femtobed.running",
-    "solve": "femtobed.solving",
+    "report": "femtobed.figures.report",
+    "run": "femtobed.api.run",
+    "solve": "femtobed.api.solve",
     "sweep": "femtobed.experiments.sweep",
 }
 

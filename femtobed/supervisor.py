@@ -9,7 +9,7 @@ if __name__ == "__main__":
     # have one thread to fork safely.
     import_own("deploy.limits").use_one_blas_thread()
 
-    supervisor = import_own("deploy.supervisor")
+    supervisor = import_own("deploy.local.supervisor")
     if len(sys.argv) > 1:
-        supervisor.be_a_node(int(sys.argv[1]))
-    supervisor.supervise([sys.executable, *import_own("deploy.hosts").SUPERVISOR_ARGUMENTS])
+        supervisor.run_node(int(sys.argv[1]))
+    supervisor.supervise([sys.executable, *import_own("deploy.local.hosts").SUPERVISOR_ARGUMENTS])

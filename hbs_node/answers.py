@@ -1,6 +1,6 @@
 """How an HBS answers each request of the MBS.
 
-An answer that needs the air is a script: it yields each message for the oracle, is resumed with the
+Each answer is a procedure: a generator that yields each message for the oracle, is resumed with the
 oracle's reply, and returns the message for the MBS.
 """
 
@@ -11,7 +11,9 @@ import numpy as np
 
 from common.game.followers import MAX_SLOTS
 from common.game.network import Array
-from common.protocol.machine import Event
+from common.protocol.events import (
+    BlockEarnings,
+)
 from common.wire.codec import pack_floats
 from common.wire.messages import (
     SETTLED,
@@ -34,7 +36,7 @@ from common.wire.messages import (
 )
 from hbs_node.cells import Cells
 
-Script: TypeAlias = Generator[Listen | Transmit | Event, Any, Message | None]
+Procedure: TypeAlias = Generator[Listen | Transmit | BlockEarnings, Any, Message | None]
 
 
 class Answers:
@@ -47,7 +49,7 @@ class Answers:
         self._feedback, self._oracle, self._dense = terms.feedback, terms.oracle, terms.dense
         self._cells.agree(terms.pricing, terms.precision, terms.dense)
 
-    def to(self, request: Message) -> Script:
+    def to(self, request: Message) -> Procedure:
         match request:
             case Survey(block, cross):
                 cross_gain = yield from self._sound(block, cross)
@@ -71,11 +73,11 @@ class Answers:
                 return Confirm(rise)
         raise AssertionError(request)
 
-    def block_event(self) -> Event:
-        revenue, sum_rate = self._cells.earnings()
-        return Event("block", {"block": self.block, "revenue": revenue, "sum_rate": sum_rate})
+    def block_earnings(self) -> BlockEarnings:
+        """The machine fills in the round."""
+        return BlockEarnings(self.block, 0, len(self._cells.own), *self._cells.earnings())
 
-    def _to_price(self, base: float) -> Script:
+    def _to_price(self, base: float) -> Procedure:
         if self._feedback == "quoted" or not self._oracle:
             report = Report(*self._cells.quote(base))
             if self._feedback != "quoted":
@@ -87,29 +89,31 @@ class Answers:
             self._cells.transmit()
             # What was heard before this price may have come from a cell that has since been lost.
             unsure = self._dense and slot == 1
-            stance = yield from self._slot(Phase.PRICE, slot, 0 if unsure else own)
-            if stance & SETTLED:
+            flags = yield from self._slot(Phase.PRICE, slot, 0 if unsure else own)
+            if flags & SETTLED:
                 break
-        return Report(total, stance) if self._feedback == "reported" else None
+        return Report(total, flags) if self._feedback == "reported" else None
 
     def _slot(
-        self, phase: Phase, slot: int = 1, stance: int = SETTLED
+        self, phase: Phase, slot: int = 1, flags: int = SETTLED
     ) -> Generator[Transmit, tuple[Array, int], int]:
-        """Transmit for one slot, and give the stance of all the cells that shared it."""
+        """Transmit for one slot, and give the flags of all the cells that shared it."""
         if self._oracle:
-            heard, stance = yield Transmit(phase, slot, pack_floats(self._cells.powers()), stance)
+            heard, flags = yield Transmit(phase, slot, pack_floats(self._cells.powers()), flags)
             if self._dense:
                 self._cells.hear(heard)
-        return stance
+        return flags
 
-    def _sound(self, block: int, cross: bool) -> Generator[Listen | Event, Array, list[Array]]:
+    def _sound(
+        self, block: int, cross: bool
+    ) -> Generator[Listen | BlockEarnings, Array, list[Array]]:
         """Learn a new block's gains, and any cross gains that are asked for."""
         is_new = block != self.block
         if not self._oracle or not (is_new or cross):
             return []
         if is_new:
             if self.block:
-                yield self.block_event()
+                yield self.block_earnings()
             self._cells.fall_silent()  # Powers that suited the old gains may break the limit.
         table = yield Listen(block, cross)
         if is_new:

@@ -44,7 +44,7 @@ class Demand:
         return best_response(self._weight, base, self.floor, self.own.cap)
 
     def answer(self) -> Answer:
-        """The sum of `at` and its stance, as a function."""
+        """The sum of `at` and its flags, as a function."""
         if len(self.own) == 1:
             return _lone_answer(self._weight.item(), self.floor.item(), self.own.cap.item())
 
@@ -55,7 +55,7 @@ class Demand:
         return answer
 
     def pinned(self, best: Array) -> int:
-        """That bit of the stance, for this best response."""
+        """That bit of the flags, for this best response."""
         if self._responses:  # Only a peak is sure to hold a user's own follower where it is.
             return PINNED * bool((best >= self.own.cap).all())
         return PINNED * is_pinned(best, self.floor, self.own.cap)
@@ -155,7 +155,7 @@ class Cells:
         return None if self._dense or self._responses else self._demand.answer()
 
     def quote(self, base: float) -> tuple[float, int]:
-        """The interference that they would cause next, and their stance."""
+        """The interference that they would cause next, and their flags."""
         demand = self._demand
         if answer := self.plain_answer():
             self._quote = Purchase(demand, base)

@@ -1,11 +1,16 @@
 """An HBS as a state machine: it keeps its leases, and answers each request exactly once."""
 
+from dataclasses import replace
 from math import inf
-from typing import Any
 
 from common.game.network import Network
+from common.protocol.events import (
+    BlockEarnings,
+    HbsFinished,
+    Notice,
+)
 from common.protocol.lease import Lease
-from common.protocol.machine import Event, Machine, Output, Reflex, notice
+from common.protocol.machine import FastPath, Machine, Output
 from common.wire.codec import Dropped, unpack_floats
 from common.wire.messages import (
     AIR,
@@ -32,7 +37,7 @@ from common.wire.messages import (
     Void,
     Welcome,
 )
-from hbs_node.answers import Answers, Script
+from hbs_node.answers import Answers, Procedure
 from hbs_node.cells import Cells
 from hbs_node.response import Responses
 
@@ -67,17 +72,17 @@ class Hbs(Machine):
         self._answer: Message | None = None
         self._quoted_in = -1
         self._postponed: Envelope | None = None
-        self._script: Script | None = None
+        self._procedure: Procedure | None = None
         self._asked: Listen | Transmit | None = None
         self._repairs = 0
 
     def receive(self, envelope: Envelope, now: float) -> Output:
-        channel, _, run, _, message = envelope
+        interface, _, run, _, message = envelope
         if isinstance(message, Refuse):
-            return self._refused(channel, message)
+            return self._refused(interface, message)
         if run != self._run and (self._run or not isinstance(message, Welcome)):
             raise Dropped("other run")
-        if channel == AIR:
+        if interface == AIR:
             output = self._from_oracle(envelope, now)
         else:
             output = self._from_mbs(envelope, now)
@@ -111,32 +116,31 @@ class Hbs(Machine):
         )
         return output
 
-    def reflex(self) -> Reflex | None:
+    def fast_path(self) -> FastPath | None:
         answer = self.cells.plain_answer()
         slack = (self._mbs.expires - self.deadline) / 4  # A Ping may be late, but silence may not.
         if answer is None or self._oracle or not self._mbs.held or slack <= 0:
             return None
-        return Reflex(self._run, self._link, max(self.round, self._since - 1), answer, slack)
+        return FastPath(self._run, self._link, max(self.round, self._since - 1), answer, slack)
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> HbsFinished:
         prices, powers = self.cells.outcome()
-        return {
-            "status": self._status,
-            "link": self._link,
-            "prices": prices,
-            "powers": powers,
-            "repairs": self._repairs,
-        }
-
-    def _envelope(self, channel: int, message: Message) -> Envelope:
-        round_ = _FEATURES.as_round() if type(message) is Hello else self.round
-        return Envelope(channel, self._link, self._run, round_, message)
-
-    def _dated(self, event: Event) -> Event:
-        """A block's figures count only if they are of its last round."""
-        return Event(
-            event.kind, {**event.data, "round": self._quoted_in, "cells": len(self._names)}
+        return HbsFinished(
+            failure=self.failure,
+            status=self._status,
+            link=self._link,
+            prices=prices,
+            powers=powers,
+            repairs=self._repairs,
         )
+
+    def _envelope(self, interface: int, message: Message) -> Envelope:
+        round_ = _FEATURES.as_round() if type(message) is Hello else self.round
+        return Envelope(interface, self._link, self._run, round_, message)
+
+    def _dated(self, earnings: BlockEarnings) -> BlockEarnings:
+        """A block's figures count only if they are of its last round."""
+        return replace(earnings, round=self._quoted_in)
 
     # Leases
 
@@ -167,11 +171,11 @@ class Hbs(Machine):
         if self._oracle and now >= self._oracle.expires:
             self._oracle.start_over()
         self._mbs.start_over()
-        return [notice("The lease ran out: silent until it is renewed.")] if was_held else []
+        return [Notice("The lease ran out: silent until it is renewed.")] if was_held else []
 
     def _silence(self) -> None:
         self.cells.fall_silent()
-        self._script = self._asked = self._answer = self._postponed = None
+        self._procedure = self._asked = self._answer = self._postponed = None
         self._quoted_in = -1
 
     def _wait_alone(self, now: float) -> Output:
@@ -184,12 +188,12 @@ class Hbs(Machine):
         if self._noticed or now < self._alone_since + _FIRST_NOTICE_SECONDS:
             return []
         self._noticed = True
-        return [notice(f"Waiting for {awaited}.")]
+        return [Notice(f"Waiting for {awaited}.")]
 
-    def _refused(self, channel: int, refuse: Refuse) -> Output:
+    def _refused(self, interface: int, refuse: Refuse) -> Output:
         if self._mbs.held:
             raise Dropped("stale")
-        return self._finish(f"the {'oracle' if channel else 'MBS'} refused it: {refuse.reason}")
+        return self._finish(f"the {'oracle' if interface else 'MBS'} refused it: {refuse.reason}")
 
     def _stop(self, status: str, now: float) -> Output:
         self._status = status
@@ -201,7 +205,9 @@ class Hbs(Machine):
         return [*output, self._envelope(AIR, Bye())]
 
     def _leave(self) -> Output:
-        output: Output = [self._dated(self._answers.block_event())] if self._answers.block else []
+        output: Output = (
+            [self._dated(self._answers.block_earnings())] if self._answers.block else []
+        )
         self._silence()
         if self._status == "failed":
             return output + self._finish("the MBS failed")
@@ -225,7 +231,7 @@ class Hbs(Machine):
             if prices.min() < 1e-160:
                 raise Dropped("invalid")
 
-        if self._script is not None or not self._mbs.held:
+        if self._procedure is not None or not self._mbs.held:
             # It overtook the Renew, or the oracle's last word on the request before it.
             waiting = self._postponed
             if waiting and (waiting.round, _phase_of(waiting.message)) >= step:
@@ -238,7 +244,7 @@ class Hbs(Machine):
             raise Dropped("stale")
         self.round, self._phase = step
         self._answer = None
-        self._script = self._answers.to(envelope.message)
+        self._procedure = self._answers.to(envelope.message)
         return self._advance(None)
 
     def _resume(self) -> Output:
@@ -249,14 +255,14 @@ class Hbs(Machine):
             return []
 
     def _advance(self, reply: object) -> Output:
-        """Run the script up to its next message for the oracle, or to its answer."""
-        assert self._script is not None
+        """Run the procedure up to its next message for the oracle, or to its answer."""
+        assert self._procedure is not None
         output: Output = []
         try:
-            while isinstance(step := self._script.send(reply), Event):
+            while isinstance(step := self._procedure.send(reply), BlockEarnings):
                 output.append(self._dated(step))
         except StopIteration as end:
-            self._script, self._asked, self._answer = None, None, end.value
+            self._procedure, self._asked, self._answer = None, None, end.value
             if self._phase == Phase.PRICE:
                 self._quoted_in = self.round
             if self._status is not None:
@@ -276,8 +282,8 @@ class Hbs(Machine):
                 return []
             case Stop(), _ if self._status is not None:
                 return self._leave()
-            case Heard(phase, slot, heard, stance), Transmit() if (phase, slot) == asked[:2]:
-                return self._advance((unpack_floats(heard, cells), stance))
+            case Heard(phase, slot, heard, flags), Transmit() if (phase, slot) == asked[:2]:
+                return self._advance((unpack_floats(heard, cells), flags))
             case Gains(table), Listen() if len(table) >= 16 * cells:
                 width = len(table) // (8 * cells)
                 gains = unpack_floats(table, cells * width).reshape(cells, width)
@@ -285,7 +291,7 @@ class Hbs(Machine):
                     raise Dropped("invalid")
                 return self._advance(gains)
             case Void(), Transmit() | Listen():
-                self._script = self._asked = None
+                self._procedure = self._asked = None
                 return self._resume()
         raise Dropped("stale")
 

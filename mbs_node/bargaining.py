@@ -1,19 +1,20 @@
 """What the MBS asks of its cells, block by block.
 
-It is written as a script that yields each request and is resumed with the answer. Leases, repairs
-and missing cells are the machine's concern: when the membership changes, it starts the script
-again, which takes up the current block at the latest price.
+It is a procedure: a generator that yields each request, and is resumed with the answer. Leases,
+repairs and missing cells are the machine's concern. When the membership changes, the machine starts
+the procedure again, which takes up the current block at the latest price.
 """
 
 from collections.abc import Mapping
 
 from common.game.clearing import NoEquilibrium
 from common.game.network import Indices
+from common.protocol.events import BlockEnded
 from common.protocol.settings import Settings
 from common.wire.messages import Feature
 from mbs_node.central import plan_centrally
 from mbs_node.market_clearing import MarketClearing
-from mbs_node.offers import Market, Offers, OutOfRounds, Script, Verdict
+from mbs_node.offers import Market, Offers, OutOfRounds, Procedure
 from mbs_node.revenue_scan import scan_for_revenue
 from mbs_node.searches import cold_search
 
@@ -24,15 +25,15 @@ class Bargaining:
         self.tolerance = self._offers.tolerance
         self._start_cold()
 
-    def script(self, groups: Mapping[int, Indices], features: Feature) -> Script[None]:
+    def procedure(self, groups: Mapping[int, Indices], features: Feature) -> Procedure[None]:
         """Bargain through the remaining blocks with these links, each of which has those cells."""
         offers, settings = self._offers, self._settings
         offers.regroup(features)
         while True:
             try:
-                yield Verdict(offers.block, (yield from self._play_block(groups)))
+                yield BlockEnded(offers.block, (yield from self._play_block(groups)))
             except NoEquilibrium as error:
-                yield Verdict(offers.block, "not_converged", str(error))
+                yield BlockEnded(offers.block, "not_converged", str(error))
                 self._start_cold()
             if offers.block >= (settings.blocks or 0):
                 return
@@ -45,7 +46,7 @@ class Bargaining:
         search, offers.price = cold_search(self._settings, offers.aim, len(offers.market.cells))
         self._clearing = MarketClearing(offers, search)
 
-    def _play_block(self, groups: Mapping[int, Indices]) -> Script[str]:
+    def _play_block(self, groups: Mapping[int, Indices]) -> Procedure[str]:
         offers, clearing = self._offers, self._clearing
         if self._settings.search == "central":
             return (yield from plan_centrally(offers, clearing, groups))

@@ -12,7 +12,7 @@ from common.protocol.settings import assumed_interference
 from common.wire.codec import pack_floats
 from common.wire.messages import Survey, Tariff
 from mbs_node.market_clearing import MarketClearing
-from mbs_node.offers import Offers, Script, Total
+from mbs_node.offers import Offers, Procedure, Total
 from mbs_node.survey import assemble
 
 _LISTEN = "Use a search that listens to the cells, such as --search secant"
@@ -20,7 +20,7 @@ _LISTEN = "Use a search that listens to the cells, such as --search secant"
 
 def plan_centrally(
     offers: Offers, clearing: MarketClearing, groups: Mapping[int, Indices]
-) -> Script[str]:
+) -> Procedure[str]:
     market, settings = offers.market, offers.settings
     assumed = assumed_interference(settings.assume, market.cross_interference_bound)
     coupled, objective = market.dense and assumed is None, settings.objective_in_effect

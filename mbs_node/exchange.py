@@ -81,8 +81,8 @@ class Exchange:
     def outcome(self) -> object:
         """The answers in one. Neither `fsum` nor `min` depends on their order of arrival."""
         if self.expects is Report:
-            amounts, stances = zip(*self._answers.values(), strict=True)
-            return Total(fsum(amounts), reduce(and_, set(stances)))
+            amounts, flags = zip(*self._answers.values(), strict=True)
+            return Total(fsum(amounts), reduce(and_, set(flags)))
         if self.expects in (Peak, Reserve):
             price = (min if self.expects is Peak else max)(a.price for a in self._answers.values())
             return price if 1e-150 < price < 1e150 else 0.0

@@ -1,12 +1,18 @@
-"""The MBS as a state machine: it gathers its cells, and keeps the auction going among them."""
+"""The MBS as a state machine: it gathers its cells, and keeps the bargaining going among them."""
 
 from enum import Enum, auto
 from math import inf
-from typing import Any
 
 from common.errors import listing
+from common.protocol.events import (
+    Alive,
+    AllJoined,
+    Fault,
+    MbsFinished,
+    Notice,
+)
 from common.protocol.lease import Lease
-from common.protocol.machine import Event, Job, Machine, Output, notice
+from common.protocol.machine import Job, Machine, Output
 from common.protocol.settings import Settings
 from common.wire.codec import Dropped
 from common.wire.messages import (
@@ -29,9 +35,9 @@ from common.wire.messages import (
     Welcome,
     make_link,
 )
-from mbs_node.auction import Auction
 from mbs_node.members import Members, Refusal
 from mbs_node.offers import Market
+from mbs_node.rounds import Rounds
 
 _CHECKS_PER_LEASE = 10
 _NOTICE_INTERVAL = 2.0
@@ -57,7 +63,7 @@ class Mbs(Machine):
     ) -> None:
         self._market, self._settings, self._run, self._closed = market, settings, run, closed
         self._lease = lease
-        self._auction = Auction(market, settings, run, lease)
+        self._rounds = Rounds(market, settings, run, lease)
         self._members = Members(market.cells, lease)
         self._oracle = Lease((), lease) if settings.needs_oracle(market.dense) else None
         self._link = make_link(MBS_SEAT, run)
@@ -70,8 +76,8 @@ class Mbs(Machine):
         self._reason: str | None = None
 
     def receive(self, envelope: Envelope, now: float) -> Output:
-        channel, link, run, round_, message = envelope
-        if channel == AIR:
+        interface, link, run, round_, message = envelope
+        if interface == AIR:
             output = self._from_oracle(envelope, now)
         elif type(message) is Hello:
             output = self._hello(link, run, message, Feature.from_round(round_), now)
@@ -81,7 +87,7 @@ class Mbs(Machine):
             output = self._ping(link, message, now)
         elif type(message) is Bye:
             output = self._left(link)
-        elif not (output := self._auction.answer(link, round_, message, now)):
+        elif not (output := self._rounds.answer(link, round_, message, now)):
             return output
         return self._stepped(output, now)
 
@@ -92,34 +98,35 @@ class Mbs(Machine):
             self._next_notice = now + _NOTICE_INTERVAL / 2
         elif now > self._next_check + self._lease / 3:
             self._wake_up(now)
-        if now >= self._stage_ends or self._auction.stalled_by(now):
+        if now >= self._stage_ends or self._rounds.stalled_by(now):
             return self._stepped(self._give_up(now), now)
         if now >= self._next_check:
             self._next_check = now + self._lease / _CHECKS_PER_LEASE
-            output += [Event("alive", {}), *self._check_members(now)]
+            output += [Alive(), *self._check_members(now)]
         if self._oracle and self._stage is not Stage.STOPPING:
             output += self._keep_oracle(self._oracle, now)
-        return self._stepped(output + self._auction.tick(now), now)
+        return self._stepped(output + self._rounds.tick(now), now)
 
     def job_done(self, job: Job, result: object, now: float) -> Output:
-        return self._stepped(self._auction.job_done(job, result, now), now)
+        return self._stepped(self._rounds.job_done(job, result, now), now)
 
-    def summary(self) -> dict[str, Any]:
-        return {
-            "status": self._status,
-            "reason": self._reason,
-            "links": list(self._auction.groups),
-            "lost_cells": self._members.missing(),
-            "last_round": self._auction.journal.last,
-        }
+    def summary(self) -> MbsFinished:
+        return MbsFinished(
+            failure=self.failure,
+            status=self._status,
+            reason=self._reason,
+            links=list(self._rounds.groups),
+            lost_cells=self._members.missing(),
+            last_round=self._rounds.log.last,
+        )
 
     def _stepped(self, output: Output, now: float) -> Output:
-        """The end of every step: stop if the auction is over, and set the next deadline."""
-        self.round = self._auction.round
-        if self._auction.is_over and self._stage is Stage.BARGAINING:
-            output += self._stop(*self._auction.journal.verdict(), now)
+        """The end of every step: stop if the bargaining is over, and set the next deadline."""
+        self.round = self._rounds.round
+        if self._rounds.is_over and self._stage is Stage.BARGAINING:
+            output += self._stop(*self._rounds.log.status(), now)
         if not self.finished:
-            self.deadline = min(self._next_check, self._stage_ends, self._auction.deadline)
+            self.deadline = min(self._next_check, self._stage_ends, self._rounds.deadline)
             if self._oracle and self._stage is not Stage.STOPPING:
                 self.deadline = min(self.deadline, self._oracle.deadline)
         return output
@@ -140,14 +147,14 @@ class Mbs(Machine):
         try:
             self._members.hello(link, hello, features, now)
         except Refusal as refusal:
-            return [notice(f"Refused an HBS: {refusal}."), self._to(link, Refuse(str(refusal)))]
+            return [Notice(f"Refused an HBS: {refusal}."), self._to(link, Refuse(str(refusal)))]
         settings = self._settings
         welcome = Welcome(
             hello.serial,
             settings.pricing,
             settings.feedback,
             self._lease,
-            self._auction.tolerance / 1000,
+            self._rounds.tolerance / 1000,
             self._oracle is not None,
             self._market.dense,
         )
@@ -160,13 +167,13 @@ class Mbs(Machine):
         try:
             is_new = self._members.ping(link, ping.serial, now)
         except Refusal as refusal:
-            return [notice(f"Refused an HBS: {refusal}."), self._to(link, Refuse(str(refusal)))]
+            return [Notice(f"Refused an HBS: {refusal}."), self._to(link, Refuse(str(refusal)))]
         if is_new:
             return [*self._admitted(link, now), *self._regroup(now)]
         if (member := self._members.links.get(link)) is None:
             return []
         renewal = self._to(link, Renew(ping.serial, member.since))
-        return [renewal, *self._auction.pinged(link, ping.slot, now)]
+        return [renewal, *self._rounds.pinged(link, ping.slot, now)]
 
     def _admitted(self, link: int, now: float) -> Output:
         member = self._members.links[link]
@@ -175,24 +182,23 @@ class Mbs(Machine):
         if self._stage is not Stage.JOINING:
             # Cells that were cut off together come back together: give the others a moment.
             self._gather_until = now + self._lease / 3
-            output.append(self._fault("rejoined", self._members.names_of(member)))
+            output.append(Fault(self.round, "rejoined", self._members.names_of(member)))
         return output
 
     def _check_members(self, now: float) -> Output:
         if self._stage is Stage.STOPPING:
             return []
-        gone, heirs = self._members.expire(now)
-        output: Output = [self._fault("lost", self._members.names_of(member)) for member in gone]
-        for link in heirs:
+        gone, successors = self._members.expire(now)
+        output: Output = [
+            Fault(self.round, "lost", self._members.names_of(member)) for member in gone
+        ]
+        for link in successors:
             output += self._admitted(link, now)
         if self._stage is Stage.JOINING and now >= self._next_notice:
             self._next_notice = now + _NOTICE_INTERVAL
-            output.append(notice(f"Waiting for {self._absent()}."))
+            output.append(Notice(f"Waiting for {self._absent()}."))
         can_resume = self._stage is Stage.REGROUPING and self._gathered(now)
         return output + self._regroup(now) if gone or can_resume else output
-
-    def _fault(self, what: str, cells: list[str]) -> Event:
-        return Event("fault", {"round": self.round, "what": what, "cells": cells})
 
     def _absent(self) -> str:
         oracle = ["the oracle"] if self._oracle and not self._oracle.held else []
@@ -200,8 +206,8 @@ class Mbs(Machine):
 
     def _wake_up(self, now: float) -> None:
         """This process stood still, so the silence of the others proves nothing."""
-        self._members.forgive(now)
-        self._auction.be_patient(now)
+        self._members.extend_leases(now)
+        self._rounds.be_patient(now)
         self._stage_ends = max(self._stage_ends, now + 2 * self._members.wait)
         if self._oracle and self._oracle.held:
             self._oracle.expires = now + self._lease
@@ -217,9 +223,9 @@ class Mbs(Machine):
             and (self._oracle is None or self._oracle.held)
         ):
             return []
-        output = self._auction.abandon(now)
+        output = self._rounds.abandon(now)
         if self._stage is Stage.JOINING:
-            output.append(Event("joined", {}))
+            output.append(AllJoined())
         self._stage_ends = now + 3 * self._members.wait
         if not self._gathered(now):
             self._stage = Stage.REGROUPING
@@ -234,7 +240,7 @@ class Mbs(Machine):
     def _begin(self, now: float) -> Output:
         self._stage, self._stage_ends = Stage.BARGAINING, inf
         groups = {link: member.cells for link, member in self._members.links.items()}
-        return self._auction.begin(groups, self._members.shared_features(), now)
+        return self._rounds.begin(groups, self._members.shared_features(), now)
 
     # The oracle
 
@@ -265,7 +271,7 @@ class Mbs(Machine):
                 last = self._stage is Stage.ROSTERING and not self._rosters_unconfirmed
                 return self._begin(now) if last else []
             case Measurement():
-                return self._auction.measure(envelope.round, message, now)
+                return self._rounds.measure(envelope.round, message, now)
         raise Dropped("stale")
 
     # The end
@@ -284,12 +290,12 @@ class Mbs(Machine):
             case Stage.ROSTERING:
                 reason = "the oracle did not confirm who takes part. Check its log"
             case Stage.BARGAINING:
-                mute = listing(self._auction.stalled_by(now))
+                mute = listing(self._rounds.stalled_by(now))
                 reason = f"{mute} stayed alive but gave no answer. Check their logs"
         return self._stop("failed", reason, now)
 
     def _stop(self, status: str, reason: str | None, now: float) -> Output:
-        output = self._auction.abandon(now)
+        output = self._rounds.abandon(now)
         self._status, self._reason = status, reason
         self._stage, self._stage_ends = Stage.STOPPING, now + self._lease
         self._leaving = set(self._members.links)

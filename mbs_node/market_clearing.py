@@ -8,7 +8,7 @@ from common.game.followers import MAX_SLOTS
 from common.game.pricing import largest_entry
 from common.game.search import PriceSearch, Secant
 from common.wire.messages import Feature, PeakQuery, ReserveQuery
-from mbs_node.offers import Offers, Script, Total
+from mbs_node.offers import Offers, Procedure, Total
 
 _SAME_PRICE = 1e-9
 _ROOM_FOR_ONE, _ROOM_FOR_ALL = 1.0, 6.0
@@ -22,7 +22,7 @@ class MarketClearing:
     def __init__(self, offers: Offers, search: PriceSearch) -> None:
         self._offers, self._search = offers, search
 
-    def clear(self, guess: float) -> Script[tuple[str, Total]]:
+    def clear(self, guess: float) -> Procedure[tuple[str, Total]]:
         """Find the price that meets the limit, with the cells settled on the air at it."""
         offers = self._offers
         for _ in range(_MOST_COMMITS):
@@ -32,7 +32,7 @@ class MarketClearing:
             guess = offers.price
         raise NoEquilibrium(CYCLE, TRY_CENTRAL)
 
-    def hold(self, price: float, quotes: Total) -> Script[Total]:
+    def hold(self, price: float, quotes: Total) -> Procedure[Total]:
         """Commit the quotes at a price until the cells settle. While they quote too much, commit
         those of a price that meets the limit instead."""
         offers = self._offers
@@ -44,7 +44,7 @@ class MarketClearing:
             if (yield from offers.commit(quotes)):
                 return quotes
             quotes = yield from offers.offer(price)
-        return quotes._replace(stance=0)
+        return quotes._replace(flags=0)
 
     def _clearing(self, guess: float) -> Clearing:
         offers, dense = self._offers, self._offers.market.dense
@@ -55,7 +55,7 @@ class MarketClearing:
         room = (offers.high - offers.aim) / 10
         return Clearing(self._search, guess, offers.aim - room, offers.aim + room, dense=False)
 
-    def _search_from(self, clearing: Clearing) -> Script[tuple[str, Total]]:
+    def _search_from(self, clearing: Clearing) -> Procedure[tuple[str, Total]]:
         """Offer prices until one meets the limit, or shows that every cell is at peak power."""
         offers = self._offers
         self._reserve: float | None = None
@@ -89,7 +89,7 @@ class MarketClearing:
             price = max(peak_price, reserve) or price
         return "slack", total
 
-    def _guarded(self, offered: float, wanted: float, total: float) -> Script[float]:
+    def _guarded(self, offered: float, wanted: float, total: float) -> Procedure[float]:
         """The secant search's next price, or the reserve price if that is higher. The paper's
         searches and a user's own are left to do as they would."""
         offers = self._offers
@@ -98,7 +98,7 @@ class MarketClearing:
             return wanted
         return max(wanted, (yield from self._reserve_price(total)))
 
-    def _reserve_price(self, total: float) -> Script[float]:
+    def _reserve_price(self, total: float) -> Procedure[float]:
         """The price at which some cell would use up its room; 0 if none can, or if unknown."""
         offers = self._offers
         if offers.quoted or Feature.RESERVE not in offers.features:
@@ -114,7 +114,7 @@ class MarketClearing:
         assert self._reserve is not None
         return self._reserve if offers.latest is None or self._reserve < offers.price else 0.0
 
-    def _raise_while_pinned(self, price: float, total: Total) -> Script[Total]:
+    def _raise_while_pinned(self, price: float, total: Total) -> Procedure[Total]:
         """If peak powers add up to the limit, a range of prices meets it. The top earns most."""
         if not total.pinned:
             return total

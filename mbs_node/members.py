@@ -88,7 +88,7 @@ class Members:
         waiting = [link for link, member in self._applicants.items() if gone and member.pinged]
         return gone, [link for link in waiting if self._admit(link)]
 
-    def forgive(self, now: float) -> None:
+    def extend_leases(self, now: float) -> None:
         """Wait a whole lease again, because it was the MBS that stood still."""
         for member in self.links.values():
             member.expires = now + self.wait

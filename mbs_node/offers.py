@@ -1,6 +1,6 @@
 """The steps that bargaining is made of: offering a price, and committing the quotes.
 
-Each is a script: it yields a request, and is resumed with the cells' answers in one.
+Each is a procedure: it yields a request, and is resumed with the cells' answers in one.
 """
 
 import math
@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from common.game.clearing import NoEquilibrium
+from common.protocol.events import BlockEnded
 from common.protocol.machine import Job
 from common.protocol.settings import Settings
 from common.wire.messages import PINNED, SETTLED, Commit, Feature, Message, Price
@@ -16,7 +17,7 @@ from common.wire.messages import PINNED, SETTLED, Commit, Feature, Message, Pric
 _T = TypeVar("_T")
 Request: TypeAlias = Message | dict[int, Message]
 """One message for everyone, or one for each link."""
-Script: TypeAlias = Generator["Request | Job | Verdict", Any, _T]
+Procedure: TypeAlias = Generator["Request | Job | BlockEnded", Any, _T]
 
 _ROUNDING_MARGIN = 1e-13
 
@@ -35,23 +36,15 @@ class Total(NamedTuple):
     """The answer to a price."""
 
     interference: float
-    stance: int
+    flags: int
 
     @property
     def settled(self) -> bool:
-        return bool(self.stance & SETTLED)
+        return bool(self.flags & SETTLED)
 
     @property
     def pinned(self) -> bool:
-        return bool(self.stance & PINNED)
-
-
-class Verdict(NamedTuple):
-    """How a block ended."""
-
-    block: int
-    status: str
-    reason: str | None = None
+        return bool(self.flags & PINNED)
 
 
 class Offers:
@@ -83,14 +76,14 @@ class Offers:
     def meets_limit(self, total: Total) -> bool:
         return self.low <= total.interference <= self.high
 
-    def offer(self, price: float) -> Script[Total]:
+    def offer(self, price: float) -> Procedure[Total]:
         self.count_round()
         self.price = float(price)
         total: Total = yield Price(self.price, self.block)
         self.latest = total
         return total
 
-    def commit(self, quotes: Total) -> Script[bool]:
+    def commit(self, quotes: Total) -> Procedure[bool]:
         """Put the quotes on the air, and say whether the cells have settled.
 
         A cell that has not confirmed may be at its old power or its new one, so nobody rises until

@@ -4,7 +4,7 @@ from common.game.clearing import CYCLE, TRY_CENTRAL, NoEquilibrium
 from common.game.scan import RevenueScan
 from common.wire.messages import SETTLED
 from mbs_node.market_clearing import MarketClearing
-from mbs_node.offers import Offers, Script, Total
+from mbs_node.offers import Offers, Procedure, Total
 
 _ACCURACY = 1e-3
 _STRIDE = 2.0
@@ -14,11 +14,11 @@ _HIGHEST_PRICE = 1e140
 
 def scan_for_revenue(
     offers: Offers, clearing: MarketClearing, cleared: Total | None
-) -> Script[str]:
+) -> Procedure[str]:
     """Start from the latest price, at which the total was `cleared`, and end at the best one."""
     scan = RevenueScan(offers.high, _ACCURACY)
 
-    def visit(price: float) -> Script[Total]:
+    def visit(price: float) -> Procedure[Total]:
         total = yield from offers.offer(price)
         if offers.quoted and offers.market.dense:
             on_air = yield from clearing.hold(price, total)

@@ -10,7 +10,7 @@ from common.game.network import Array, Indices
 
 
 @dataclass(frozen=True, eq=False)
-class Channel:
+class ChannelGains:
     gain_to_mbs: Array
     direct_gain: Array
     cross_gain: Array | None = None
@@ -30,14 +30,14 @@ class Fading:
     block to the next, z becomes ρ·z + √(1 − ρ²)·e for a fresh e, so gains correlate by ρ².
     """
 
-    def __init__(self, mean: Channel, correlation: float, seed: int) -> None:
+    def __init__(self, mean: ChannelGains, correlation: float, seed: int) -> None:
         self._mean, self._correlation = mean, correlation
         self._random = np.random.default_rng(seed)
         self._amplitudes: dict[str, NDArray[np.float64]] = {}
 
-    def next_block(self) -> Channel:
+    def next_block(self) -> ChannelGains:
         means = {name: mean for name, mean in vars(self._mean).items() if mean is not None}
-        return Channel(**{name: mean * self._fade(name, mean) for name, mean in means.items()})
+        return ChannelGains(**{name: mean * self._fade(name, mean) for name, mean in means.items()})
 
     def _fade(self, name: str, mean: Array) -> Array:
         amplitude = self._random.standard_normal((2, *mean.shape))

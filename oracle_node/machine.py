@@ -1,14 +1,18 @@
 """The oracle as a state machine: it closes a slot when every link on the roster has transmitted."""
 
 from math import inf
-from typing import Any
 
 import numpy as np
 
 from common.errors import listing
 from common.game.followers import MAX_SLOTS
 from common.game.network import Array, Indices
-from common.protocol.machine import Event, Machine, Output, notice
+from common.protocol.events import (
+    Notice,
+    OracleFinished,
+    SlotsEnded,
+)
+from common.protocol.machine import Machine, Output
 from common.wire.codec import Dropped, pack_floats, unpack_floats
 from common.wire.messages import (
     AIR,
@@ -34,7 +38,7 @@ from common.wire.messages import (
     Void,
     seat_of,
 )
-from oracle_node.air import Channel, Fading
+from oracle_node.air import ChannelGains, Fading
 
 _FAREWELL_SECONDS = 2.0
 _FIRST_NOTICE_SECONDS = 1.0
@@ -47,7 +51,7 @@ class Oracle(Machine):
     def __init__(
         self,
         names: tuple[str, ...],
-        channel: Channel,
+        channel: ChannelGains,
         correlation: float,
         seed: int,
         run: int = 0,
@@ -66,7 +70,7 @@ class Oracle(Machine):
         """The round, phase and slot that is open."""
         self._closed = False
         self._powers: dict[int, Array] = {}
-        self._stance = BOTH
+        self._flags = BOTH
         self._unrecorded: list[tuple[float, float]] = []
 
     def receive(self, envelope: Envelope, now: float) -> Output:
@@ -99,15 +103,15 @@ class Oracle(Machine):
             return []
         self.deadline = self._heard_mbs + self._patience
         if now < self.deadline:
-            return [notice("Waiting for the MBS.")] if self._mbs is None else []
+            return [Notice("Waiting for the MBS.")] if self._mbs is None else []
         return self._finish(
             f"the MBS has not been heard for {self._patience:g} s. Check that it is running and "
             "has the oracle's address, or raise --patience"
         )
 
-    def summary(self) -> dict[str, Any]:
-        """The last block's gains, if they are not the scenario's."""
-        return {"channel": vars(self._channel) if self._block else None}
+    def summary(self) -> OracleFinished:
+        faded = vars(self._channel) if self._block else {}
+        return OracleFinished(failure=self.failure, faded_gains=faded)
 
     def _to(self, link: int, round_: int, message: Message) -> Envelope:
         return Envelope(AIR, link, self._run, round_, message)
@@ -164,11 +168,11 @@ class Oracle(Machine):
             return [self._to(link, round_, Void())]
         step = round_, transmit.phase, transmit.slot
         if step > self._step and not self._powers:
-            self._step, self._closed, self._stance, self.round = step, False, BOTH, round_
+            self._step, self._closed, self._flags, self.round = step, False, BOTH, round_
         if step != self._step or self._closed or link in self._powers:
             raise Dropped("stale")
         self._powers[link] = powers
-        self._stance &= transmit.stance
+        self._flags &= transmit.flags
         return self._close(now) if len(self._powers) == len(self._roster) else []
 
     def _close(self, now: float) -> Output:
@@ -187,12 +191,12 @@ class Oracle(Machine):
         self._unrecorded.append((total, now))
 
         output: Output = []
-        if self._stance & SETTLED or slot >= MAX_SLOTS:
+        if self._flags & SETTLED or slot >= MAX_SLOTS:
             output += self._record()
             if self._measure and self._mbs is not None:
-                output.append(self._to(self._mbs, round_, Measurement(total, self._stance)))
+                output.append(self._to(self._mbs, round_, Measurement(total, self._flags)))
         return output + [
-            self._to(link, round_, Heard(phase, slot, pack_floats(heard[cells]), self._stance))
+            self._to(link, round_, Heard(phase, slot, pack_floats(heard[cells]), self._flags))
             for link, cells in groups.items()
         ]
 
@@ -203,5 +207,4 @@ class Oracle(Machine):
 
     def _record(self) -> Output:
         slots, self._unrecorded = self._unrecorded, []
-        data = {"round": self._step[0], "block": self._block, "slots": slots}
-        return [Event("slots", data)] if slots else []
+        return [SlotsEnded(self._step[0], self._block, slots)] if slots else []

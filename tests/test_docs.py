@@ -12,9 +12,9 @@ import click
 import pytest
 
 import femtobed
-from common.scenario import model
 from deploy.lab.inventory import load_inventory
 from femtobed.cli import main
+from femtobed.scenarios import model
 from tests.support.processes import EXAMPLES, FEMTOBED, ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]

@@ -2,16 +2,10 @@
 
 from collections.abc import Callable
 from math import inf
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
+from common.protocol.events import Event, Finished
 from common.wire.messages import Envelope
-
-
-class Event(NamedTuple):
-    """Something for the run's record. It travels outside the backhaul."""
-
-    kind: str
-    data: dict[str, Any]
 
 
 class Job(NamedTuple):
@@ -24,7 +18,7 @@ Answer: TypeAlias = Callable[[float], tuple[float, int]]
 """From a base price to the fields of a Report."""
 
 
-class Reflex(NamedTuple):
+class FastPath(NamedTuple):
     """A promise: until its deadline or any other message, the machine would answer each broadcast
     Price of a later round with the Report that `answer` gives, and remember only the last."""
 
@@ -37,11 +31,6 @@ class Reflex(NamedTuple):
 
 
 Output: TypeAlias = list[Envelope | Event | Job]
-
-
-def notice(text: str) -> Event:
-    """A line for the node's log."""
-    return Event("notice", {"text": text})
 
 
 class Machine:
@@ -64,11 +53,11 @@ class Machine:
     def job_done(self, job: Job, result: object, now: float) -> Output:
         raise NotImplementedError
 
-    def reflex(self) -> Reflex | None:
+    def fast_path(self) -> FastPath | None:
         """What a driver may do in the machine's place, to save time."""
         return None
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> Finished:
         """What the node knows at the end."""
         raise NotImplementedError
 

@@ -2,9 +2,10 @@
 
 from pathlib import Path
 from time import process_time, thread_time
-from typing import Any
 
 import numpy as np
+
+from common.protocol.events import CpuUse
 
 
 class CpuAccount:
@@ -20,19 +21,13 @@ class CpuAccount:
         if round_ and self._start is None:
             self._start = process_time(), _seconds_queued()
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> CpuUse:
         marked = sorted(self._used)
-        # Rounds that were answered by reflex share their time evenly.
+        # Rounds that were answered by fast_path share their time evenly.
         rounds = np.arange(max(marked, default=0) + 1)
         used = np.diff(np.interp(rounds, marked or [0], [self._used[r] for r in marked] or [0]))
         processor, queued = self._start or (process_time(), _seconds_queued())
-        return {
-            "cpu": {
-                "seconds": np.maximum(used, 0.0),
-                "processor": process_time() - processor,
-                "queued": _seconds_queued() - queued,
-            }
-        }
+        return CpuUse(np.maximum(used, 0.0), process_time() - processor, _seconds_queued() - queued)
 
 
 def _seconds_queued() -> float:

@@ -1,4 +1,4 @@
-"""Runs a station on ZeroMQ sockets and the real clock."""
+"""Runs a stack on ZeroMQ sockets and the real clock."""
 
 import queue
 import threading
@@ -12,13 +12,20 @@ from typing import Any
 import zmq
 
 from common.errors import ClusterError
-from common.protocol.machine import Event, Job, Reflex, notice
+from common.protocol.events import (
+    Event,
+    Finished,
+    Listening,
+    Notice,
+    RoundEnded,
+)
+from common.protocol.machine import FastPath, Job
 from common.transport.address import Address
 from common.transport.cpu import CpuAccount
-from common.transport.reflex import answer_prices
+from common.transport.fast_path import answer_prices
 from common.transport.security import KeyPair, Socket
 from common.transport.sockets import Hub, Spoke
-from common.transport.station import Station
+from common.transport.stack import Stack
 from common.wire.codec import link_of_topic
 from common.wire.messages import AIR, BACKHAUL
 
@@ -30,7 +37,7 @@ _MOST_FRAMES_AT_ONCE = 4_096
 
 @dataclass(frozen=True)
 class Wiring:
-    """For each channel, where its hub is. The node binds its own channel and dials the others."""
+    """For each interface, where its hub is. A node binds its own, and dials the others."""
 
     addresses: Mapping[int, Address]
     keys: KeyPair | None = None
@@ -42,10 +49,10 @@ class Wiring:
 class ZmqDriver:
     """`on_wake` is called at least once a second, and may raise to end the node."""
 
-    def __init__(self, station: Station, wiring: Wiring, on_wake: Callable[[], None]) -> None:
-        self._station, self._wiring, self._on_wake = station, wiring, on_wake
-        self._record = station.record
-        station.driver, station.record = self, self._timed_record
+    def __init__(self, stack: Stack, wiring: Wiring, on_wake: Callable[[], None]) -> None:
+        self._station, self._wiring, self._on_wake = stack, wiring, on_wake
+        self._record = stack.record
+        stack.driver, stack.record = self, self._timed_record
         self._context: zmq.Context[Socket] = zmq.Context()
         self._spokes: dict[int, Spoke] = {}
         self._senders: dict[int, Callable[[bytes, int], Any]] = {}
@@ -55,29 +62,31 @@ class ZmqDriver:
         self._jobs = 0
         self._results: queue.SimpleQueue[tuple[Job, object, float]] = queue.SimpleQueue()
 
-    def run(self) -> dict[str, Any]:
+    def run(self) -> Finished:
         """Serve until the machine has finished, and give the node's summary."""
-        station, machine = self._station, self._station.machine
+        stack, machine = self._station, self._station.machine
         try:
-            if station.hub is not None:
-                self._bind(station.hub)
+            if stack.hub is not None:
+                self._bind(stack.hub)
             while not machine.finished:
                 now = monotonic()
-                if now >= station.deadline:
+                if now >= stack.deadline:
                     self._on_timer(now)
                 # The first price takes the long way, which starts the account of processor time.
-                elif machine.round and len(self._polled) == 1 and (reflex := station.reflex()):
-                    self._react(reflex, now)
+                elif machine.round and len(self._polled) == 1 and (fast_path := stack.fast_path()):
+                    self._react(fast_path, now)
                 else:
-                    self._poll(station.deadline - now)
-            return station.summary() | self._cpu.summary()
+                    self._poll(stack.deadline - now)
+            finished = stack.summary()
+            finished.cpu = self._cpu.summary()
+            return finished
         finally:
             # A node that failed may have nobody left to take its last words.
             self._context.destroy(linger=100 if machine.failure or not machine.finished else None)
 
-    def send(self, channel: int, link: int, frame: bytes) -> bool:
+    def send(self, interface: int, link: int, frame: bytes) -> bool:
         try:
-            (self._senders.get(channel) or self._connect(channel))(frame, _NOW)
+            (self._senders.get(interface) or self._connect(interface))(frame, _NOW)
         except zmq.Again:
             return False
         return True
@@ -94,8 +103,8 @@ class ZmqDriver:
         threading.Thread(target=work, daemon=True).start()
 
     def _timed_record(self, event: Event) -> None:
-        if event.kind == "round":
-            self._cpu.mark(event.data["round"])
+        if isinstance(event, RoundEnded):
+            self._cpu.mark(event.round)
         self._record(event)
 
     def _on_timer(self, now: float) -> None:
@@ -104,21 +113,23 @@ class ZmqDriver:
             spoke.check_handshake()
         self._station.tick(now)
 
-    def _react(self, reflex: Reflex, now: float) -> None:
+    def _react(self, fast_path: FastPath, now: float) -> None:
         """A blocking read takes fewer system calls than a poll. Its timeout is set once, so it can
         overrun the deadline, but by no more than the machine allows."""
-        station, spoke = self._station, self._spokes[BACKHAUL]
-        spoke.inbox.rcvtimeo = ceil(1000 * min(station.deadline - now, reflex.slack, _LONGEST_WAIT))
+        stack, spoke = self._station, self._spokes[BACKHAUL]
+        spoke.inbox.rcvtimeo = ceil(
+            1000 * min(stack.deadline - now, fast_path.slack, _LONGEST_WAIT)
+        )
         # The backend's own method, without pyzmq's wrapper in Python.
         write = partial(zmq.backend.Socket.send, spoke.out)
-        streak = answer_prices(reflex, spoke.inbox.recv, write, station.deadline)
-        if streak.answered:
-            station.catch_up(*streak[:3], now)
-        if streak.unhandled is None:
+        done = answer_prices(fast_path, spoke.inbox.recv, write, stack.deadline)
+        if done.answered:
+            stack.catch_up(*done[:3], now)
+        if done.unhandled is None:
             self._on_wake()
         else:
-            station.receive(BACKHAUL, streak.unhandled, monotonic())
-        self._cpu.mark(station.machine.round)
+            stack.receive(BACKHAUL, done.unhandled, monotonic())
+        self._cpu.mark(stack.machine.round)
 
     def _poll(self, seconds: float) -> None:
         seconds = min(seconds, _WAIT_WHILE_WORKING if self._jobs else _LONGEST_WAIT)
@@ -143,7 +154,7 @@ class ZmqDriver:
         self._readers[socket] = reader
         self._polled = [(socket, int(zmq.POLLIN)) for socket in self._readers]
 
-    def _reader(self, channel: int, socket: Socket, keyed: bool = False) -> Callable[[], None]:
+    def _reader(self, interface: int, socket: Socket, keyed: bool = False) -> Callable[[], None]:
         receive, recv = self._station.receive, socket.recv
 
         def read() -> None:
@@ -151,28 +162,28 @@ class ZmqDriver:
                 for _ in range(_MOST_FRAMES_AT_ONCE):
                     if keyed:
                         frame = recv(_NOW, copy=False)
-                        receive(channel, frame.bytes, monotonic(), str(frame.get("User-Id")))
+                        receive(interface, frame.bytes, monotonic(), str(frame.get("User-Id")))
                     else:
-                        receive(channel, recv(_NOW), monotonic())
+                        receive(interface, recv(_NOW), monotonic())
             except zmq.Again:
                 pass
 
         return read
 
-    def _bind(self, channel: int) -> None:
+    def _bind(self, interface: int) -> None:
         wiring, largest = self._wiring, self._station.largest_frame
-        hub = Hub(self._context, wiring.addresses[channel], largest, wiring.keys, wiring.admitted)
-        self._senders[channel] = hub.out.send
+        hub = Hub(self._context, wiring.addresses[interface], largest, wiring.keys, wiring.admitted)
+        self._senders[interface] = hub.out.send
         self._watch(hub.out, lambda: self._read_subscriptions(hub.out))
-        self._watch(hub.inbox, self._reader(channel, hub.inbox, keyed=wiring.keys is not None))
-        if doorkeeper := hub.doorkeeper:
+        self._watch(hub.inbox, self._reader(interface, hub.inbox, keyed=wiring.keys is not None))
+        if zap_handler := hub.zap_handler:
 
             def answer() -> None:
-                if peer := doorkeeper.answer():
-                    self._record(notice(f"Refused a wrong key from {peer}."))
+                if peer := zap_handler.answer():
+                    self._record(Notice(f"Refused a wrong key from {peer}."))
 
-            self._watch(doorkeeper.socket, answer)
-        self._record(Event("bound", {"address": hub.address}))
+            self._watch(zap_handler.socket, answer)
+        self._record(Listening(*hub.address))
 
     def _read_subscriptions(self, socket: Socket) -> None:
         for _ in range(_MOST_FRAMES_AT_ONCE):
@@ -186,20 +197,20 @@ class ZmqDriver:
                 elif news[0] == 0:
                     self._station.unsubscribed(link)
 
-    def _connect(self, channel: int) -> Callable[[bytes, int], Any]:
-        wiring, station = self._wiring, self._station
-        if channel not in wiring.addresses or (wiring.keys and channel not in wiring.hub_keys):
-            hub = "an oracle" if channel == AIR else "an MBS"
+    def _connect(self, interface: int) -> Callable[[bytes, int], Any]:
+        wiring, stack = self._wiring, self._station
+        if interface not in wiring.addresses or (wiring.keys and interface not in wiring.hub_keys):
+            hub = "an oracle" if interface == AIR else "an MBS"
             raise ClusterError(f"this run needs {hub}, and this node has none. Give its address")
-        keys = (wiring.keys, wiring.hub_keys[channel]) if wiring.keys else None
-        spoke = self._spokes[channel] = Spoke(
+        keys = (wiring.keys, wiring.hub_keys[interface]) if wiring.keys else None
+        spoke = self._spokes[interface] = Spoke(
             self._context,
-            wiring.addresses[channel],
-            station.link,
-            station.largest_frame,
+            wiring.addresses[interface],
+            stack.link,
+            stack.largest_frame,
             keys,
             wiring.watch_handshakes,
         )
-        self._watch(spoke.inbox, self._reader(channel, spoke.inbox))
-        self._senders[channel] = spoke.out.send
+        self._watch(spoke.inbox, self._reader(interface, spoke.inbox))
+        self._senders[interface] = spoke.out.send
         return spoke.out.send

@@ -41,7 +41,7 @@ def visit(socket: Socket, keys: KeyPair, hub_key: str) -> None:
     socket.curve_serverkey = hub_key.encode()
 
 
-class Doorkeeper:
+class ZapHandler:
     """Answers libzmq's questions about who may connect (RFC 27).
 
     Without one any key is admitted, so it must exist before the hub binds. It lives in the node's

@@ -1,4 +1,4 @@
-"""The two ends of a channel.
+"""The two ends of an interface.
 
 A hub publishes on XPUB and gathers on PULL. Each of its spokes has a SUB and a PUSH. So a spoke
 reads one socket, a message is one frame, and nothing depends on which connection brought it.
@@ -13,7 +13,7 @@ import zmq
 from common.errors import ClusterError
 from common.transport import security
 from common.transport.address import Address, is_loopback
-from common.transport.security import Doorkeeper, KeyPair, Socket
+from common.transport.security import KeyPair, Socket, ZapHandler
 from common.wire.codec import topic
 from common.wire.messages import EVERYONE
 
@@ -32,7 +32,7 @@ def _socket(context: zmq.Context[Socket], kind: int, host: str, largest_frame: i
     socket = context.socket(kind)
     socket.linger = 0 if kind in (zmq.SUB, zmq.PULL) else _LINGER_MS
     socket.ipv6 = ":" in host
-    # libzmq hangs up on a larger frame without a word, so the station's own limit lies lower.
+    # libzmq hangs up on a larger frame without a word, so the stack's own limit lies lower.
     socket.maxmsgsize = max(2 * largest_frame, 2**24)
     socket.tcp_keepalive, socket.tcp_keepalive_idle, socket.tcp_keepalive_intvl = 1, 30, 10
     return socket
@@ -47,7 +47,7 @@ class Hub:
         keys: KeyPair | None,
         admitted: Container[str],
     ) -> None:
-        self.doorkeeper = Doorkeeper(context, admitted) if keys else None
+        self.zap_handler = ZapHandler(context, admitted) if keys else None
         self.out = _socket(context, zmq.XPUB, address.host, 0)
         self.inbox = _socket(context, zmq.PULL, address.host, largest_frame)
         ports = []

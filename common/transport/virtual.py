@@ -1,4 +1,4 @@
-"""Runs stations in one process, on a clock that jumps from one event to the next."""
+"""Runs stacks in one process, on a clock that jumps from one event to the next."""
 
 import heapq
 from collections.abc import Callable
@@ -7,11 +7,11 @@ from itertools import count
 from math import inf
 
 from common.protocol.machine import Job
-from common.transport.station import Station
+from common.transport.stack import Stack
 from common.wire.messages import EVERYONE
 
-Tamper = Callable[[Station, Station, int, bytes], list[float]]
-"""Given sender, receiver, channel and frame, the delay of each copy that arrives."""
+Tamper = Callable[[Stack, Stack, int, bytes], list[float]]
+"""Given sender, receiver, interface and frame, the delay of each copy that arrives."""
 
 
 class VirtualNetwork:
@@ -19,54 +19,54 @@ class VirtualNetwork:
 
     def __init__(self, tamper: Tamper | None = None) -> None:
         self.now = 0.0
-        self.active: Station | None = None
-        """The station that is running, or that ran last."""
+        self.active: Stack | None = None
+        """The stack that is running, or that ran last."""
         self._tamper = tamper
-        self._agenda: list[tuple[float, int, Station | None, Callable[[], None]]] = []
+        self._agenda: list[tuple[float, int, Stack | None, Callable[[], None]]] = []
         self._order = count()
-        self._alarms: dict[Station, float] = {}
-        self._hubs: dict[int, Station] = {}
-        self._spokes: dict[int, dict[int, Station]] = {}
+        self._alarms: dict[Stack, float] = {}
+        self._hubs: dict[int, Stack] = {}
+        self._spokes: dict[int, dict[int, Stack]] = {}
 
-    def add(self, station: Station) -> None:
-        """Start a station. Hubs must be added before their spokes send anything."""
-        station.driver = _Plug(self, station)
-        if station.hub is not None:
-            self._hubs[station.hub], self._spokes[station.hub] = station, {}
-        self._alarms[station] = inf
-        self._set_alarm(station)
+    def add(self, stack: Stack) -> None:
+        """Start a stack. Hubs must be added before their spokes send anything."""
+        stack.driver = _Plug(self, stack)
+        if stack.hub is not None:
+            self._hubs[stack.hub], self._spokes[stack.hub] = stack, {}
+        self._alarms[stack] = inf
+        self._set_alarm(stack)
 
-    def remove(self, station: Station) -> None:
-        """End a station without a word, as a crash does."""
-        if self._alarms.pop(station, None) is not None:
-            for channel, spokes in self._spokes.items():
-                if spokes.pop(station.link, None):
-                    self._hubs[channel].unsubscribed(station.link)
+    def remove(self, stack: Stack) -> None:
+        """End a stack without a word, as a crash does."""
+        if self._alarms.pop(stack, None) is not None:
+            for interface, spokes in self._spokes.items():
+                if spokes.pop(stack.link, None):
+                    self._hubs[interface].unsubscribed(stack.link)
 
-    def is_running(self, station: Station) -> bool:
-        return station in self._alarms
+    def is_running(self, stack: Stack) -> bool:
+        return stack in self._alarms
 
-    def at(self, time: float, action: Callable[[], None], station: Station | None = None) -> None:
-        heapq.heappush(self._agenda, (time, next(self._order), station, action))
+    def at(self, time: float, action: Callable[[], None], stack: Stack | None = None) -> None:
+        heapq.heappush(self._agenda, (time, next(self._order), stack, action))
 
     def step(self) -> bool:
-        """Carry out the next event. False once every station has ended."""
+        """Carry out the next event. False once every stack has ended."""
         if not self._alarms:
             return False
-        self.now, _, station, action = heapq.heappop(self._agenda)
-        if station is None:
+        self.now, _, stack, action = heapq.heappop(self._agenda)
+        if stack is None:
             action()
-        elif station in self._alarms:
-            self.active = station
+        elif stack in self._alarms:
+            self.active = stack
             action()
-            if station.machine.finished:
-                self.remove(station)
+            if stack.machine.finished:
+                self.remove(stack)
             else:
-                self._set_alarm(station)
+                self._set_alarm(stack)
         return True
 
-    def carry(self, sender: Station, channel: int, link: int, frame: bytes) -> None:
-        hub, spokes = self._hubs[channel], self._spokes[channel]
+    def carry(self, sender: Stack, interface: int, link: int, frame: bytes) -> None:
+        hub, spokes = self._hubs[interface], self._spokes[interface]
         if sender is hub:
             receivers = list(spokes.values()) if link == EVERYONE else [spokes[link]]
         else:
@@ -75,36 +75,38 @@ class VirtualNetwork:
                 spokes[link] = sender
                 self.at(self.now, partial(self._subscribe, hub, sender), hub)
         for receiver in receivers:
-            for delay in self._tamper(sender, receiver, channel, frame) if self._tamper else (0,):
-                self.at(self.now + delay, partial(self._arrive, receiver, channel, frame), receiver)
+            for delay in self._tamper(sender, receiver, interface, frame) if self._tamper else (0,):
+                self.at(
+                    self.now + delay, partial(self._arrive, receiver, interface, frame), receiver
+                )
 
-    def _subscribe(self, hub: Station, spoke: Station) -> None:
+    def _subscribe(self, hub: Stack, spoke: Stack) -> None:
         if spoke in self._alarms:
             hub.subscribed(spoke.link, self.now)
 
-    def _arrive(self, receiver: Station, channel: int, frame: bytes) -> None:
-        receiver.receive(channel, frame, self.now)
+    def _arrive(self, receiver: Stack, interface: int, frame: bytes) -> None:
+        receiver.receive(interface, frame, self.now)
 
-    def _set_alarm(self, station: Station) -> None:
-        deadline = max(station.deadline, self.now)
-        if deadline < self._alarms[station]:
-            self._alarms[station] = deadline
-            self.at(deadline, partial(self._ring, station, deadline), station)
+    def _set_alarm(self, stack: Stack) -> None:
+        deadline = max(stack.deadline, self.now)
+        if deadline < self._alarms[stack]:
+            self._alarms[stack] = deadline
+            self.at(deadline, partial(self._ring, stack, deadline), stack)
 
-    def _ring(self, station: Station, deadline: float) -> None:
-        if self._alarms[station] == deadline:
-            self._alarms[station] = inf
-            station.tick(self.now)
+    def _ring(self, stack: Stack, deadline: float) -> None:
+        if self._alarms[stack] == deadline:
+            self._alarms[stack] = inf
+            stack.tick(self.now)
 
 
 class _Plug:
-    def __init__(self, network: VirtualNetwork, station: Station) -> None:
-        self._network, self._station = network, station
+    def __init__(self, network: VirtualNetwork, stack: Stack) -> None:
+        self._network, self._station = network, stack
 
-    def send(self, channel: int, link: int, frame: bytes) -> bool:
-        self._network.carry(self._station, channel, link, frame)
+    def send(self, interface: int, link: int, frame: bytes) -> bool:
+        self._network.carry(self._station, interface, link, frame)
         return True
 
     def start(self, job: Job) -> None:
-        network, station = self._network, self._station
-        network.at(network.now, lambda: station.job_done(job, job.work(), network.now), station)
+        network, stack = self._network, self._station
+        network.at(network.now, lambda: stack.job_done(job, job.work(), network.now), stack)

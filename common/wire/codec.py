@@ -48,7 +48,7 @@ class Encoder:
         return frame
 
 
-def decode(channel: int, frame: bytes) -> Envelope:
+def decode(interface: int, frame: bytes) -> Envelope:
     """The message in a frame. Any frame that is not exactly a valid one raises `Dropped`."""
     try:
         link, version, number, run, round_, fields = msgpack.unpackb(
@@ -69,7 +69,7 @@ def decode(channel: int, frame: bytes) -> Envelope:
     message = _new(kind, fields)
     if valid and not valid(message):
         raise Dropped("invalid")
-    envelope: Envelope = _new(Envelope, (channel, link, run, round_, message))
+    envelope: Envelope = _new(Envelope, (interface, link, run, round_, message))
     return envelope
 
 

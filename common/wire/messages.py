@@ -12,7 +12,7 @@ MOST_WATTS = 1e250
 PRICE_RANGE = 1e-160, 1e160
 
 
-# A stance is how cells stand at a price, as two bits. That of several is the AND of theirs.
+# A flags is how cells stand at a price, as two bits. That of several is the AND of theirs.
 SETTLED = 1
 """They are at their best response."""
 PINNED = 2
@@ -118,10 +118,10 @@ class Report(NamedTuple):
     """The interference that the cells cause at this price, or under quoted feedback would cause."""
 
     interference: float
-    stance: int
+    flags: int
 
     def valid(self) -> bool:
-        return 0 <= self.interference < MOST_WATTS and 0 <= self.stance <= BOTH
+        return 0 <= self.interference < MOST_WATTS and 0 <= self.flags <= BOTH
 
 
 class PeakQuery(NamedTuple):
@@ -181,23 +181,23 @@ class Transmit(NamedTuple):
     phase: int
     slot: int
     powers: bytes
-    stance: int
+    flags: int
     """Sent as a tone that everyone hears. Cells that have not settled get another slot."""
 
     def valid(self) -> bool:
-        return 0 <= self.stance <= BOTH
+        return 0 <= self.flags <= BOTH
 
 
 class Heard(NamedTuple):
-    """The cross interference at each HBS in that slot, and the stance of all the cells."""
+    """The cross interference at each HBS in that slot, and the flags of all the cells."""
 
     phase: int
     slot: int
     interference: bytes
-    stance: int
+    flags: int
 
     def valid(self) -> bool:
-        return 0 <= self.stance <= BOTH
+        return 0 <= self.flags <= BOTH
 
 
 class Void(NamedTuple):
@@ -208,10 +208,10 @@ class Measurement(NamedTuple):
     """The total that the MBS's receiver hears in a round's last slot."""
 
     interference: float
-    stance: int
+    flags: int
 
     def valid(self) -> bool:
-        return 0 <= self.interference < MOST_WATTS and 0 <= self.stance <= BOTH
+        return 0 <= self.interference < MOST_WATTS and 0 <= self.flags <= BOTH
 
 
 class ReserveQuery(NamedTuple):
@@ -275,7 +275,7 @@ class Phase(IntEnum):
 
 
 BACKHAUL, AIR = 0, 1
-"""The two channels: to and from the MBS, and to and from the oracle."""
+"""The two interfaces: to and from the MBS, and to and from the oracle."""
 
 EVERYONE = 0
 """The link of a broadcast."""
@@ -284,7 +284,7 @@ EVERYONE = 0
 class Envelope(NamedTuple):
     """A message with its header."""
 
-    channel: int
+    interface: int
     link: int
     """The end that is not the hub: the sender on the way up, the receiver on the way down."""
     run: int

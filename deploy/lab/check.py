@@ -7,29 +7,29 @@ from typing import Any
 from common.errors import ClusterError
 from common.protocol.version import __version__
 from common.transport.address import Address
-from deploy.hosts import Host, dismiss
 from deploy.lab.install import Finding
 from deploy.lab.inventory import Inventory
 from deploy.lab.ssh import site_of
-from deploy.pipes import Pipes
-from deploy.supervisor import BEAT_SECONDS
+from deploy.local.hosts import Host, close_hosts
+from deploy.local.pipes import Pipes
+from deploy.local.supervisor import HEARTBEAT_SECONDS
 
 _ANSWER_SECONDS = 30.0
 
 
 def check(inventory: Inventory) -> list[Finding]:
     """It uses the connections and the supervisors that a run would."""
-    visit = _Visit()
+    visit = _Check()
     try:
         findings = [*visit.connect(inventory)]
         for role in inventory.hubs:
             findings += visit.try_hub(inventory, role)
         return sorted(findings, key=lambda finding: list(inventory.hosts).index(finding.host))
     finally:
-        dismiss(visit.hosts.values(), visit.pipes)
+        close_hosts(visit.hosts.values(), visit.pipes)
 
 
-class _Visit:
+class _Check:
     def __init__(self) -> None:
         self.pipes = Pipes()
         self.hosts: dict[str, Host] = {}
@@ -81,8 +81,8 @@ class _Visit:
                 self.hosts[name].order(*order)
         deadline, beat = monotonic() + _ANSWER_SECONDS, monotonic()
         while not self._answers.keys() >= orders.keys() and monotonic() < deadline:
-            self.pipes.serve(BEAT_SECONDS)
-            if monotonic() > beat + BEAT_SECONDS:
+            self.pipes.serve(HEARTBEAT_SECONDS)
+            if monotonic() > beat + HEARTBEAT_SECONDS:
                 beat = monotonic()
                 for host in self.hosts.values():
                     host.order("beat")

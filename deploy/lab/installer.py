@@ -36,7 +36,7 @@ def install() -> None:
         # A wheel replaces one of the same version too.
         attempt(remedy, *pip, "--force-reinstall", "--no-deps", Path(folder, order["main"]))
         attempt(remedy, *pip, Path(folder, order["main"]))
-    check = "import femtobed, deploy.supervisor; print(femtobed.__version__)"
+    check = "import femtobed, deploy.local.supervisor; print(femtobed.__version__)"
     version = attempt("Remove the venv, and install again", python, "-I", "-c", check)
     print("femtobed: " + json.dumps(version.strip()))
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from common.errors import InputError, suggestion
+from common.files.text import read_toml
 from common.protocol.settings import MAX_PROCESSES
-from common.scenario.files import read_toml
 from common.transport.address import Address, is_loopback, parse_address
 
 FORMAT = 1

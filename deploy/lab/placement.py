@@ -8,11 +8,10 @@ import numpy as np
 from common.errors import InputError, listing, suggestion
 from common.game.network import Indices
 from common.protocol.settings import DEFAULT_PROCESSES, MAX_PROCESSES, Settings
-from common.scenario.model import Scenario
-from deploy.cast import NodeSpec, even_groups
-from deploy.hosts import Post
 from deploy.lab.inventory import REST, Inventory, LabHost
 from deploy.lab.ssh import site_of
+from deploy.local.hosts import Location
+from deploy.specs import Game, NodeSpec, even_groups
 
 
 @dataclass(frozen=True)
@@ -25,19 +24,19 @@ class Layout:
     def host_of(self, spec: NodeSpec) -> LabHost:
         return self.homes[spec.seat] if spec.role == "hbs" else self.inventory.hubs[spec.role].host
 
-    def posts(self, specs: Sequence[NodeSpec]) -> list[Post]:
+    def locations(self, specs: Sequence[NodeSpec]) -> list[Location]:
         sites = {name: site_of(host) for name, host in self.inventory.hosts.items()}
-        posts = []
+        locations = []
         for spec in specs:
             site, hub = sites[self.host_of(spec).name], self.inventory.hubs.get(spec.role)
-            posts.append(Post(site, hub.bind, hub.address.host) if hub else Post(site))
-        return posts
+            locations.append(Location(site, hub.bind, hub.address.host) if hub else Location(site))
+        return locations
 
 
-def lay_out(inventory: Inventory, scenario: Scenario, settings: Settings) -> Layout:
-    if settings.needs_oracle(scenario.dense) and "oracle" not in inventory.hubs:
+def lay_out(inventory: Inventory, game: Game, settings: Settings) -> Layout:
+    if settings.needs_oracle(game.dense) and "oracle" not in inventory.hubs:
         raise InputError(f"{inventory.path}: this run needs an oracle. Add [oracle], like [mbs].")
-    shares = _shares(inventory, scenario)
+    shares = _shares(inventory, game)
     counts = [host.processes or DEFAULT_PROCESSES for host in shares]
     if settings.processes is not None:
         counts = _divide(settings.processes, [len(cells) for cells in shares.values()])
@@ -51,8 +50,8 @@ def lay_out(inventory: Inventory, scenario: Scenario, settings: Settings) -> Lay
     return Layout(inventory, [group for group, _ in placed], [host for _, host in placed])
 
 
-def _shares(inventory: Inventory, scenario: Scenario) -> dict[LabHost, Indices]:
-    index = {name: i for i, name in enumerate(scenario.names)}
+def _shares(inventory: Inventory, game: Game) -> dict[LabHost, Indices]:
+    index = {name: i for i, name in enumerate(game.names)}
     holder: dict[str, str] = {}
     for host in inventory.hosts.values():
         place = f"{inventory.path}, [hosts.{host.name}], cells"
@@ -73,7 +72,7 @@ def _shares(inventory: Inventory, scenario: Scenario) -> dict[LabHost, Indices]:
         shares |= dict(zip(takers, np.array_split(rest, len(takers)), strict=True))
     elif len(rest):
         raise InputError(
-            f"{inventory.path}: no host runs {listing(scenario.names[i] for i in rest)}. "
+            f"{inventory.path}: no host runs {listing(game.names[i] for i in rest)}. "
             f'List them under a host, or give one cells = "{REST}".'
         )
     return {host: cells for host, cells in shares.items() if len(cells)}

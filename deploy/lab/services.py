@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from common.errors import ClusterError, InputError
+from common.files.text import read_text
 from common.protocol.version import __version__
-from common.scenario.files import read_text
 from common.transport.address import MBS_PORT, ORACLE_PORT, Address
 from deploy.assembly import assemble
-from deploy.cast import NodeSpec
 from deploy.lab.inventory import LabHost
 from deploy.lab.placement import Layout
+from deploy.specs import NodeSpec
 
 FORMAT = 1
 SETTINGS_FOLDER = ".femtobed/nodes"
@@ -49,7 +49,7 @@ def write_services(specs: Sequence[NodeSpec], layout: Layout, folder: Path) -> l
     units = []
     for spec in specs:
         host = layout.host_of(spec)
-        node = spec.role if spec.role != "hbs" else f"hbs{spec.seat + 1}"
+        node = spec.id
         (folder / host.name).mkdir(mode=0o700, exist_ok=True)
         content = {"format": FORMAT, "version": __version__, **vars(_addressed(spec, layout))}
         # It holds a secret key, so it is private from its first byte.

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-from deploy.hosts import SUPERVISOR_ARGUMENTS, Site, local_site
 from deploy.lab.inventory import LabHost
+from deploy.local.hosts import SUPERVISOR_ARGUMENTS, Site, local_site
 
 # No prompt could be answered, and no wait may be endless. All else is left to the user's config.
 _OPTIONS = ("BatchMode=yes", "ConnectTimeout=10", "ServerAliveInterval=5", "ServerAliveCountMax=3")

@@ -15,10 +15,10 @@ from rich.table import Table
 from rich.text import Text
 
 from common.errors import listing
-from common.scenario.units import to_dbm
 from femtobed.cli.exits import EXIT_CODES, complain, printable
-from femtobed.phrases import CHANNEL_WAITS, block_means, duration, power, times
-from femtobed.results import Result, RunResult
+from femtobed.results.phrases import CHANNEL_WAITS, block_means, duration, power, times
+from femtobed.results.types import Result, RunResult
+from femtobed.scenarios.units import to_dbm
 
 _MOST_ROWS = 40
 _REDRAW_SECONDS = 0.1

@@ -19,7 +19,7 @@ def paper(out: str | None) -> None:
       femtobed paper --out figures
     """
     from femtobed.cli.display import progress_line
-    from femtobed.recording import fresh_path
+    from femtobed.records.write import fresh_path
 
     folder = Path(out) if out else fresh_path("paper-")
     with progress_line() as progress:

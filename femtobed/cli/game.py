@@ -32,8 +32,8 @@ def run_and_print(
     json: bool,
     **settings: Any,
 ) -> None:
+    from femtobed.api.solve import resolve
     from femtobed.cli.display import conclude, progress_line
-    from femtobed.solving import resolve
 
     network = resolve(scenario, limit_in_watts(limit, limit_dbm))
     with progress_line() as progress:
@@ -55,8 +55,8 @@ def solve(
     Example:
       femtobed solve --pricing nonuniform --limit 0.2
     """
+    from femtobed.api.solve import resolve
     from femtobed.cli.display import conclude
-    from femtobed.solving import resolve
 
     network = resolve(scenario, limit_in_watts(limit, limit_dbm))
     conclude(femtobed.solve(network, **settings), json, network.show_dbm or limit_dbm is not None)

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 import femtobed
-from common.scenario.layouts.parameters import LAYOUTS, Layout
+from femtobed.scenarios.layouts.parameters import LAYOUTS, Layout
 
 
 @click.group()
@@ -22,7 +22,7 @@ def generate() -> None:
 
 def _command(name: str, layout: type[Layout]) -> click.Command:
     def write(out: str | None, **parameters: Any) -> None:
-        from femtobed.generating import scenario_path
+        from femtobed.api.generate import scenario_path
 
         out = out or f"{name}-{parameters['seed']}"
         scenario = femtobed.generate(name, out=out, **parameters)

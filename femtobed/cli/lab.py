@@ -64,11 +64,12 @@ def check(inventory: Path, scenario: str | None) -> None:
     from deploy.lab.check import check
     from deploy.lab.inventory import load_inventory
     from deploy.lab.placement import lay_out
-    from femtobed.solving import resolve
+    from femtobed.api.solve import resolve
+    from femtobed.scenarios.model import game_of
 
     hosts = load_inventory(inventory)
     if scenario is not None:
-        lay_out(hosts, resolve(scenario), Settings())
+        lay_out(hosts, game_of(resolve(scenario)), Settings())
     _report(check(hosts))
 
 
@@ -108,8 +109,8 @@ def services(
     Example:
       femtobed lab services lab.toml examples/dense.toml --out deployment
     """
-    from femtobed.solving import resolve
-    from femtobed.standing import write_deployment
+    from femtobed.api.services import write_deployment
+    from femtobed.api.solve import resolve
 
     network = resolve(scenario, limit_in_watts(limit, limit_dbm))
     units, verified = write_deployment(inventory, network, settings, Path(out))

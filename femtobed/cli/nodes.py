@@ -92,15 +92,15 @@ def _serve(
     role: str, json: bool, settings: str | None, insecure: bool = False, **given: Any
 ) -> None:
     from deploy.lab.services import load_settings
-    from femtobed.by_hand import check_exposure, serve_by_hand, spec_by_hand
+    from femtobed.api.single_node import check_exposure, serve_alone, spec_for_one_node
 
     source = click.get_current_context().get_parameter_source
     if settings and any(source(name) is ParameterSource.COMMANDLINE for name in given):
         raise InputError("--settings holds all that a node needs. Leave the rest out.")
-    spec = load_settings(Path(settings), role) if settings else spec_by_hand(role, **given)
+    spec = load_settings(Path(settings), role) if settings else spec_for_one_node(role, **given)
     if not insecure:
         check_exposure(spec)
-    outcome = serve_by_hand(spec)
+    outcome = serve_alone(spec)
     if json:
         click.echo(json_module.dumps(outcome, allow_nan=False))
     else:

@@ -133,6 +133,6 @@ def limit_in_watts(limit: float | None, limit_dbm: float | None) -> float | None
         return limit
     if limit is not None:
         raise InputError("--limit and --limit-dbm say the same thing. Give one of them.")
-    from common.scenario.units import from_dbm
+    from femtobed.scenarios.units import from_dbm
 
     return from_dbm(limit_dbm)

@@ -38,8 +38,8 @@ def overhead(
     from femtobed.cli.display import print_table, progress_line
     from femtobed.experiments.caveats import digest
     from femtobed.experiments.schemes import meaning
-    from femtobed.phrases import duration
-    from femtobed.recording import fresh_path
+    from femtobed.records.write import fresh_path
+    from femtobed.results.phrases import duration
 
     grid = {"sizes": numbers("--sizes", sizes, int), "schemes": schemes, "backhauls": backhauls}
     folder = Path(out) if out else fresh_path("overhead-")

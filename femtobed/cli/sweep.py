@@ -12,9 +12,9 @@ from click.core import ParameterSource
 
 import femtobed
 from common.errors import ClusterError, InputError
-from common.scenario.layouts.parameters import LAYOUTS
 from femtobed.cli.exits import complain
 from femtobed.cli.options import numbers, options, scheme_option
+from femtobed.scenarios.layouts.parameters import LAYOUTS
 
 _RUN_OPTIONS = "backhaul", "processes", "tolerance", "max_rounds", "start_price", "step", "response"
 _MOST_LIMITS = 10_000
@@ -59,7 +59,7 @@ def sweep(
     from femtobed.experiments import caveats
     from femtobed.experiments.averages import averages, left_out
     from femtobed.experiments.schemes import meaning
-    from femtobed.recording import fresh_path
+    from femtobed.records.write import fresh_path
 
     source = click.get_current_context().get_parameter_source
     for name in _RUN_OPTIONS:
@@ -127,7 +127,7 @@ def _change(text: str) -> tuple[str, Any]:
 
 
 def _limits(watts: str | None, dbm: str | None) -> list[float] | None:
-    from common.scenario.units import from_dbm
+    from femtobed.scenarios.units import from_dbm
 
     if dbm is None:
         return numbers("--limits", watts, float) or None

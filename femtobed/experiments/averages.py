@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from femtobed.experiments.schemes import label
-from femtobed.plots import add_legend, line_style, new_figure, own_style, save
+from femtobed.figures.style import add_legend, line_style, new_figure, own_style, save
 
 _MEASURES = {
     "revenue": "Revenue (utility units)",

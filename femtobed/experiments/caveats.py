@@ -8,7 +8,7 @@ from typing import Any
 
 from common.errors import listing
 from femtobed.experiments.schemes import SOLVE_OPTIONS, parse_scheme
-from femtobed.spreadsheet import write_csv
+from femtobed.records.spreadsheet import write_csv
 
 Rows = Sequence[Mapping[str, Any]]
 

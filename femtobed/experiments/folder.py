@@ -16,8 +16,8 @@ from common.errors import ClusterError, InputError
 from common.protocol.version import __version__
 from femtobed.experiments.schemes import method_of, parse_scheme
 from femtobed.experiments.trials import Row, Trial
-from femtobed.recording import append_line, claim_folder
-from femtobed.records import read_lines
+from femtobed.records.read import read_lines
+from femtobed.records.write import append_line, claim_folder
 
 FORMAT = 2
 NO_INDOOR_CAP = 1e6

@@ -6,15 +6,22 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+from femtobed.api.generate import generate
+from femtobed.api.options import make_settings
+from femtobed.api.run import run
 from femtobed.experiments.caveats import write_with_warnings
 from femtobed.experiments.schemes import label, method_of, parse_scheme
-from femtobed.generating import generate
-from femtobed.options import make_settings
-from femtobed.plots import add_legend, line_style, new_figure, own_style, plain_log_scale, save
-from femtobed.recording import claim_folder
-from femtobed.results import RunResult
-from femtobed.running import run
-from femtobed.transcript import Progress
+from femtobed.figures.style import (
+    add_legend,
+    line_style,
+    new_figure,
+    own_style,
+    plain_log_scale,
+    save,
+)
+from femtobed.records.write import claim_folder
+from femtobed.results.collector import Progress
+from femtobed.results.types import RunResult
 
 SIZES = (3, 10, 30)
 SCHEMES = ("secant", "bisection", "secant/measured", "secant/quoted", "nonuniform/central")

@@ -10,15 +10,15 @@ import numpy as np
 from common.errors import ClusterError
 from common.game.network import Array
 from common.protocol.settings import PRICINGS
-from common.scenario.model import paper_example, with_more_noise
+from femtobed.api.run import run
+from femtobed.api.solve import solve
 from femtobed.experiments import claims, ranges
-from femtobed.plots import add_legend, line_style, new_figure, own_style, save
-from femtobed.recording import claim_folder
-from femtobed.records import load_run
-from femtobed.running import run
-from femtobed.solving import solve
-from femtobed.spreadsheet import write_csv
-from femtobed.transcript import Progress
+from femtobed.figures.style import add_legend, line_style, new_figure, own_style, save
+from femtobed.records.read import load_run
+from femtobed.records.spreadsheet import write_csv
+from femtobed.records.write import claim_folder
+from femtobed.results.collector import Progress
+from femtobed.scenarios.model import paper_example, with_more_noise
 
 _LIMITS = np.logspace(-2, 3, 101)
 _BOUNDS = (0.0, 0.5, 2.0)

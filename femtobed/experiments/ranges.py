@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from common.protocol.settings import Settings
-from common.scenario.model import network_of, paper_example
-from femtobed.solving import solve
+from femtobed.api.solve import solve
+from femtobed.scenarios.model import network_of, paper_example
 from mbs_node.searches import Subgradient
 
 START_PRICE, STEP, ACCURACY = 1e-3, 1e-3, 1e-6

@@ -14,18 +14,18 @@ import numpy as np
 from common.errors import InputError
 from common.protocol.settings import OBJECTIVES, PRICINGS, check_choice
 from common.protocol.version import __version__
-from common.scenario.layouts.parameters import Office
-from common.scenario.model import Scenario
+from femtobed.api.options import make_settings
+from femtobed.api.solve import ScenarioLike, as_played, resolve
 from femtobed.experiments import caveats
 from femtobed.experiments.averages import averages, draw_averages
 from femtobed.experiments.folder import NO_INDOOR_CAP, Definition, open_folder, read_definition
 from femtobed.experiments.schemes import SOLVE_OPTIONS, parse_scheme
 from femtobed.experiments.trials import Row, Setup, Source, Trial
 from femtobed.experiments.workers import dask, local
-from femtobed.options import make_settings
-from femtobed.solving import ScenarioLike, as_played, resolve
-from femtobed.spreadsheet import write_csv
-from femtobed.transcript import Progress
+from femtobed.records.spreadsheet import write_csv
+from femtobed.results.collector import Progress
+from femtobed.scenarios.layouts.parameters import Office
+from femtobed.scenarios.model import Scenario
 
 _DEFAULT_DROPS = 20
 _DEFAULT_SPAN_DB = np.arange(-20, 21, 5)

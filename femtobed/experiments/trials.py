@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 
 from common.errors import ClusterError
 from common.protocol.version import __version__
-from common.scenario.model import Scenario, network_of, with_gains
-from common.scenario.units import to_dbm
+from femtobed.api.generate import generate
+from femtobed.api.run import one_thread, run
+from femtobed.api.solve import solve
 from femtobed.experiments.schemes import method_of, parse_scheme
-from femtobed.generating import generate
-from femtobed.results import Result
-from femtobed.running import one_thread, run
-from femtobed.solving import solve
-from oracle_node.air import Channel, Fading
+from femtobed.results.types import Result
+from femtobed.scenarios.model import Scenario, network_of, with_gains
+from femtobed.scenarios.units import to_dbm
+from oracle_node.air import ChannelGains, Fading
 
 Row = dict[str, Any]
 
@@ -36,7 +36,9 @@ class Source:
         if not self.fades:
             return self.scenario
         mean = network_of(self.scenario)
-        fading = Fading(Channel(mean.gain_to_mbs, mean.direct_gain, mean.cross_gain), 0.0, seed)
+        fading = Fading(
+            ChannelGains(mean.gain_to_mbs, mean.direct_gain, mean.cross_gain), 0.0, seed
+        )
         return with_gains(self.scenario, **vars(fading.next_block()))
 
     def describe(self) -> dict[str, Any]:

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from common.protocol.settings import Settings
-from deploy.cast import even_groups
+from deploy.specs import even_groups
 from femtobed import run
-from femtobed.running import conduct, locally
+from femtobed.api.run import locally, run_cluster
 from tests.support.networks import assert_equilibrium, paper, random_network
 from tests.support.processes import lines_of
 from tests.support.relay import Relay
@@ -36,12 +36,12 @@ SEED_WITH_AN_EARLY_LOSS = 3
 def test_the_reported_bytes_equal_those_of_a_relay(scenario, options, secure):
     relay, settings = Relay(), Settings(secure=secure, **options)
 
-    def detour(role, address):
+    def redirect(role, address):
         down, up = (relay.forward(role, port) for port in address[1:])
         return address._replace(down=down, up=up)
 
     groups = even_groups(np.arange(len(scenario)), settings.hbs_processes(len(scenario)))
-    result = conduct(scenario, settings, groups, locally(settings, detour), {})
+    result = run_cluster(scenario, settings, groups, locally(settings, redirect), {})
     relay.close()
 
     traffic = {purpose: part["bytes"] for purpose, part in result.traffic.items()}
@@ -108,10 +108,10 @@ def test_a_real_round_waits_out_the_delay_and_counts_it_as_waiting():
 
 SKEWED = """
 import os, time
-from common.transport import driver, reflex
+from common.transport import driver, fast_path
 from femtobed import Response
 
-driver.monotonic = reflex.monotonic = lambda: time.monotonic() + 86_400 * (1 + os.getpid() % 7)
+driver.monotonic = fast_path.monotonic = lambda: time.monotonic() + 86_400 * (1 + os.getpid() % 7)
 """
 
 

@@ -9,6 +9,7 @@ from deploy.lab.inventory import load_inventory
 from deploy.lab.placement import lay_out
 from deploy.lab.ssh import site_of
 from femtobed import InputError, run, solve
+from femtobed.scenarios.model import game_of
 from tests.support.networks import random_network
 from tests.support.processes import EXAMPLES
 
@@ -65,23 +66,25 @@ def test_a_fault_is_caught_before_launch(inventory, text, words):
 )
 def test_every_cell_needs_exactly_one_host(inventory, more, words):
     with pytest.raises(InputError, match=words):
-        lay_out(inventory(MBS + HOSTS + more), random_network(0, 3), Settings())
+        lay_out(inventory(MBS + HOSTS + more), game_of(random_network(0, 3)), Settings())
 
 
 def test_a_dense_network_needs_an_oracle(inventory):
     with pytest.raises(InputError, match=r"Add \[oracle\]"):
-        lay_out(inventory(MBS + HOSTS), random_network(0, 3, 0.1), Settings())
+        lay_out(inventory(MBS + HOSTS), game_of(random_network(0, 3, 0.1)), Settings())
 
 
 def test_cells_and_processes_are_shared_out(inventory):
     lab = inventory(MBS + HOSTS + 'cells = ["cell4", "cell2"]\n[hosts.c]\ncells = "rest"')
-    layout = lay_out(lab, random_network(0, 8), Settings(processes=4))
+    layout = lay_out(lab, game_of(random_network(0, 8)), Settings(processes=4))
     assert [group.tolist() for group in layout.groups] == [[1, 3], [0, 2], [4, 5], [6, 7]]
     assert [host.name for host in layout.homes] == ["b", "c", "c", "c"]
 
 
 def test_the_example_inventory_fits_any_scenario():
-    layout = lay_out(load_inventory(EXAMPLES / "lab.toml"), random_network(0, 3, 0.1), Settings())
+    layout = lay_out(
+        load_inventory(EXAMPLES / "lab.toml"), game_of(random_network(0, 3, 0.1)), Settings()
+    )
     assert [host.name for host in layout.homes] == ["bench1", "bench1", "bench2"]
 
 

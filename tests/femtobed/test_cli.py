@@ -32,7 +32,7 @@ def test_every_public_name_exists_and_is_documented():
 
 
 def test_run_takes_the_same_options_here_and_in_python():
-    from femtobed.options import RunOptions
+    from femtobed.api.options import RunOptions
 
     flags = {p.name for p in main.commands["run"].params if isinstance(p, click.Option)}
     assert flags - {"limit", "limit_dbm", "out", "json", "in_process"} == set(

@@ -3,13 +3,13 @@ import pytest
 from scipy.stats import kstest
 
 from femtobed import Scenario, run, solve
-from oracle_node.air import Channel, Fading
+from oracle_node.air import ChannelGains, Fading
 from tests.support.networks import random_network
 
 
 def test_gains_are_exponential_about_the_mean_and_correlate_by_rho_squared():
     mean = np.full(50_000, 3.0)
-    fading = Fading(Channel(mean, mean), correlation=0.9, seed=1)
+    fading = Fading(ChannelGains(mean, mean), correlation=0.9, seed=1)
     *_, earlier, later = (fading.next_block() for _ in range(6))
     assert kstest(later.gain_to_mbs / 3, "expon").pvalue > 0.01
     assert np.corrcoef(earlier.gain_to_mbs, later.gain_to_mbs)[0, 1] == pytest.approx(
@@ -27,7 +27,7 @@ def test_each_block_reaches_the_equilibrium_of_its_own_channel(radius, search, f
 
     links = scenario.gain_to_hbs
     direct, cross = (links.diagonal(), links * (1 - np.eye(4))) if radius else (links, None)
-    fading = Fading(Channel(scenario.gain_to_mbs, direct, cross), 0.99, 7)
+    fading = Fading(ChannelGains(scenario.gain_to_mbs, direct, cross), 0.99, 7)
     assert [block["block"] for block in result.blocks] == [1, 2, 3, 4, 5]
     for block in result.blocks:
         now = fading.next_block()

@@ -57,7 +57,7 @@ def scheduled(seed):
             if end < 100:
                 trial.restart(node, end)
     if fatal := random.random() < 0.06:
-        trial.crash(random.randrange(trial.hbs[0]), random.uniform(0, 3))
+        trial.crash(random.choice(trial.hubs), random.uniform(0, 3))
     return trial, fatal
 
 
@@ -128,29 +128,29 @@ def test_a_cell_that_keeps_its_lease_but_never_answers_ends_the_run():
     trial = Trial(paper(), search="bisection", **PACE)
 
     def swallow_reports():
-        station = trial.cluster.stations[trial.hbs[1]]
-        send = station.driver.send
-        station.driver.send = lambda channel, link, frame: (
-            type(decode(channel, frame).message) is Report or send(channel, link, frame)
+        stack = trial.cluster.stacks[trial.hbs[1]]
+        send = stack.driver.send
+        stack.driver.send = lambda interface, link, frame: (
+            type(decode(interface, frame).message) is Report or send(interface, link, frame)
         )
 
     trial.network.at(1, swallow_reports)
     assert "cell2 stayed alive but gave no answer" in trial.run().reason
 
 
-def bombard(trial, target, channel, barrage):
+def bombard(trial, target, interface, barrage):
     def deliver(frame):
-        station = trial.cluster.stations[target]
-        trial.network.at(trial.network.now, partial(arrive, station, frame), station)
+        stack = trial.cluster.stacks[target]
+        trial.network.at(trial.network.now, partial(arrive, stack, frame), stack)
 
-    def arrive(station, frame):
-        station.receive(channel, frame, trial.network.now)
+    def arrive(stack, frame):
+        stack.receive(interface, frame, trial.network.now)
 
     for time, frame in barrage:
         trial.network.at(time, partial(deliver, frame))
 
 
-TARGETS = [(0, BACKHAUL), (0, AIR), (1, AIR), (2, BACKHAUL), (2, AIR)]
+TARGETS = [("mbs", BACKHAUL), ("mbs", AIR), ("oracle", AIR), ("hbs1", BACKHAUL), ("hbs1", AIR)]
 SCHEMES = st.fixed_dictionaries(
     {
         "search": st.sampled_from(["secant", "central"]),
@@ -177,7 +177,7 @@ def test_no_frame_makes_a_node_raise_or_hang_even_with_the_runs_own_id(target, s
 
 
 @settings(max_examples=100)
-@given(st.sampled_from([(0, BACKHAUL), (1, AIR)]), barrages(st.integers(1, 5)))
+@given(st.sampled_from([("mbs", BACKHAUL), ("oracle", AIR)]), barrages(st.integers(1, 5)))
 def test_frames_of_another_run_change_nothing(target, barrage):
     scenario = random_network(0, 2, 0.01)
     # Joining takes less than half a second.

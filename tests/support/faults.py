@@ -8,38 +8,41 @@ import numpy as np
 from common.errors import ClusterError
 from common.protocol.settings import Settings
 from common.wire.messages import BACKHAUL
-from deploy.cast import cast, even_groups, new_run_id
 from deploy.in_process import VirtualCluster
-from femtobed.summing_up import sum_up
-from femtobed.transcript import Transcript
+from deploy.specs import even_groups, new_run_id, node_specs
+from femtobed.results.collector import Collector
+from femtobed.results.of_run import result_of_run
+from femtobed.scenarios.model import game_of
 from hbs_node.machine import Hbs
 
 LONGEST_SECONDS = 2_000
 
 
 class Trial:
-    """Nodes are numbered as in the cast: the MBS, any oracle, then the HBSs."""
+    """Nodes go by their ids, which `hubs` and `hbs` list."""
 
     def __init__(self, scenario, seed=0, run=None, **options):
         self.scenario, self.settings = scenario, Settings(seed=seed, **options)
         self.random = Random(seed)
         cells = len(scenario)
         self.groups = even_groups(np.arange(cells), self.settings.hbs_processes(cells))
-        self.specs = cast(scenario, self.settings, self.groups, run or new_run_id())
-        self.hbs = list(range(len(self.specs) - len(self.groups), len(self.specs)))
-        self.transcript = Transcript(scenario.interference_limit, secure=False)
-        self.cluster = VirtualCluster(self.specs, self.transcript, self._tamper)
+        specs = node_specs(game_of(scenario), self.settings, self.groups, run or new_run_id())
+        self.specs = {spec.id: spec for spec in specs}
+        self.hubs = [spec.id for spec in specs if spec.role != "hbs"]
+        self.hbs = [spec.id for spec in specs if spec.role == "hbs"]
+        self.collector = Collector(scenario.interference_limit, secure=False)
+        self.cluster = VirtualCluster(specs, self.collector, self._tamper)
         self.network = self.cluster.network
         self.loss = self.duplication = self.straggling = 0.0
         self.peak = 0.0
         self._cuts = []
 
     def crash(self, node, at):
-        self.network.at(at, lambda: self.network.remove(self.cluster.stations[node]))
+        self.network.at(at, lambda: self.network.remove(self.cluster.stacks[node]))
 
     def restart(self, node, at):
         spec = replace(self.specs[node], nonce=self.random.randrange(1, 2**18))
-        self.network.at(at, lambda: self.cluster.start(node, spec))
+        self.network.at(at, lambda: self.cluster.start(spec))
 
     def cut(self, node, start, end, ways=("up", "down")):
         """The backhaul loses what the node sends or is sent. The air holds it, as TCP would."""
@@ -47,8 +50,8 @@ class Trial:
 
     def on_air(self):
         """Asked of the cells themselves, between slots too, and not of the oracle."""
-        stations = [s for s in self.cluster.stations.values() if self.network.is_running(s)]
-        cells = [s.machine.cells for s in stations if isinstance(s.machine, Hbs)]
+        stacks = [s for s in self.cluster.stacks.values() if self.network.is_running(s)]
+        cells = [s.machine.cells for s in stacks if isinstance(s.machine, Hbs)]
         return sum(each.own.gain_to_mbs @ each.powers() for each in cells)
 
     def run(self, watch=False):
@@ -66,16 +69,16 @@ class Trial:
                     self.peak = max(self.peak, self.on_air())
         except ClusterError as error:
             failure = str(error)
-        return sum_up(self.scenario, self.settings, self.groups, self.transcript, failure)
+        return result_of_run(self.scenario, self.settings, self.groups, self.collector, failure)
 
-    def _tamper(self, sender, receiver, channel, frame):
+    def _tamper(self, sender, receiver, interface, frame):
         now, held_until = self.network.now, 0.0
         for node, start, end, ways in self._cuts:
-            station = self.cluster.stations[node]
-            way = "up" if sender is station else "down" if receiver is station else None
+            stack = self.cluster.stacks[node]
+            way = "up" if sender is stack else "down" if receiver is stack else None
             if way in ways and start <= now < end:
                 held_until = max(held_until, end)
-        if channel != BACKHAUL:
+        if interface != BACKHAUL:
             return [max(held_until - now, 0.0)]
         if held_until or self.random.random() < self.loss:
             return []

@@ -9,7 +9,7 @@ from uuid import uuid4
 
 from common.errors import ClusterError, FemtobedError, InputError, listing
 from common.protocol.version import __version__
-from femtobed.running import one_thread
+from femtobed.api.run import one_thread
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")

@@ -22,7 +22,7 @@ from typing import Any, TypeVar
 import loky
 
 from common.errors import ClusterError
-from deploy.hosts import uninterrupted
+from deploy.local.hosts import uninterrupted
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from common.transport.ledger import stream_size
+from common.transport.counters import stream_size
 from common.wire.codec import Dropped, Encoder, decode, topic
 from common.wire.messages import KINDS, Envelope, Price, Report, Tariff, make_link
 from tests.support.fuzz import frames, messages

@@ -1,0 +1,1 @@
+"""Opening the text files that people write: scenarios, inventories and node settings."""

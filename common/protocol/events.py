@@ -1,0 +1,161 @@
+"""What a node tells its launcher, for the run's record. Events never cross the backhaul."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from common.game.network import Array
+from common.transport.counters import Count
+
+
+class Event:
+    """The base of every event."""
+
+
+@dataclass(frozen=True)
+class Notice(Event):
+    """A line for the node's log."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Listening(Event):
+    """A hub has opened its two ports."""
+
+    host: str
+    down: int
+    up: int
+
+
+@dataclass(frozen=True)
+class AllJoined(Event):
+    """Every cell has joined the MBS, and bargaining can begin."""
+
+
+@dataclass(frozen=True)
+class Alive(Event):
+    """The MBS is still running."""
+
+
+@dataclass(frozen=True)
+class Fault(Event):
+    """The MBS has lost some cells, or has them back."""
+
+    round: int
+    what: Literal["lost", "rejoined"]
+    cells: list[str]
+
+
+@dataclass
+class RoundEnded(Event):
+    """One round, as the MBS saw it. docs/records.md describes the fields."""
+
+    round: int
+    block: int
+    price: float | None = None
+    demand: float | None = None
+    interference: float | None = None
+    settled: bool = False
+    slots: int = 0
+    cells: int = 0
+    repairs: int = 0
+    start_seconds: float = 0.0
+    seconds: float = 0.0
+    counts: list[Count] = field(default_factory=list)
+    """The messages of this round. The stack fills them in."""
+
+
+@dataclass(frozen=True)
+class SlotsEnded(Event):
+    """The oracle's slots of one round, each as the total at the MBS and the oracle's clock."""
+
+    round: int
+    block: int
+    slots: list[tuple[float, float]]
+
+
+@dataclass(frozen=True)
+class BlockEnded(Event):
+    """How the search of one fading block ended. Block 0 is a channel that does not fade."""
+
+    block: int
+    status: str
+    reason: str | None = None
+
+
+@dataclass(frozen=True)
+class BlockEarnings(Event):
+    """What one HBS process's cells paid and carried in a block, as of that round."""
+
+    block: int
+    round: int
+    cells: int
+    revenue: float
+    sum_rate: float
+
+
+@dataclass(frozen=True)
+class CpuUse:
+    """A node's processor time, in seconds."""
+
+    by_round: Array
+    total: float
+    queued: float
+    """How long it was ready to run with no core free."""
+
+
+@dataclass(kw_only=True)
+class Finished(Event):
+    """A node's last event, with what it alone knows. The stack and the driver add the costs."""
+
+    failure: str | None
+    counts: list[Count] = field(default_factory=list)
+    cpu: CpuUse | None = None
+
+
+@dataclass(kw_only=True)
+class MbsFinished(Finished):
+    status: str
+    reason: str | None
+    links: list[int]
+    """Those that took part in the last round."""
+    lost_cells: list[str]
+    last_round: RoundEnded | None
+
+
+@dataclass(kw_only=True)
+class HbsFinished(Finished):
+    status: str | None
+    """That of the MBS's Stop, if one came."""
+    link: int
+    prices: Array
+    powers: Array
+    repairs: int
+
+
+@dataclass(kw_only=True)
+class OracleFinished(Finished):
+    faded_gains: dict[str, Array | None]
+    """The last block's, by their names in `Network`. Empty if the channel did not fade."""
+
+
+@dataclass(frozen=True)
+class Crashed(Event):
+    """An error ended the node before it could finish."""
+
+    error: str
+
+
+# The launcher adds these two.
+
+
+@dataclass(frozen=True)
+class StartupEnded(Event):
+    seconds: float
+
+
+@dataclass(frozen=True)
+class NodeDied(Event):
+    """An HBS process ended early, and the run goes on without it."""
+
+    explanation: str

@@ -1,0 +1,230 @@
+"""A state machine with everything between it and its sockets. Both drivers run stacks."""
+
+from collections.abc import Callable, Mapping
+from math import inf
+from typing import NamedTuple, Protocol
+
+from common.protocol.events import (
+    Event,
+    Finished,
+    Notice,
+    RoundEnded,
+)
+from common.protocol.machine import FastPath, Job, Machine, Output
+from common.transport.counters import HANDSHAKE, STRAY_COPY, UNREADABLE, TrafficCounter
+from common.transport.emulation import Emulator
+from common.wire.codec import VERSION, Dropped, Encoder, OtherVersion, decode
+from common.wire.messages import (
+    BACKHAUL,
+    EVERYONE,
+    Envelope,
+    Hello,
+    Price,
+    Refuse,
+    Renew,
+    Report,
+    seat_of,
+)
+
+_MOST_EARLY_HELLOS = 10_000
+
+
+class Grant(NamedTuple):
+    """What the holder of a key may speak for."""
+
+    seat: int
+    cells: tuple[str, ...]
+
+
+class Driver(Protocol):
+    def send(self, interface: int, link: int, frame: bytes) -> bool:
+        """Put a frame on its way without blocking. False if there is no room for it."""
+
+    def start(self, job: Job) -> None:
+        """See that the job is done, and its result given to `Stack.job_done`."""
+
+
+class Stack:
+    """Decodes, checks, delays and counts what a machine receives, and encodes what it sends.
+
+    `hub` is the interface that the node serves, if any, and `link` is its own on the others. With
+    `grants`, every frame on the hub's interface must come with a key that is listed there.
+    """
+
+    driver: Driver
+
+    def __init__(
+        self,
+        machine: Machine,
+        record: Callable[[Event], None],
+        *,
+        hub: int | None,
+        link: int,
+        largest_frame: int,
+        emulator: Emulator | None = None,
+        grants: Mapping[str, Grant] | None = None,
+    ) -> None:
+        self.machine, self.record, self.hub, self.link = machine, record, hub, link
+        self.largest_frame, self._emulator, self._grants = largest_frame, emulator, grants
+        self._encode = Encoder().encode
+        self._counter = TrafficCounter()
+        self._tally = self._counter.tally
+        self._listeners: set[int] = set()
+        self._leased: set[int] = set()
+        self._strays: set[int] = set()
+        """Listeners that have never held a lease."""
+        self._early: dict[int, tuple[Envelope, int]] = {}
+        self.deadline = machine.deadline
+
+    def receive(self, interface: int, frame: bytes, now: float, key: str | None = None) -> None:
+        """Take a frame, and the key that its sender has proven."""
+        if now >= self.deadline:
+            self.tick(now)
+        size = len(frame)
+        try:
+            if size > self.largest_frame:
+                raise Dropped("oversize")
+            envelope = decode(interface, frame)
+        except Dropped as dropped:
+            self._unreadable(interface, size, dropped)
+            return
+        needs_checking = self._grants is not None or type(envelope[4]) is Hello
+        if needs_checking and interface == self.hub and self._held_back(envelope, size, key):
+            return
+        self._pass_on(envelope, size, now)
+
+    def tick(self, now: float) -> None:
+        machine, emulator = self.machine, self._emulator
+        if now >= machine.deadline:
+            self._carry_out(machine.tick(now))
+        while emulator and (due := emulator.release(now)):
+            self._deliver(*due, now)
+        self._carry_out([])
+
+    def job_done(self, job: Job, result: object, now: float) -> None:
+        self.tick(now)
+        if not self.machine.finished:
+            self._carry_out(self.machine.job_done(job, result, now))
+
+    def fast_path(self) -> FastPath | None:
+        return None if self._emulator else self.machine.fast_path()
+
+    def catch_up(self, answered: int, last_price: bytes, report_size: int, now: float) -> None:
+        """Count the prices that a driver answered on the fast path; show the machine the last."""
+        self.machine.receive(decode(BACKHAUL, last_price), now)
+        self._tally[BACKHAUL, Price, "received", len(last_price)] += answered
+        self._tally[BACKHAUL, Report, "sent", report_size] += answered
+
+    def subscribed(self, link: int, now: float) -> None:
+        """A node's subscription has reached this hub, so it hears all that is sent from now on."""
+        assert self.hub is not None
+        self._listeners.add(link)
+        if link not in self._leased:
+            self._strays.add(link)
+        self._tally[self.hub, HANDSHAKE, "received", 0] += 1
+        if early := self._early.pop(link, None):
+            self.tick(now)
+            self._pass_on(*early, now)
+
+    def unsubscribed(self, link: int) -> None:
+        self._listeners.discard(link)
+        self._strays.discard(link)
+
+    def summary(self) -> Finished:
+        """The machine's summary and the counts. What is still held back counts as dropped."""
+        while self._emulator and (late := self._emulator.release(inf)):
+            self._drop(*late, "late")
+        while self._early:
+            self._drop(*self._early.popitem()[1], "stranger")
+        finished = self.machine.summary()
+        finished.counts = self._counter.counts()
+        return finished
+
+    def _held_back(self, envelope: Envelope, size: int, key: str | None) -> bool:
+        """A hub drops what the sender may not say, and keeps a Hello until it can be answered."""
+        link, message = envelope.link, envelope.message
+        if self._grants is not None:
+            grant = self._grants.get(key or "")
+            claims_other_cells = grant and type(message) is Hello and message.cells != grant.cells
+            if grant is None or grant.seat != seat_of(link) or claims_other_cells:
+                self._drop(envelope, size, "forged")
+                return True
+        if type(message) is not Hello or link in self._listeners:
+            return False
+        if link in self._early:
+            self._drop(*self._early.pop(link), "duplicate")
+        if link >> 31 and len(self._early) < _MOST_EARLY_HELLOS:
+            self._early[link] = envelope, size
+        else:
+            self._drop(envelope, size, "stranger")
+        return True
+
+    def _pass_on(self, envelope: Envelope, size: int, now: float) -> None:
+        """To the machine, by way of any emulated backhaul."""
+        if self._emulator is None or envelope.interface != BACKHAUL:
+            self._deliver(envelope, size, now)
+            return
+        if not self._emulator.hold(envelope, size, now):
+            self._drop(envelope, size, "lost")
+        self.tick(now)
+
+    def _deliver(self, envelope: Envelope, size: int, now: float) -> None:
+        try:
+            if self.machine.finished:
+                raise Dropped("late")
+            output = self.machine.receive(envelope, now)
+        except Dropped as dropped:
+            self._drop(envelope, size, dropped.reason)
+            return
+        self._tally[envelope[0], type(envelope[4]), "received", size] += 1
+        if output or self.machine.deadline != self.deadline:
+            self._carry_out(output)
+
+    def _carry_out(self, output: Output) -> None:
+        """Events are recorded last, so that no node waits for the record."""
+        events = []
+        for item in output:
+            if type(item) is Envelope:
+                self._send(item)
+            elif isinstance(item, Job):
+                self.driver.start(item)
+            elif isinstance(item, Event):
+                events.append((item, self._counter.cut() if type(item) is RoundEnded else None))
+        for event, cut in events:
+            if cut and isinstance(event, RoundEnded):
+                event.counts = cut()
+            self.record(event)
+        self.deadline = self.machine.deadline
+        if self._emulator:
+            self.deadline = min(self.deadline, self._emulator.deadline)
+
+    def _send(self, envelope: Envelope) -> None:
+        interface, link, _, _, message = envelope
+        frame = self._encode(envelope)
+        copies, strays = self._audience(envelope) if interface == self.hub else (1, 0)
+        if (copies or strays) and self.driver.send(interface, link, frame):
+            for kind, count in ((type(message), copies), (STRAY_COPY, strays)):
+                if count:
+                    self._tally[interface, kind, "sent", len(frame)] += count
+
+    def _audience(self, envelope: Envelope) -> tuple[int, int]:
+        """How many nodes of the run, and how many others, get a copy of what this hub sends."""
+        if envelope.link == EVERYONE:
+            return len(self._listeners) - len(self._strays), len(self._strays)
+        if type(envelope.message) is Renew:
+            self._leased.add(envelope.link)
+            self._strays.discard(envelope.link)
+        return envelope.link in self._listeners, 0
+
+    def _drop(self, envelope: Envelope, size: int, reason: str) -> None:
+        self._tally[envelope.interface, type(envelope.message), reason, size] += 1
+
+    def _unreadable(self, interface: int, size: int, dropped: Dropped) -> None:
+        self._tally[interface, UNREADABLE, dropped.reason, size] += 1
+        if isinstance(dropped, OtherVersion) and interface == self.hub and dropped.link:
+            reason = (
+                f"it speaks version {dropped.version} of the protocol, and this run version "
+                f"{VERSION}. Install the same femtobed on every host"
+            )
+            refusal = Envelope(interface, dropped.link, 0, 0, Refuse(reason))
+            self._carry_out([Notice(f"Refused a node: {reason}."), refusal])

@@ -1,0 +1,51 @@
+"""msgpack with numpy arrays and events, for what passes between a launcher and its processes."""
+
+from dataclasses import is_dataclass
+from typing import Any
+
+import msgpack
+import numpy as np
+
+from common.protocol import events
+
+_ANY_TEXT = "surrogatepass"
+"""Keeps a file name that is not UTF-8 as it is."""
+_CLASSES: dict[str, Any] = {name: kind for name, kind in vars(events).items() if is_dataclass(kind)}
+"""Only these are ever made from what another process sends."""
+
+
+def pack(value: object) -> bytes:
+    packed: bytes = msgpack.packb(value, default=_to_plain, unicode_errors=_ANY_TEXT)
+    return packed
+
+
+def unpack(data: bytes | bytearray) -> Any:
+    return msgpack.unpackb(data, object_hook=_from_plain, unicode_errors=_ANY_TEXT)
+
+
+class Stream:
+    """Turns chunks of a byte stream back into the values that were packed into it."""
+
+    def __init__(self) -> None:
+        self._unpacker = msgpack.Unpacker(
+            object_hook=_from_plain, max_buffer_size=0, read_size=1024, unicode_errors=_ANY_TEXT
+        )
+
+    def feed(self, chunk: bytes) -> list[Any]:
+        self._unpacker.feed(chunk)
+        return list(self._unpacker)
+
+
+def _to_plain(value: Any) -> dict[str, Any]:
+    if type(value).__name__ in _CLASSES:
+        return {"class": type(value).__name__, "fields": vars(value)}
+    floats = np.ascontiguousarray(value, "<f8")
+    return {"float64": floats.tobytes(), "shape": floats.shape}
+
+
+def _from_plain(mapping: dict[str, Any]) -> Any:
+    if "class" in mapping:
+        return _CLASSES[mapping["class"]](**mapping["fields"])
+    if "float64" in mapping:
+        return np.frombuffer(mapping["float64"], "<f8").reshape(mapping["shape"])
+    return mapping

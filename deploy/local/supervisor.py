@@ -1,0 +1,177 @@
+"""The parent of one host's nodes, for a local run and over SSH alike.
+
+It takes orders on standard input and passes its children's events and logs to standard output.
+When the input ends or falls silent, it ends them all. Every child is started before any spec
+arrives, so none inherits what another may know.
+"""
+
+import ctypes
+import gc
+import os
+import signal
+import socket
+import sys
+from collections import deque
+from contextlib import suppress
+from functools import partial
+from itertools import cycle
+from time import monotonic
+from typing import Any, NoReturn
+
+from common.protocol.version import __version__
+from deploy import node
+from deploy.lab import probes
+from deploy.limits import raise_descriptor_limit
+from deploy.local.packing import Stream, pack
+from deploy.local.pipes import Pipes
+
+GREETING = b"\nfemtobed supervisor\n"
+"""Whatever a login script prints comes before this."""
+HEARTBEAT_SECONDS = 1.0
+SILENCE_SECONDS = 15.0
+"""After this long without a byte, each end takes the other for gone."""
+
+_STARTS_AT_ONCE = 32
+_CROWD_PER_CORE = 8
+_PR_SET_PDEATHSIG = 1
+_libc = ctypes.CDLL(None)
+
+
+class _Supervisor:
+    def __init__(self, spawn_command: list[str]) -> None:
+        self._spawn_command = spawn_command
+        # macOS has fork, but its system libraries do not survive one.
+        can_fork = hasattr(os, "fork") and sys.platform != "darwin"
+        self._forks = can_fork and os.environ.get("FEMTOBED_START") != "spawn"
+        self._pipes, self._orders = Pipes(), Stream()
+        self._to_start: deque[str] = deque()
+        self._pids: dict[str, int] = {}
+        self._inputs: dict[str, int] = {}
+        self._logs: dict[str, int] = {}
+        self._heard, self._input_closed = monotonic(), False
+
+    def run(self) -> None:
+        host = {
+            "version": __version__,
+            "hostname": socket.gethostname(),
+            "cores": len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count(),
+            "descriptors": raise_descriptor_limit(),
+        }
+        self._pipes.write(1, GREETING)
+        self._tell("ready", host)
+        self._pipes.read(0, self._take_orders)
+        next_beat = monotonic()
+        try:
+            while not self._input_closed and monotonic() < self._heard + SILENCE_SECONDS:
+                for _ in range(min(len(self._to_start), _STARTS_AT_ONCE)):
+                    self._start(self._to_start.popleft())
+                if monotonic() >= next_beat:
+                    next_beat = monotonic() + HEARTBEAT_SECONDS
+                    self._tell("beat")
+                self._pipes.serve(0 if self._to_start else HEARTBEAT_SECONDS / 2)
+        finally:
+            for pid in self._pids.values():
+                os.kill(pid, signal.SIGKILL)
+            for pid in self._pids.values():
+                os.waitpid(pid, 0)
+
+    def _tell(self, *news: Any) -> None:
+        self._pipes.write(1, pack(news))
+
+    def _take_orders(self, chunk: bytes) -> None:
+        self._heard, self._input_closed = monotonic(), not chunk
+        for order in self._orders.feed(chunk):
+            match order:
+                case ["start", children]:
+                    self._to_start += children
+                case ["crowd", children]:
+                    _pin_to_cores([self._pids[child] for child in children if child in self._pids])
+                case ["configure", child, part, is_last] if child in self._inputs:
+                    pipe = self._inputs.pop(child) if is_last else self._inputs[child]
+                    self._pipes.write(pipe, part, then_close=is_last)
+                case ["listen", *address]:
+                    self._tell("answer", probes.listen(*address))
+                case ["dial", *address]:
+                    self._tell("answer", probes.dial(*address))
+
+    def _start(self, child: str) -> None:
+        try:
+            (stdin, spec), (events, stdout), (log, stderr) = os.pipe(), os.pipe(), os.pipe()
+            pid = (self._fork if self._forks else self._spawn)((stdin, stdout, stderr))
+        except OSError as error:
+            self._to_start.clear()
+            self._tell("error", f"cannot start a node: {error.strerror}")
+            return
+        for pipe in (stdin, stdout, stderr):
+            os.close(pipe)
+        self._pids[child], self._inputs[child], self._logs[child] = pid, spec, log
+        self._pipes.read(events, partial(self._take_events, child))
+        self._pipes.read(log, partial(self._take_log, child))
+        self._tell("started", child, pid)
+
+    def _fork(self, streams: tuple[int, int, int]) -> int:
+        """Safe, because this process has one thread and has never made a ZeroMQ context."""
+        parent = os.getpid()
+        if pid := os.fork():
+            return pid
+        try:
+            for number, pipe in enumerate(streams):
+                os.dup2(pipe, number)
+            os.closerange(3, 2**20)
+            run_node(parent)
+        finally:
+            os._exit(node.FAILED)
+
+    def _spawn(self, streams: tuple[int, int, int]) -> int:
+        command = [*self._spawn_command, str(os.getpid())]
+        actions = [(os.POSIX_SPAWN_DUP2, pipe, number) for number, pipe in enumerate(streams)]
+        return os.posix_spawn(command[0], command, os.environ, file_actions=actions)
+
+    def _take_log(self, child: str, chunk: bytes) -> None:
+        if chunk:
+            self._tell("log", child, chunk)
+        else:
+            del self._logs[child]
+
+    def _take_events(self, child: str, chunk: bytes) -> None:
+        if chunk:
+            self._tell("events", child, chunk)
+            return
+        _, status = os.waitpid(self._pids.pop(child), 0)
+        if child in self._logs:
+            self._pipes.finish_reading(self._logs[child])
+        self._tell("ended", child, os.waitstatus_to_exitcode(status))
+
+
+def _pin_to_cores(pids: list[int]) -> None:
+    """Where nodes far outnumber the cores, keep each on one core and let it finish its turn.
+
+    A node's two threads then wake each other without crossing cores, which makes a round of a
+    hundred processes about a sixth shorter. It must come before the node starts its threads.
+    """
+    if sys.platform == "linux" and len(pids) >= _CROWD_PER_CORE * len(os.sched_getaffinity(0)):
+        for pid, core in zip(pids, cycle(sorted(os.sched_getaffinity(0)))):
+            with suppress(OSError):
+                os.sched_setaffinity(pid, {core})
+                os.sched_setscheduler(pid, os.SCHED_BATCH, os.sched_param(0))
+
+
+def run_node(supervisor: int) -> NoReturn:
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    if sys.platform == "linux":  # Elsewhere a node notices by itself, within a second.
+        _libc.prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
+    code = node.main(supervisor)
+    with suppress(OSError):
+        sys.stdout.flush()
+    os._exit(code)
+
+
+def supervise(spawn_command: list[str]) -> None:
+    """`spawn_command`, given this process's id, must call `run_node` with it."""
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(node.FAILED))
+    # Both are inherited. With SIGCHLD ignored, the system would not keep how a node ended.
+    signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+    signal.pthread_sigmask(signal.SIG_SETMASK, ())
+    gc.freeze()  # Keeps the children's collectors off the pages that they share.
+    _Supervisor(spawn_command).run()

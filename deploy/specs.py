@@ -1,0 +1,171 @@
+"""The nodes of a run, and what each of them is allowed to know."""
+
+import secrets
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from common.game.network import Indices, Network
+from common.protocol.settings import Settings
+from common.wire.messages import MBS_SEAT, make_link
+from mbs_node.survey import OWN_COLUMNS
+
+_FRAME_BYTES, _NAME_BYTES, _FLOAT_BYTES = 1_024, 5, 8
+
+
+@dataclass(frozen=True)
+class Game:
+    """The part of a scenario that is shared out among the nodes."""
+
+    names: tuple[str, ...]
+    network: Network
+    interference_limit: float
+    cross_interference_bound: float | None
+
+    @property
+    def dense(self) -> bool:
+        return self.network.cross_gain is not None
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+
+@dataclass(frozen=True)
+class NodeSpec:
+    """All that one node starts with. It holds plain data only, and never code."""
+
+    role: str
+    name: str
+    cells: Sequence[str]
+    knowledge: dict[str, Any]
+    """What its role may know of the scenario and the settings."""
+    largest_frame: int
+    seat: int = MBS_SEAT
+    run: int = 0
+    """0 for a node that is started by hand, and joins the run that it finds."""
+    nonce: int | None = None
+    backhaul: str = "none"
+    seed: int = 0
+    patience: float = Settings.patience
+    addresses: dict[str, Sequence[Any]] = field(default_factory=dict)
+    """By role: where this node listens, and where it finds the other hubs."""
+    keys: Sequence[str] | None = field(default=None, repr=False)
+    hub_keys: dict[str, str] = field(default_factory=dict)
+    grants: dict[str, Sequence[Any]] = field(default_factory=dict)
+    """At a hub: for each key that it admits, the seat and the cells of its holder."""
+
+    @property
+    def id(self) -> str:
+        """How a launcher knows the node: `mbs`, `oracle`, or `hbs1`, `hbs2` and so on."""
+        return hbs_id(self.seat) if self.role == "hbs" else self.role
+
+    @property
+    def title(self) -> str:
+        return {"mbs": "the MBS", "oracle": "the oracle"}.get(self.role, f"HBS {self.name}")
+
+    def new_link(self) -> int:
+        return make_link(self.seat, secrets.randbits(32) if self.nonce is None else self.nonce)
+
+
+def hbs_id(seat: int) -> str:
+    return f"hbs{seat + 1}"
+
+
+def new_run_id() -> int:
+    """The top bit is set, so that every run's frames are of one size."""
+    return 1 << 31 | secrets.randbits(31)
+
+
+def even_groups(cells: Indices, processes: int) -> list[Indices]:
+    return list(np.array_split(cells, min(processes, len(cells))))
+
+
+def mbs_spec(game: Game, settings: Settings, processes: int) -> NodeSpec:
+    knowledge = {
+        "limit": game.interference_limit,
+        "dense": game.dense,
+        "cross_interference_bound": game.cross_interference_bound,
+        "settings": asdict(replace(settings, response=None)),
+        "lease": settings.lease_seconds(processes),
+    }
+    surveyed = len(game) if game.dense and settings.search == "central" else 0
+    largest = _largest_frame(game.names, surveyed)
+    return _spec("mbs", "mbs", game.names, knowledge, largest, settings)
+
+
+def oracle_spec(game: Game, settings: Settings) -> NodeSpec:
+    network = game.network
+    knowledge = {
+        "gain_to_mbs": network.gain_to_mbs,
+        "direct_gain": network.direct_gain,
+        "cross_gain": network.cross_gain,
+        "correlation": settings.correlation,
+    }
+    largest = _largest_frame(game.names, 0)
+    return _spec("oracle", "oracle", game.names, knowledge, largest, settings)
+
+
+def hbs_spec(game: Game, settings: Settings, cells: Indices, seat: int) -> NodeSpec:
+    network = game.network
+    names = [game.names[i] for i in cells]
+    own = ("utility", "gain_to_mbs", "direct_gain", "noise", "max_power")
+    knowledge = {key: getattr(network, key)[cells] for key in own} | {"response": settings.response}
+    name = names[0] if len(names) == 1 else f"{names[0]}..{names[-1]}"
+    largest = _largest_frame(names, len(game) if game.dense else 0)
+    return replace(_spec("hbs", name, names, knowledge, largest, settings), seat=seat % MBS_SEAT)
+
+
+def node_specs(
+    game: Game, settings: Settings, groups: Sequence[Indices], run: int = 0
+) -> list[NodeSpec]:
+    """The MBS, any oracle, and an HBS for each group of cells. They have no addresses yet."""
+    specs = [mbs_spec(game, settings, len(groups))]
+    if settings.needs_oracle(game.dense):
+        specs.append(oracle_spec(game, settings))
+    specs += [hbs_spec(game, settings, group, seat) for seat, group in enumerate(groups)]
+    specs = [replace(spec, run=run, nonce=0 if run else None) for spec in specs]
+    return with_keys(specs) if settings.secure else specs
+
+
+def with_keys(specs: Sequence[NodeSpec]) -> list[NodeSpec]:
+    """Give each node a new key pair, and each hub the keys of its spokes and of nobody else."""
+    from common.transport.security import new_key_pair  # ZeroMQ, which `solve` can do without.
+
+    pairs = [(spec, new_key_pair()) for spec in specs]
+    hub_keys = {spec.role: keys.public for spec, keys in pairs if spec.role != "hbs"}
+    of_cells: dict[str, Sequence[Any]] = {
+        keys.public: (spec.seat, spec.cells) for spec, keys in pairs if spec.role == "hbs"
+    }
+    grants = {"mbs": of_cells, "oracle": of_cells | {hub_keys["mbs"]: (MBS_SEAT, ())}, "hbs": {}}
+    return [
+        replace(spec, keys=keys, hub_keys=hub_keys, grants=grants[spec.role])
+        for spec, keys in pairs
+    ]
+
+
+def _spec(
+    role: str,
+    name: str,
+    cells: Sequence[str],
+    knowledge: dict[str, Any],
+    largest_frame: int,
+    settings: Settings,
+) -> NodeSpec:
+    return NodeSpec(
+        role,
+        name,
+        cells,
+        knowledge,
+        largest_frame,
+        backhaul=settings.backhaul,
+        seed=settings.seed,
+        patience=settings.patience,
+    )
+
+
+def _largest_frame(names: Sequence[str], cross_columns: int) -> int:
+    """No honest message about these cells is larger."""
+    per_cell = _NAME_BYTES + _FLOAT_BYTES * (OWN_COLUMNS + cross_columns)
+    return _FRAME_BYTES + len("".join(names).encode(errors="replace")) + len(names) * per_cell

@@ -1,0 +1,1 @@
+"""What the public functions do: solve, run and generate, and their options."""

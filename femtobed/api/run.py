@@ -1,0 +1,146 @@
+"""The equilibrium, reached by bargaining."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, suppress
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from common.errors import ClusterError, InputError
+from common.game.network import Indices
+from common.protocol.settings import Settings
+from deploy.in_process import VirtualCluster
+from deploy.lab.inventory import load_inventory
+from deploy.lab.placement import lay_out
+from deploy.limits import check_descriptors, hard_descriptor_limit
+from deploy.local.hosts import Location, local_site, uninterrupted
+from deploy.local.launcher import Redirect, launch
+from deploy.specs import NodeSpec, even_groups, new_run_id, node_specs
+from femtobed.api.options import RunOptions, make_settings
+from femtobed.api.solve import ScenarioLike, as_played, resolve
+from femtobed.records.write import RecordWriter, new_folder
+from femtobed.results.collector import Collector, Progress
+from femtobed.results.of_run import result_of_run
+from femtobed.results.traffic import traffic_rows
+from femtobed.results.types import RunResult
+from femtobed.scenarios.model import Scenario, game_of
+
+Out = str | os.PathLike[str] | bool | None
+Drive = Callable[[Sequence[NodeSpec], Collector], None]
+
+
+def run(
+    scenario: ScenarioLike = None,
+    *,
+    limit: float | None = None,
+    out: Out = None,
+    in_process: bool = False,
+    inventory: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
+    **options: Unpack[RunOptions],
+) -> RunResult:
+    """Start a cluster, bargain to the equilibrium, and stop it.
+
+    The options are those of `femtobed run`. `out` is a new folder for the run record, True for one
+    under `runs/`, or None for no record. `in_process` runs the same nodes here, on virtual time.
+    `inventory` runs them over a lab's hosts, with CURVE unless `secure` is False.
+    `progress` is given a line of text now and then.
+
+    Bad input raises `InputError`. A cluster that fails gives the status `failed`, and a reason.
+    """
+    scenario = resolve(scenario, limit)
+    if inventory is not None:
+        if in_process:
+            raise InputError("An in-process run has no hosts. Drop in_process or the inventory.")
+        settings = make_settings(scenario, {"secure": True, **options}, in_process)
+        layout = lay_out(load_inventory(inventory), game_of(scenario), settings)
+        facts = {"driver": "lab", "inventory": Path(inventory).absolute()}
+        drive = _launching(layout.locations, settings)
+        return run_cluster(scenario, settings, layout.groups, drive, facts, out, progress)
+
+    settings = make_settings(scenario, options, in_process)
+    groups = even_groups(np.arange(len(scenario)), settings.hbs_processes(len(scenario)))
+    if not in_process:
+        check_descriptors("this machine", hard_descriptor_limit(), len(groups) + 2, 0)
+    driver, drive = ("virtual", _virtually) if in_process else ("local", locally(settings))
+    return run_cluster(scenario, settings, groups, drive, {"driver": driver}, out, progress)
+
+
+def _virtually(specs: Sequence[NodeSpec], collector: Collector) -> None:
+    with one_thread():
+        VirtualCluster(specs, collector).run()
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """Linear algebra as a node does it. Threads would add in another order, and differ."""
+    limit: AbstractContextManager[object] = _thread_pools().limit(limits=1)
+    return limit
+
+
+_thread_pools = cache(ThreadpoolController)
+
+
+def locally(settings: Settings, redirect: Redirect | None = None) -> Drive:
+    return _launching(lambda specs: [Location(local_site())] * len(specs), settings, redirect)
+
+
+def _launching(
+    locations: Callable[[Sequence[NodeSpec]], list[Location]],
+    settings: Settings,
+    redirect: Redirect | None = None,
+) -> Drive:
+    return lambda specs, collector: launch(
+        specs, locations(specs), collector, restart=settings.restart, redirect=redirect
+    )
+
+
+def in_effect(scenario: Scenario, settings: Settings) -> tuple[Scenario, Settings]:
+    """What the nodes are given, once an assumption about a sparse network has become noise."""
+    played, assumed = as_played(scenario, settings.assume)
+    return played, settings if assumed is not None else replace(settings, assume="coupled")
+
+
+def run_cluster(
+    scenario: Scenario,
+    settings: Settings,
+    groups: Sequence[Indices],
+    drive: Drive,
+    facts: Mapping[str, Any],
+    out: Out = None,
+    progress: Progress | None = None,
+) -> RunResult:
+    """One run by any driver, with its record. `facts` go into `run.json`."""
+    played, in_force = in_effect(scenario, settings)
+    specs = node_specs(game_of(played), in_force, groups, new_run_id())
+    writer = None
+    if out:
+        folder = new_folder() if out is True else Path(out)
+        writer = RecordWriter(folder, scenario, settings, facts)
+    collector = Collector(scenario.interference_limit, settings.secure, writer, progress)
+
+    @uninterrupted()
+    def finish(failure: str | None) -> RunResult:
+        folder = writer.folder if writer else None
+        result = result_of_run(played, in_force, groups, collector, failure, folder)
+        try:
+            if writer:
+                writer.finish(result, traffic_rows(collector.counts_by_node(), settings.secure))
+        except ClusterError as error:
+            return result if failure else replace(result, status="failed", reason=str(error))
+        return result
+
+    try:
+        drive(specs, collector)
+    except ClusterError as error:
+        return finish(str(error))
+    except BaseException as error:
+        was_stopped = isinstance(error, KeyboardInterrupt | SystemExit)
+        with suppress(KeyboardInterrupt):
+            finish("it was interrupted" if was_stopped else str(error) or repr(error))
+        raise
+    return finish(None)

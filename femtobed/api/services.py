@@ -1,0 +1,31 @@
+"""The files of a standing deployment."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from common.errors import InputError
+from deploy.lab.inventory import load_inventory
+from deploy.lab.placement import lay_out
+from deploy.lab.services import verify_units, write_services
+from deploy.specs import node_specs
+from femtobed.api.options import make_settings
+from femtobed.api.run import in_effect
+from femtobed.records.write import claim_folder
+from femtobed.scenarios.model import Scenario, game_of
+
+
+def write_deployment(
+    inventory: Path, scenario: Scenario, options: Mapping[str, Any], out: Path
+) -> tuple[list[Path], bool]:
+    """Gives the units, and whether systemd has checked them."""
+    settings = replace(make_settings(scenario, options, in_process=False), secure=True)
+    layout = lay_out(load_inventory(inventory), game_of(scenario), settings)
+    played, in_force = in_effect(scenario, settings)
+    specs = node_specs(game_of(played), in_force, layout.groups)
+    try:
+        units = write_services(specs, layout, claim_folder(out, "deployment"))
+    except OSError as error:
+        raise InputError(f"{out}: {error.strerror}. Choose another --out.") from None
+    return units, verify_units(units)

@@ -1,0 +1,85 @@
+"""The equilibrium, computed directly."""
+
+import os
+from typing import TypeAlias
+
+from common.errors import InputError
+from common.game import equilibrium
+from common.protocol.settings import (
+    ASSUMPTIONS,
+    DEFAULT_TOLERANCE,
+    PRICINGS,
+    assumed_interference,
+    check_choice,
+    objective_in_effect,
+)
+from femtobed.results.assessment import assess
+from femtobed.results.optimum import compare_with_optimum
+from femtobed.results.types import Result
+from femtobed.scenarios.load import load_scenario
+from femtobed.scenarios.model import Scenario, network_of, paper_example, with_more_noise
+
+ScenarioLike: TypeAlias = Scenario | str | os.PathLike[str] | None
+
+
+def solve(
+    scenario: ScenarioLike = None,
+    *,
+    pricing: str = "uniform",
+    assume: str = "coupled",
+    limit: float | None = None,
+    objective: str | None = None,
+) -> Result:
+    """The Stackelberg equilibrium, with no processes.
+
+    `scenario` is a `Scenario`, a file's name, or None for the paper's example. `limit` replaces its
+    interference limit, in watts. `assume` is what the MBS takes a dense network's cross
+    interference to be: `coupled` (what it really is), `ideal` (none) or `worst` (the bound).
+    `objective` is what a uniform price is for: `revenue`, the default, or `clearing`.
+    """
+    check_choice("pricing", pricing, PRICINGS)
+    objective = objective_in_effect(pricing, objective, planned=True)
+    scenario, assumed = as_played(resolve(scenario, limit), assume)
+    network, limit = network_of(scenario), scenario.interference_limit
+    plan = equilibrium.plan(network, limit, pricing, objective, assumed)
+    if assumed is not None:
+        plan = equilibrium.on_the_real_channel(network, plan)
+    powers = network.powers(plan.bought)
+    fields = assess(scenario, network, pricing, objective, plan.prices, powers, DEFAULT_TOLERANCE)
+
+    is_sound = not plan.problem and fields["interference"] <= limit * (1 + DEFAULT_TOLERANCE)
+    optimum = revenue = fields["revenue"] if is_sound else None
+    if objective == "clearing" or assumed is not None:
+        options = ["--objective revenue"] * (objective == "clearing")
+        remedy = " ".join(options + ["--assume coupled"] * (assumed is not None))
+        optimum, warnings = compare_with_optimum(network, limit, pricing, revenue, remedy, 0.0)
+        fields["warnings"] += tuple(warnings)
+    return Result(
+        status="not_converged" if plan.problem else "slack" if plan.slack else "converged",
+        reason=plan.problem,
+        optimal_revenue=optimum,
+        **fields,
+    )
+
+
+def resolve(scenario: ScenarioLike, limit: float | None = None) -> Scenario:
+    if scenario is None:
+        scenario = paper_example()
+    elif isinstance(scenario, str | os.PathLike):
+        scenario = load_scenario(scenario)
+    elif not isinstance(scenario, Scenario):
+        raise InputError(f"{scenario!r:.60} is no scenario. Pass a Scenario, or a file's name.")
+    return scenario if limit is None else scenario.with_limit(limit)
+
+
+def as_played(scenario: Scenario, assume: str) -> tuple[Scenario, float | None]:
+    """The scenario that the cells live in, and the cross interference that the MBS assumes.
+
+    A sparse network has no cross gains to play, so its cells hear exactly what is assumed. That is
+    the same as more noise, and leaves nothing to assume.
+    """
+    check_choice("assume", assume, ASSUMPTIONS)
+    assumed = assumed_interference(assume, scenario.cross_interference_bound)
+    if scenario.dense:
+        return scenario, assumed
+    return with_more_noise(scenario, assumed) if assumed else scenario, None

@@ -1,0 +1,173 @@
+"""What the report says."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from common.errors import InputError, listing
+from femtobed.figures import charts
+from femtobed.figures.markup import cards, image, page, table, tag
+from femtobed.records.read import RunRecord, load_run
+from femtobed.results.phrases import CHANNEL_WAITS, block_means, duration, power, times
+from femtobed.scenarios.units import to_db, to_dbm
+
+_MOST_CELL_ROWS = 2_000
+
+
+def report(run: str | os.PathLike[str], out: str | os.PathLike[str] | None = None) -> Path:
+    """Draw a run record as one HTML page, by default `report.html` inside it. Gives its path."""
+    record = load_run(run)
+    path = record.folder / "report.html" if out is None else Path(out)
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--out: {path} is no .html file. Name one.")
+    sections = (_outcome, _figures, _cells, _overhead, _faults, _repeat)
+    title = f"femtobed run {record.folder.resolve().name}"
+    text = page(title, [part for section in sections for part in section(record)])
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text, encoding="utf-8", errors="replace")
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Choose another file with --out.") from None
+    return path
+
+
+def _finished(record: RunRecord) -> dict[str, Any] | None:
+    """The result, if the run got far enough for it to hold powers."""
+    return record.result if record.result and record.result["status"] != "failed" else None
+
+
+def _outcome(record: RunRecord) -> Iterator[str]:
+    scenario, settings, result = record.scenario, record.run["settings"], record.result
+    yield tag(
+        "p",
+        f"{len(scenario):,} {'dense' if scenario.dense else 'sparse'} cells; "
+        + ", ".join(f"{settings[key]} {key}" for key in ("pricing", "search", "feedback"))
+        + f"; backhaul {settings['backhaul']}. femtobed "
+        + f"{record.run['version']}, {record.run['started']}.",
+        "quiet",
+    )
+    if result is None:
+        yield tag("p", "The run has no result: it is still going, or it was killed.", "alert")
+    else:
+        reason = [f"No equilibrium: {result['reason']}."] if result["reason"] else []
+        yield from (tag("p", text, "alert") for text in (*reason, *result["warnings"]))
+
+    limit, dbm = scenario.interference_limit, scenario.show_dbm
+    facts = {
+        "Status": result["status"] if result else "unfinished",
+        "Rounds": f"{len(record.rounds['round']):,}",
+        "Limit Q": power(limit, dbm),
+    }
+    if result := _finished(record):
+        facts |= {
+            "Interference": power(result["interference"], dbm),
+            "Peak interference": f"{times(result['peak_interference'] / limit)} × Q",
+            "Revenue": f"{result['revenue']:.6g}",
+            "Sum rate": f"{result['sum_rate']:.6g} nats",
+            "Cells that transmit": f"{(result['powers'] > 0).sum():,} of {len(scenario):,}",
+        }
+        if result["optimal_revenue"] is not None:
+            facts["Optimal revenue"] = f"{result['optimal_revenue']:.6g}"
+        if bounds := result["revenue_bounds"]:
+            facts |= {
+                "Revenue, ideal case": f"{bounds['ideal']:.6g}",
+                "Revenue, worst case": f"{bounds['worst']:.6g}",
+                "Spectral radius": f"{result['spectral_radius']:.3g}",
+                "Residual": f"{result['residual']:.1e} × Q",
+            }
+    yield cards(facts)
+
+
+def _figures(record: RunRecord) -> Iterator[str]:
+    if len(record.rounds["round"]):
+        yield tag("h2", "Bargaining")
+        yield image(charts.bargaining(record), "Price and interference by round")
+    if record.result and record.result["blocks"]:
+        yield tag("h2", "Fading")
+        yield image(charts.fading(record.result["blocks"]), "Rounds and revenue by block")
+        blocks = record.result["blocks"]
+        yield tag("p", f"Blocks: {len(blocks):,}; {block_means(blocks)}.")
+        yield tag("p", f"Slots above Q are counted while {CHANNEL_WAITS}.", "quiet")
+    if figure := charts.site_map(record):
+        yield tag("h2", "Map")
+        yield image(figure, "Map of the cells")
+
+
+def _cells(record: RunRecord) -> Iterator[str]:
+    scenario, shown = record.scenario, slice(_MOST_CELL_ROWS)
+    direct = scenario.gain_to_hbs.diagonal() if scenario.dense else scenario.gain_to_hbs
+    columns = {
+        "Cell": list(scenario.names[shown]),
+        "Gain to MBS (dB)": [f"{x:.1f}" for x in to_db(scenario.gain_to_mbs[shown])],
+        "Direct gain (dB)": [f"{x:.1f}" for x in to_db(direct[shown])],
+    }
+    if result := _finished(record):
+        lost, powers = set(result["lost_cells"]), result["powers"][shown]
+        columns |= {
+            "Price": [f"{x:.6g}" for x in result["prices"][shown]],
+            "Power (W)": [f"{x:.6g}" for x in powers],
+            "Power (dBm)": [
+                "lost" if name in lost else f"{to_dbm(x):.2f}" if x else "off"
+                for name, x in zip(columns["Cell"], powers, strict=True)
+            ],
+            "Rate (nats)": [f"{x:.4f}" for x in result["rates"][shown]],
+            "Utility": [f"{x:.4f}" for x in result["utilities"][shown]],
+        }
+    yield tag("h2", "Cells")
+    yield table(list(columns), zip(*columns.values(), strict=True))
+    if len(scenario) > _MOST_CELL_ROWS:
+        yield tag("p", f"These are the first {_MOST_CELL_ROWS:,}; cells.csv has them all.", "quiet")
+
+
+def _overhead(record: RunRecord) -> Iterator[str]:
+    result, rounds = record.result or {}, record.rounds
+    keys = {
+        "messages": "Messages",
+        "payload_bytes": "Payload bytes",
+        "bytes": "Bytes on the stream",
+    }
+    traffic = result.get("traffic")
+    if traffic:
+        keys["dropped"] = "Dropped"
+    else:
+        traffic = {
+            "bargaining, in the recorded rounds": {key: int(rounds[key].sum()) for key in keys}
+        }
+    yield tag("h2", "Overhead")
+    yield table(
+        ["Traffic", *keys.values()],
+        ([name, *(f"{part[key]:,}" for key in keys)] for name, part in traffic.items()),
+    )
+    if alone := result.get("unbatched"):
+        yield tag(
+            "p",
+            f"Messages were batched in {result['processes']:,} processes. A link for each cell "
+            f"would take {alone['messages']:,} messages and {alone['bytes']:,} bytes to bargain.",
+        )
+    if len(rounds["seconds"]):
+        times = {"round": np.percentile(rounds["seconds"], [50, 95, 99]).tolist()}
+        times |= {name: list(ranks.values()) for name, ranks in result.get("timing", {}).items()}
+        yield table(
+            ["Time", "Median", "95th percentile", "99th percentile"],
+            ([name, *map(duration, ranks)] for name, ranks in times.items()),
+        )
+
+
+def _faults(record: RunRecord) -> Iterator[str]:
+    yield tag("h2", "Faults")
+    repairs = (record.result or {}).get("repairs", int(record.rounds["repairs"].sum()))
+    lost = "" if record.faults else "No cell was lost. "
+    yield tag("p", f"{lost}{repairs:,} messages were sent again to repair losses.")
+    if record.faults:
+        yield table(
+            ["Cells", "What happened", "Round"],
+            ([listing(f["cells"], 20), f["what"], f"{f['round']:,}"] for f in record.faults),
+        )
+
+
+def _repeat(record: RunRecord) -> Iterator[str]:
+    yield tag("h2", "Repeat this run")
+    yield tag("pre", record.command)

@@ -1,0 +1,122 @@
+"""Reading a run record, whether or not its run came to an end."""
+
+import json
+import os
+import shlex
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from common.errors import InputError
+from common.game.network import Array
+from common.protocol.settings import Settings
+from femtobed.records.write import FORMAT
+from femtobed.scenarios.load import load_scenario
+from femtobed.scenarios.model import Scenario
+
+_ROUND_COLUMNS = (
+    *("round", "block", "price", "demand", "interference", "settled", "slots", "cells"),
+    *("start_seconds", "seconds", "messages", "payload_bytes", "bytes", "repairs"),
+)
+_CELL_COLUMNS = ("prices", "powers", "rates", "utilities", "admission_thresholds")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RunRecord:
+    """A run record, with its columns as numpy arrays. What is not known is NaN."""
+
+    folder: Path
+    scenario: Scenario
+    run: dict[str, Any]
+    """`run.json`: the versions, settings, seed and nodes."""
+    rounds: dict[str, Array]
+    """The columns of `rounds.jsonl`, such as `price` and `interference`."""
+    slots: dict[str, Array]
+    """`round`, `block`, `interference` and `seconds` of each slot. Empty with no oracle."""
+    faults: list[dict[str, Any]]
+    result: dict[str, Any] | None
+    """`result.json`, or None if the run is still going or its launcher was killed."""
+
+    @property
+    def command(self) -> str:
+        """The command that repeats the run."""
+        settings, in_lab = dict(self.run["settings"]), self.run["driver"] == "lab"
+        words = ["femtobed", *(["lab", "run", self.run["inventory"]] if in_lab else ["run"])]
+        words.append(str(self.folder / "scenario.toml"))
+        if in_lab and not settings.pop("secure"):
+            words.append("--insecure")
+        for field in fields(Settings):
+            if (value := settings.get(field.name, field.default)) != field.default:
+                flag = f"--{field.name.replace('_', '-')}"
+                words += [flag] if value is True else [flag, str(value)]
+        return shlex.join(words + ["--in-process"] * (self.run["driver"] == "virtual"))
+
+    def __repr__(self) -> str:
+        return f"<RunRecord: {self.folder}, {len(self.rounds['round'])} rounds>"
+
+
+def load_run(folder: str | os.PathLike[str]) -> RunRecord:
+    """Read the record of a run."""
+    if not isinstance(folder, str | os.PathLike):
+        raise InputError(f"{folder!r} is no folder. Give run an `out`, and pass that folder here.")
+    folder = Path(folder)
+    try:
+        return _load(folder)
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(
+            f"{error.filename}: {error.strerror}. Name a run's folder, which holds run.json."
+        ) from None
+    except (ValueError, LookupError, TypeError) as error:
+        raise InputError(
+            f"{folder}: the record is damaged ({error!r}). Restore it, or repeat the run."
+        ) from None
+
+
+def _load(folder: Path) -> RunRecord:
+    run = json.loads((folder / "run.json").read_bytes())
+    if run["format_version"] != FORMAT:
+        raise InputError(
+            f"{folder} is in format {run['format_version']}, and this femtobed reads format "
+            f"{FORMAT}. Upgrade femtobed."
+        )
+    # Before there was a choice, every uniform price cleared the market.
+    objective = "clearing" if run["settings"]["pricing"] == "uniform" else None
+    run["settings"].setdefault("objective", objective)
+    slots = [
+        {"round": line["round"], "block": line["block"], "interference": total, "seconds": time}
+        for line in read_lines(folder / "slots.jsonl")
+        for total, time in line["slots"]
+    ]
+    slot_columns = _columns(slots, ("round", "block", "interference", "seconds"))
+    slot_columns["seconds"] -= slot_columns["seconds"][:1].sum()
+    result = None
+    if (folder / "result.json").exists():
+        result = json.loads((folder / "result.json").read_bytes())
+        result = {"objective": objective, "optimal_revenue": None} | result
+        result |= {key: np.array(result[key], dtype=float) for key in _CELL_COLUMNS}
+        if result["status"] != "failed":
+            result["prices"] = np.where(np.isnan(result["prices"]), np.inf, result["prices"])
+    return RunRecord(
+        folder,
+        load_scenario(folder / "scenario.toml"),
+        run,
+        _columns(read_lines(folder / "rounds.jsonl"), _ROUND_COLUMNS),
+        slot_columns,
+        read_lines(folder / "faults.jsonl"),
+        result,
+    )
+
+
+def read_lines(path: Path) -> list[dict[str, Any]]:
+    """The whole lines of a .jsonl file. A last one that was cut short is left out."""
+    lines = path.read_bytes().split(b"\n")[:-1] if path.exists() else []
+    return [json.loads(line) for line in lines]
+
+
+def _columns(lines: list[dict[str, Any]], keys: Iterable[str]) -> dict[str, Array]:
+    return {key: np.array([line[key] for line in lines], dtype=float) for key in keys}

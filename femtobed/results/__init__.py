@@ -1,0 +1,1 @@
+"""What a solve or a run gives back, and how it is worked out from the nodes' events."""

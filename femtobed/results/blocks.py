@@ -1,0 +1,45 @@
+"""A row of figures for each fading block."""
+
+import math
+from collections import defaultdict
+from itertools import pairwise
+from typing import Any
+
+from common.protocol.events import BlockEarnings, RoundEnded
+from femtobed.results.collector import Collector
+
+
+def block_rows(collector: Collector, ceiling: float) -> list[dict[str, Any]]:
+    """A slot whose total exceeds `ceiling` counts as above the limit."""
+    rounds: defaultdict[int, list[RoundEnded]] = defaultdict(list)
+    slots: defaultdict[int, list[tuple[float, float]]] = defaultdict(list)
+    earnings: defaultdict[tuple[int, int], list[BlockEarnings]] = defaultdict(list)
+    for ended in collector.rounds:
+        rounds[ended.block].append(ended)
+    for played in collector.slots:
+        slots[played.block] += played.slots
+    for share in collector.earnings:
+        earnings[share.block, share.round].append(share)
+
+    rows = []
+    for block in (block for block in collector.blocks if block.block):
+        last, totals = rounds[block.block][-1], slots[block.block]
+        shares = earnings[block.block, last.round]
+        is_whole = sum(share.cells for share in shares) == last.cells
+        rows.append(
+            {
+                "block": block.block,
+                "status": block.status,
+                "rounds": len(rounds[block.block]),
+                "price": last.price,
+                "interference": totals[-1][0] if totals else 0.0,
+                "revenue": math.fsum(s.revenue for s in shares) if is_whole else math.nan,
+                "sum_rate": math.fsum(s.sum_rate for s in shares) if is_whole else math.nan,
+                "slots": len(totals),
+                "slots_above_limit": sum(total > ceiling for total, _ in totals),
+                "seconds_above_limit": math.fsum(
+                    end - start for (total, start), (_, end) in pairwise(totals) if total > ceiling
+                ),
+            }
+        )
+    return rows

@@ -1,0 +1,109 @@
+"""Collecting the events that the nodes of a run send its launcher."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from common.protocol.events import (
+    BlockEarnings,
+    BlockEnded,
+    Event,
+    Fault,
+    Finished,
+    HbsFinished,
+    MbsFinished,
+    NodeDied,
+    OracleFinished,
+    RoundEnded,
+    SlotsEnded,
+    StartupEnded,
+)
+from deploy.observer import Placement
+from femtobed.records.write import RecordWriter
+from femtobed.results.traffic import NodeCounts, round_traffic
+
+Progress = Callable[[str], None]
+
+
+class Collector:
+    """Keeps them, passes them to any run record as they come, and reports progress."""
+
+    def __init__(
+        self,
+        limit: float,
+        secure: bool,
+        writer: RecordWriter | None = None,
+        progress: Progress | None = None,
+    ) -> None:
+        self._limit, self._secure = limit, secure
+        self._writer, self._progress = writer, progress
+        self.nodes: dict[str, Placement] = {}
+        self.startup_seconds = float("nan")
+        self.rounds: list[RoundEnded] = []
+        self.slots: list[SlotsEnded] = []
+        self.blocks: list[BlockEnded] = []
+        self.earnings: list[BlockEarnings] = []
+        self.faults: list[Fault] = []
+        self.node_failures: list[str] = []
+        self.mbs: MbsFinished | None = None
+        self.oracle: OracleFinished | None = None
+        self.hbs: dict[str, HbsFinished] = {}
+
+    @property
+    def finished(self) -> dict[str, Finished]:
+        """The last event of each node that came to its end."""
+        last = {"mbs": self.mbs, "oracle": self.oracle, **self.hbs}
+        return {node: event for node in self.nodes if (event := last.get(node))}
+
+    def counts_by_node(self) -> NodeCounts:
+        return [(self.nodes[node].spec, last.counts) for node, last in self.finished.items()]
+
+    def placed(self, nodes: Sequence[Placement]) -> None:
+        self.nodes = {node.spec.id: node for node in nodes}
+        if self._writer:
+            self._writer.placed(nodes)
+        if self._progress:
+            self._progress(f"Waiting for {len(nodes):,} nodes to join")
+
+    def log(self, node: str, text: bytes) -> None:
+        if self._writer:
+            self._writer.log(node, text)
+
+    def event(self, node: str, event: Event) -> None:
+        match event:
+            case RoundEnded():
+                self._round_ended(event)
+            case SlotsEnded():
+                self._write("slots", vars(event))
+                self.slots.append(event)
+            case Fault():
+                self._write("faults", vars(event))
+                self.faults.append(event)
+            case BlockEnded():
+                self.blocks.append(event)
+            case BlockEarnings():
+                self.earnings.append(event)
+            case StartupEnded(seconds):
+                self.startup_seconds = seconds
+            case NodeDied(explanation):
+                self.node_failures.append(explanation)
+                self.hbs.pop(node, None)
+            case MbsFinished():
+                self.mbs = event
+            case OracleFinished():
+                self.oracle = event
+            case HbsFinished():
+                self.hbs[node] = event
+
+    def _round_ended(self, event: RoundEnded) -> None:
+        if self._writer:
+            line = dict(vars(event))
+            self._write("rounds", line | round_traffic(line.pop("counts"), self._secure))
+        self.rounds.append(event)
+        if self._progress and event.demand is not None:
+            block = f"Block {event.block:,}, round" if event.block else "Round"
+            share = event.demand / self._limit
+            self._progress(f"{block} {event.round:,}: demand is {share:.6g} times the limit")
+
+    def _write(self, name: str, line: dict[str, Any]) -> None:
+        if self._writer:
+            self._writer.append(name, line)

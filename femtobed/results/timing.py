@@ -1,0 +1,59 @@
+"""Round times. Each is a duration on one node's clock, so no two clocks are ever subtracted."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from common.game.network import Array
+from femtobed.results.collector import Collector
+
+_QUEUED_SHARE, _BUSY_SHARE = 0.3, 0.6
+_SHORTEST_JUDGED_SECONDS = 0.05
+
+
+def round_timing(collector: Collector) -> dict[str, dict[str, float]]:
+    """Percentiles of a round's time, of the computing on its critical path, and of the rest."""
+    seconds = np.array([ended.seconds for ended in collector.rounds])
+    if not len(seconds):
+        return {}
+    if collector.mbs is None:
+        return {"round": _percentiles(seconds)}
+    slowest = {role: np.zeros(len(seconds)) for role in ("mbs", "oracle", "hbs")}
+    for node, finished in collector.finished.items():
+        if finished.cpu:
+            own = finished.cpu.by_round[: len(seconds)]
+            so_far = slowest[collector.nodes[node].spec.role][: len(own)]
+            np.maximum(so_far, own, out=so_far)
+    computing = np.minimum(np.sum(list(slowest.values()), axis=0), seconds)
+    return {
+        "round": _percentiles(seconds),
+        "computing": _percentiles(computing),
+        "waiting": _percentiles(seconds - computing),
+    }
+
+
+def _percentiles(seconds: Array) -> dict[str, float]:
+    values = np.percentile(seconds, [50, 95, 99]).tolist()
+    return dict(zip(("median", "p95", "p99"), values, strict=True))
+
+
+def saturation_warnings(collector: Collector) -> Sequence[str]:
+    """A warning for each host on which nodes spent much of the bargaining waiting for a core."""
+    bargaining, finished = sum(ended.seconds for ended in collector.rounds), collector.finished
+    warnings = []
+    for host, nodes in Counter(node.host for node in collector.nodes.values()).items():
+        here = {name: node for name, node in collector.nodes.items() if node.host == host}
+        cpus = [cpu for name in here if name in finished and (cpu := finished[name].cpu)]
+        if not cpus or bargaining < _SHORTEST_JUDGED_SECONDS:
+            continue
+        cores = next(iter(here.values())).cores
+        queued = np.mean([cpu.queued for cpu in cpus]) / bargaining
+        busy = sum(cpu.total for cpu in cpus) / (bargaining * cores)
+        if queued > _QUEUED_SHARE or (nodes > 2 * cores and busy > _BUSY_SHARE):
+            warnings.append(
+                f"The CPU of {host} was saturated (nodes: {nodes:,}, cores: {cores}), so the times "
+                "include queueing for a core. Counts are unaffected. For timing, use fewer "
+                "--processes, more cores or more hosts."
+            )
+    return warnings

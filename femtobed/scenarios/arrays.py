@@ -1,0 +1,192 @@
+"""Finding keys among the variables of a numpy, MATLAB or HDF5 file."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from common.errors import InputError, listing, suggestion
+from femtobed.scenarios.formats.binary import open_variables
+from femtobed.scenarios.formats.variables import Group, MatlabObject
+from femtobed.scenarios.keys import CELL_KEYS, Key, check_agrees, header_key, header_spelling
+from femtobed.scenarios.source import Source
+from femtobed.scenarios.stacks import full_index, is_stack, pick
+from femtobed.scenarios.tables import Table
+from femtobed.scenarios.values import Values, as_numbers, check_names, check_size, count_cells
+
+_STRING = MatlabObject("string")
+_LONGEST_PREFIX = 1000
+
+
+class Variables:
+    """The variables at one level of a file: its top, a struct or an HDF5 group."""
+
+    def __init__(self, source: Source, members: Group, prefix: str = "") -> None:
+        self.source, self.members, self.prefix = source, members, prefix
+
+    def place(self, name: str) -> str:
+        return f"{self.source.path}, {self.prefix + name or 'its one array'}"
+
+    def load(self, name: str) -> Any:
+        """An array, or the `Variables` one level down."""
+        member = self.members[name]
+        content = member if isinstance(member, MatlabObject) else member()
+        if isinstance(content, MatlabObject):
+            raise InputError(f"{self.place(name)}: {content.refusal(self.prefix + name)}")
+        if isinstance(content, dict):
+            if len(self.prefix) > _LONGEST_PREFIX:
+                raise InputError(f"{self.source.path}: its groups link in a circle. Save it again.")
+            return Variables(self.source, content, f"{self.prefix}{name}.")
+        return content
+
+    def find(self, variable: str) -> tuple["Variables", str]:
+        """The level and the name that `params.H` or `/params/H` leads to."""
+        if variable in self.members:
+            return self, variable
+        for separator in re.finditer(r"[./]", variable):
+            outer, inner = variable[: separator.start()], variable[separator.end() :]
+            if not outer:
+                return self.find(inner)
+            if outer in self.members and isinstance(level := self.load(outer), Variables):
+                return level.find(inner)
+        known = [self.prefix + name for name in self.members]
+        raise InputError(
+            f"{self.source.path}: no variable is {self.prefix}{variable}. "
+            f"{suggestion(self.prefix + variable, known)}"
+        )
+
+    def as_table(self) -> "Variables":
+        """The level that holds a table's columns: the one named, or the only one, or this."""
+        level, name = self, next(iter(self.members)) if len(self.members) == 1 else None
+        if self.source.variable:
+            level, name = self.find(self.source.variable)
+        inner = None if name is None else level.load(name)
+        return inner if isinstance(inner, Variables) else self
+
+    def texts(self, name: str) -> list[str]:
+        if isinstance(content := self.load(name), Variables):
+            raise InputError(f"{self.place(name)}: this is a struct or a group. Name a part of it.")
+        try:
+            return [_text(item) for item in np.ravel(content)]
+        except UnicodeError:
+            raise InputError(f"{self.place(name)}: this is not UTF-8. Save it so.") from None
+
+
+def read_array(source: Source, key: Key, cells: int | None, notes: list[str]) -> Values:
+    """The variable that the scenario names, or the one named as the key, or the only one."""
+    with open_variables(source.path) as members:
+        top = Variables(source, members)
+        level, name = top.find(source.variable) if source.variable else (top, _choose(top, key))
+        while isinstance(content := level.load(name), Variables):
+            level, name = content, _choose(content, key)
+        values = _values(content, key, level.place(name), source, cells, notes)
+        return _labelled(values, _names(level, notes) or _names(top, notes))
+
+
+def read_array_table(source: Source, notes: list[str], parts: Sequence[str] = ()) -> Table:
+    """Every variable, as the key that it is named after. Those named as `parts` name radios."""
+    with open_variables(source.path) as members:
+        level = Variables(source, members).as_table()
+        table, arrays = Table(_names(level, notes)), {}
+        for name, member in level.members.items():
+            if header_spelling(name) in parts:
+                table.radios[header_spelling(name)] = level.texts(name)
+            elif (key := header_key(name)) is None and member == _STRING:
+                notes.append(f"{source.path.name}: the MATLAB string {name} is left out.")
+            elif key is None:
+                raise InputError(
+                    f"{level.place(name)}: this is no key. {suggestion(name, CELL_KEYS)}"
+                )
+            elif key.quantity != "name":
+                arrays[name] = key, level.load(name)
+
+        stacks = [name for name, (key, array) in arrays.items() if is_stack(np.shape(array), key)]
+        if source.index is not None and not stacks:
+            stacks = list(arrays)  # They are stacks of one, or the index is refused.
+        cells = len(table.names) if table.names else None
+        # Stacks of vectors come last, since the number of cells shows which axis is the stack's.
+        for name in sorted(arrays, key=lambda n: n in stacks and np.ndim(arrays[n][1]) < 3):
+            key, array = arrays[name]
+            options = source if name in stacks else replace(source, index=None)
+            values = _values(array, key, level.place(name), options, cells, notes)
+            cells = cells or next(iter(values.numbers.shape), None)
+            table.columns.append(_labelled(values, table.names))
+    return table
+
+
+def read_array_names(source: Source) -> list[str]:
+    """The variable that the scenario names, or the one called `name`, or the only one."""
+    with open_variables(source.path) as members:
+        top, key = Variables(source, members), CELL_KEYS["name"]
+        level, name = top.find(source.variable) if source.variable else (top, _choose(top, key))
+        return level.texts(name)
+
+
+def _choose(level: Variables, key: Key) -> str:
+    path, members = level.source.path, level.members
+    same = [name for name in members if (k := header_key(name)) and k.quantity == key.quantity]
+    chosen = same or [
+        name
+        for name, member in members.items()
+        if header_key(name) != CELL_KEYS["name"] and member != _STRING
+    ]
+    if len(chosen) != 1:
+        known = [level.prefix + name for name in members]
+        raise InputError(
+            f"{path}: there are {len(known)} variables ({listing(known, 24)}). Name one: "
+            f'{{ file = "{path.name}", variable = "{level.prefix}..." }}.'
+        )
+    check_agrees(chosen[0], key, str(path))
+    return chosen[0]
+
+
+def _names(level: Variables, notes: list[str]) -> list[str] | None:
+    name = next((name for name in level.members if header_key(name) == CELL_KEYS["name"]), None)
+    if name is None:
+        return None
+    if isinstance(member := level.members[name], MatlabObject):
+        notes.append(
+            f"{level.place(name)}: {member.refusal(level.prefix + name)} Until then, the file's "
+            "values are matched to the cells by their order."
+        )
+        return None
+    names = level.texts(name)
+    check_names(names, lambda position: f"{level.place(name)}, value {position + 1}")
+    return names
+
+
+def _text(item: Any) -> str:
+    value = np.asarray(item).squeeze()[()] if np.size(item) else ""
+    return (value.decode() if isinstance(value, bytes) else str(value)).strip()
+
+
+def _labelled(values: Values, names: list[str] | None) -> Values:
+    if names is None or not values.numbers.ndim:
+        return values
+    count_cells([values], names)
+    return replace(values, labels=names)
+
+
+def _values(
+    array: Any, key: Key, place: str, source: Source, cells: int | None, notes: list[str]
+) -> Values:
+    if hasattr(array, "toarray"):
+        if key.unit:
+            raise InputError(f"{place}: the gaps of a sparse matrix would be 0 dB. Save it full.")
+        check_size(array.shape, place)
+        array = array.toarray()
+    shape = np.shape(array)
+    if source.index is not None:
+        index = full_index(shape, source.index, key, cells, place)
+        array = pick(array, index)
+        if source.path.suffix.lower() == ".mat":
+            from_one = ", ".join(str(i + 1) if isinstance(i, int) else i for i in index)
+            notes.append(f"{place}: index counts from 0, so MATLAB calls this ({from_one}).")
+    elif np.squeeze(array).ndim > 2:
+        raise InputError(
+            f"{place}: the shape {' × '.join(map(str, shape))} is a stack. Pick one matrix, "
+            f'counting from 0: {{ file = "{source.path.name}", index = 0 }}.'
+        )
+    return Values(key, as_numbers(np.squeeze(array), place), place)

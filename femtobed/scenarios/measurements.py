@@ -1,0 +1,215 @@
+"""Reading a list of links, one measurement a row, into the mean gain of each link."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from common.errors import InputError, listing
+from common.game.network import Array
+from femtobed.scenarios.columns import Columns, open_columns
+from femtobed.scenarios.keys import LINK_KEYS, Key, check_unit
+from femtobed.scenarios.numerals import is_number, plain
+from femtobed.scenarios.source import Source
+from femtobed.scenarios.units import from_db
+from femtobed.scenarios.values import Values, folded, linear
+
+Wanted = str | int | float | bool
+_OTHER, _BLANK = -1, -2
+"""In place of a position: a radio that plays no part, and an empty name."""
+_SILENT_DB = -400.0
+"""Simulators write such values as -999 for a link that is not heard."""
+
+
+@dataclass(frozen=True)
+class LinkList:
+    """A file of links, and what the scenario says about its columns."""
+
+    source: Source
+    headers: Mapping[str, str]
+    """The header of `tx`, `rx`, `gain_db` and so on, where it is not that word."""
+    tx_power_dbm: float | None
+    where: Mapping[str, Sequence[Wanted]]
+
+
+class Links(NamedTuple):
+    """The links that were measured. Entry i is from `user[i]` to `receiver[i]` on `channel[i]`."""
+
+    channel: NDArray[np.intp]
+    receiver: NDArray[np.intp]
+    user: NDArray[np.intp]
+    gain: Array
+    channels: list[str]
+    """Their names. A list with no channel column has one, whose name is empty."""
+    channel_header: str
+    in_decibels: bool
+
+
+def read_links(
+    given: LinkList, receivers: Sequence[str], users: Sequence[str], notes: list[str]
+) -> Links:
+    """The links from any of the users to any of the receivers, which are given by position."""
+    wanted = ["tx", "rx", "channel", *LINK_KEYS, *given.headers.values(), *given.where]
+    with open_columns(given.source, wanted, notes) as columns:
+        tx, rx = (_needed(columns, given, end) for end in ("tx", "rx"))
+        key, measure = _measure(columns, given)
+        user, receiver = _radios(columns, tx, users, "rx"), _radios(columns, rx, receivers, "tx")
+        kept = _kept(columns, given, len(user))
+        _refuse_blank(columns, tx, measure, kept & (user == _BLANK) & (receiver != _OTHER))
+        _refuse_blank(columns, rx, measure, kept & (receiver == _BLANK) & (user != _OTHER))
+        rows = np.flatnonzero(kept & (user >= 0) & (receiver >= 0))
+        if not len(rows):
+            raise InputError(
+                f"{columns.path}: no row that is kept links a user to an HBS or the MBS. Check "
+                "where, and the radios' names."
+            )
+        gains = _gains(columns, given, key, measure, rows.tolist())
+        if empty := rows[np.isnan(gains)].tolist():
+            notes.append(
+                f"{columns.place(measure, empty[0])}: rows with no value, {len(empty):,} in all, "
+                "are left out. To count one as no power, write -inf dB or a linear 0."
+            )
+        rows, gains = rows[~np.isnan(gains)], gains[~np.isnan(gains)]
+        by_channel = _column(columns, given, "channel")
+        labels = [""] * len(kept) if by_channel is None else columns.texts(by_channel)
+
+    channels: dict[str, int] = {}
+    channel = [channels.setdefault(identity(labels[row]), len(channels)) for row in rows]
+    ends = np.array([channel, receiver[rows], user[rows]], dtype=np.intp)
+    links, link_of, counts = np.unique(ends, axis=1, return_inverse=True, return_counts=True)
+    if (counts > 1).any():
+        notes.append(
+            f"{columns.path.name}: repeated rows are averaged in linear power, for "
+            f"{np.count_nonzero(counts > 1):,} of {len(counts):,} links, with up to "
+            f"{counts.max():,} rows each."
+        )
+    means = np.bincount(link_of.ravel(), gains) / counts
+    header = "" if by_channel is None else columns.headers[by_channel]
+    return Links(links[0], links[1], links[2], means, list(channels), header, bool(key.unit))
+
+
+def identity(name: str) -> str:
+    """What is the same in every spelling of a name. MATLAB and pandas write radio 7 as 7.0."""
+    return folded(re.sub(r"^(-?\d+)[.,]0+$", r"\1", name.strip()))
+
+
+def _column(columns: Columns, given: LinkList, role: str) -> int | None:
+    if role not in given.headers:
+        return columns.find(role)
+    if (column := columns.find(given.headers[role], any_unit=True)) is None:
+        raise columns.missing(given.headers[role], f"Under [links], set {role} to one of them.")
+    return column
+
+
+def _needed(columns: Columns, given: LinkList, role: str) -> int:
+    if (column := _column(columns, given, role)) is None:
+        raise columns.missing(role, f'Under [links], say which it is: {role} = "...".')
+    return column
+
+
+def _measure(columns: Columns, given: LinkList) -> tuple[Key, int]:
+    """What was measured, and its column."""
+    named = [spelling for spelling in LINK_KEYS if spelling in given.headers]
+    found = named or [spelling for spelling in LINK_KEYS if columns.find(spelling) is not None]
+    if not found:
+        raise columns.missing(
+            " or ".join(LINK_KEYS), 'Under [links], say which to use, as in gain_db = "...".'
+        )
+    if len(found) > 1:
+        raise InputError(
+            f"{columns.path}: there are {' and '.join(found)}. Under [links], name just one: "
+            f'{found[0]} = "{given.headers.get(found[0], found[0])}".'
+        )
+    key, column = LINK_KEYS[found[0]], _needed(columns, given, found[0])
+    check_unit(columns.headers[column], key, str(columns.path))
+    return key, column
+
+
+def _kept(columns: Columns, given: LinkList, rows: int) -> NDArray[np.bool_]:
+    """The rows that `where` keeps."""
+    kept = np.ones(rows, dtype=bool)
+    for name, values in given.where.items():
+        column = columns.find(name, any_unit=True)
+        if column is None and (column := _column(columns, given, name)) is None:
+            raise columns.missing(name, "Use one of them in where.")
+        texts = columns.texts(column)
+        present = dict.fromkeys(texts)
+        matching: set[str] = set()
+        for value in values:
+            if not (same := {text for text in present if _equal(text, value)}):
+                raise InputError(
+                    f"{columns.path}: no row has {name} = {value!r}. In where, use one of: "
+                    f"{listing(present, 24)}."
+                )
+            matching |= same
+        kept &= [text in matching for text in texts]
+    return kept
+
+
+def _equal(text: str, value: Wanted) -> bool:
+    if type(value) is float or (type(value) is int and not text.isdecimal()):
+        return is_number(plain(text)) and float(plain(text).replace(",", ".")) == value
+    return int(text) == value if type(value) is int else identity(text) == identity(str(value))
+
+
+def _radios(columns: Columns, column: int, names: Sequence[str], other: str) -> NDArray[np.intp]:
+    """For each row, the position of its radio among the names."""
+    texts = columns.texts(column)
+    position = {"": _BLANK} | {identity(name): i for i, name in enumerate(names)}
+    by_text = {text: position.get(identity(text), _OTHER) for text in dict.fromkeys(texts)}
+    for absent in sorted(set(range(len(names))) - set(by_text.values())):
+        raise InputError(
+            f"{columns.path}: no row has the radio {names[absent]!r} under "
+            f"{columns.headers[column]}, which holds {listing(map(repr, by_text), 12)}. Check the "
+            f"name, and that this column is not {other}: users transmit, and base stations receive."
+        )
+    return np.array([by_text[text] for text in texts], dtype=np.intp)
+
+
+def _refuse_blank(columns: Columns, column: int, measure: int, blank: NDArray[np.bool_]) -> None:
+    """Refuse a value that may be one of ours and names no radio, as under a merged cell."""
+    rows = np.flatnonzero(blank).tolist()
+    for row, number in zip(rows, columns.numbers(measure, rows) if rows else (), strict=True):
+        if not np.isnan(number):
+            raise InputError(f"{columns.place(column, row)}: this is empty. Name the radio.")
+
+
+def _gains(columns: Columns, given: LinkList, key: Key, column: int, rows: list[int]) -> Array:
+    """The linear gain of each row, or NaN where it has no value."""
+    numbers = columns.numbers(column, rows)
+    decibels = -numbers if key.unit == "loss" else numbers
+    silent = decibels <= _SILENT_DB if key.unit else numbers == 0
+    heard = np.flatnonzero(~silent & ~np.isnan(numbers))
+    # A received power is checked as the gain that it would be from 0 dBm.
+    checked = key._replace(unit="db") if key.unit == "dbm" else key
+    values = Values(checked, numbers, "", lambda index: columns.place(column, rows[index[0]]))
+    gains = np.where(silent, 0.0, np.nan)
+    gains[heard] = linear(values.taken(heard.tolist()))
+    if key.unit == "dbm":
+        return gains / from_db(_tx_power_dbm(columns, given, rows))
+    if given.tx_power_dbm is not None or "tx_power_dbm" in given.headers:
+        raise InputError(
+            f"{columns.path}: tx_power_dbm has no use with {key.spelling}. Remove it, or name the "
+            "column as received_dbm."
+        )
+    return gains
+
+
+def _tx_power_dbm(columns: Columns, given: LinkList, rows: list[int]) -> Array:
+    if given.tx_power_dbm is not None:
+        return np.asarray(given.tx_power_dbm, dtype=float)
+    if (column := _column(columns, given, "tx_power_dbm")) is None:
+        raise InputError(
+            f"{columns.path}: received powers give gains only with the power that was sent. Under "
+            "[links], add tx_power_dbm: a number, or the name of a column."
+        )
+    key = Key("tx_power_dbm", "tx_power", "dbm")
+    check_unit(columns.headers[column], key, str(columns.path))
+    powers = Values(
+        key, columns.numbers(column, rows), "", lambda i: columns.place(column, rows[i[0]])
+    )
+    powers.refuse(~np.isfinite(powers.numbers), "the power is missing. Give a number.")
+    return powers.numbers

@@ -1,0 +1,52 @@
+"""Writing a scenario so that it reads back bit for bit."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+from common.game.network import Array
+from femtobed.scenarios.keys import MBS_POSITION
+from femtobed.scenarios.load import FORMAT
+from femtobed.scenarios.model import Scenario
+
+_MOST_INLINE_VALUES = 200
+
+
+def save_scenario(scenario: Scenario, folder: Path) -> Path:
+    """Write `scenario.toml` into the folder, in linear units, with long arrays beside it."""
+    positions = dict(scenario.positions)
+    top = {
+        "interference_limit": scenario.interference_limit,
+        "cross_interference_bound": scenario.cross_interference_bound,
+        **{key: float(positions.pop(key)) for key in MBS_POSITION if key in positions},
+    }
+    cells = {
+        "gain_to_mbs": scenario.gain_to_mbs,
+        "gain_to_hbs": scenario.gain_to_hbs,
+        "noise": scenario.noise,
+        "utility": scenario.utility,
+        "max_power": scenario.max_power,
+        **positions,
+    }
+    lines = [
+        f"format = {FORMAT}",
+        *(f"{key} = {value!r}" for key, value in top.items() if value is not None),
+        f"show_dbm = {json.dumps(scenario.show_dbm)}",
+        "\n[cells]",
+        *(f"{key} = {_array(key, array, folder)}" for key, array in cells.items()),
+        # A JSON string is a TOML string, but for DEL.
+        f"name = {json.dumps(scenario.names, ensure_ascii=False)}".replace("\x7f", "\\u007f"),
+    ]
+    path = folder / "scenario.toml"
+    path.write_text("\n".join(lines) + "\n", encoding="utf-8")
+    return path
+
+
+def _array(key: str, array: Array, folder: Path) -> str:
+    if array.ndim == 1 and (array == array[0]).all():
+        return repr(float(array[0]))
+    if array.size <= _MOST_INLINE_VALUES:
+        return repr(array.tolist())
+    np.save(folder / f"{key}.npy", array)
+    return f'"{key}.npy"'

@@ -1,0 +1,65 @@
+"""The MBS's log of its rounds and blocks, as events for the run's record."""
+
+from common.protocol.events import BlockEnded, RoundEnded
+from common.protocol.machine import Output
+from common.wire.messages import Commit
+from mbs_node.offers import Request, Total
+
+
+class RoundLog:
+    """A round lasts until the next begins, so the rounds' times add up to the bargaining's."""
+
+    def __init__(self, quoted: bool) -> None:
+        self._quoted = quoted
+        self._open: RoundEnded | None = None
+        self._began: float | None = None
+        self._on_air: float | None = None
+        self._blocks: list[BlockEnded] = []
+        self.last: RoundEnded | None = None
+
+    @property
+    def current(self) -> RoundEnded:
+        assert self._open is not None
+        return self._open
+
+    def open(self, number: int, block: int, cells: int, now: float) -> Output:
+        output = self.close(now)
+        if self._began is None:
+            self._began = now
+        if self._quoted and (self.last is None or block != self.last.block):
+            self._on_air = 0.0
+        self._open = RoundEnded(
+            number, block, interference=self._on_air, cells=cells, start_seconds=now - self._began
+        )
+        return output
+
+    def answered(self, request: Request, outcome: object) -> None:
+        current = self.current
+        if isinstance(outcome, Total):
+            current.demand, current.settled = outcome.interference, outcome.settled
+            if not self._quoted:
+                current.interference = outcome.interference
+                current.slots += 1
+        elif isinstance(request, Commit):
+            current.slots += 1
+            if request.rise:
+                self._on_air = current.interference = current.demand
+
+    def close(self, now: float) -> Output:
+        if self._open is None or self._began is None:
+            return []
+        self.last, self._open = self._open, None
+        self.last.seconds = now - self._began - self.last.start_seconds
+        return [self.last]
+
+    def end_block(self, block: BlockEnded, now: float) -> Output:
+        self._blocks.append(block)
+        return [*self.close(now), block]
+
+    def status(self) -> tuple[str, str | None]:
+        """The status of the whole run and its reason: that of any failed block, else the last's."""
+        failed = [block for block in self._blocks if block.status == "not_converged"]
+        if failed and failed[0].block:
+            first = f"In block {failed[0].block} {failed[0].reason}"
+            return "not_converged", f"{len(failed)} of {len(self._blocks)} blocks failed. {first}"
+        return self._blocks[-1].status, self._blocks[-1].reason

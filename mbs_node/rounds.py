@@ -1,0 +1,158 @@
+"""Seeing each request of the bargaining through to its answers, with one set of links."""
+
+from collections.abc import Mapping
+from math import inf
+
+from common.game.network import Indices
+from common.protocol.events import BlockEnded
+from common.protocol.machine import Job, Output
+from common.protocol.settings import Settings
+from common.wire.codec import Dropped
+from common.wire.messages import (
+    BACKHAUL,
+    Envelope,
+    Feature,
+    Measurement,
+    Message,
+    Price,
+    ReserveQuery,
+    Survey,
+)
+from mbs_node.bargaining import Bargaining
+from mbs_node.exchange import Exchange
+from mbs_node.offers import Market, Procedure, Request, Total
+from mbs_node.round_log import RoundLog
+
+_LEASES_WITHOUT_PROGRESS = 10
+_REPAIR_MARGIN, _REPAIR_MARGIN_PER_LINK, _REPAIR_BACKOFF = 0.02, 2e-4, 1.25
+
+
+class Rounds:
+    """It numbers the rounds, and repairs what is lost. Who takes part is the machine's concern."""
+
+    def __init__(self, market: Market, settings: Settings, run: int, lease: float) -> None:
+        self._market, self._run, self._lease = market, run, lease
+        self._backhaul, self._measured = settings.link, settings.feedback == "measured"
+        self._bargaining = Bargaining(market, settings)
+        self.tolerance = self._bargaining.tolerance
+        self.log = RoundLog(settings.feedback == "quoted")
+        self.groups: Mapping[int, Indices] = {}
+        self.round = 0
+        self.is_over = False
+        self._procedure: Procedure[None] | None = None
+        self._exchange: Exchange | None = None
+        self._job: Job | None = None
+        self._awaits_price = False
+        """A ReserveQuery has opened this round, and its Price is still to come."""
+        self._next_repair = self._stalls_at = inf
+        self._repair_interval, self._furthest_slot, self._cells = 0.0, 0, 0
+
+    @property
+    def deadline(self) -> float:
+        return min(self._next_repair, self._stalls_at)
+
+    def begin(self, groups: Mapping[int, Indices], features: Feature, now: float) -> Output:
+        """Take up the bargaining with these links, each of which has those cells."""
+        self.groups, self._cells = groups, sum(map(len, groups.values()))
+        self._procedure, self._awaits_price = self._bargaining.procedure(groups, features), False
+        return self._advance(None, now)
+
+    def abandon(self, now: float) -> Output:
+        self._rest()
+        return self.log.close(now)
+
+    def answer(self, link: int, round_: int, answer: Message, now: float) -> Output:
+        """Take an HBS's answer."""
+        exchange = self._exchange
+        if exchange is None or round_ != self.round or exchange.expects is Measurement:
+            raise Dropped("stale")
+        if not exchange.take(link, answer):
+            return []
+        return self._answered(exchange, exchange.outcome(), now)
+
+    def measure(self, round_: int, measurement: Measurement, now: float) -> Output:
+        """Take what the MBS's own receiver heard."""
+        exchange = self._exchange
+        if exchange is None or round_ != self.round or exchange.expects is not Measurement:
+            raise Dropped("stale")
+        return self._answered(exchange, Total(*measurement), now)
+
+    def job_done(self, job: Job, result: object, now: float) -> Output:
+        return self._advance(result, now) if job is self._job else []
+
+    def pinged(self, link: int, slot: int, now: float) -> Output:
+        """A Ping shows whether a link is busy with a slot, or has missed its request."""
+        if (exchange := self._exchange) is None:
+            return []
+        if slot > self._furthest_slot:
+            self._furthest_slot = slot
+            self.be_patient(now)
+        # TCP itself loses a message only when it reconnects.
+        missed = not slot and link in exchange.waiting and now > exchange.sent_at + self._lease / 2
+        return self._repair(exchange, {link}) if missed else []
+
+    def tick(self, now: float) -> Output:
+        if self._exchange is None or now < self._next_repair:
+            return []
+        self._repair_interval = min(self._repair_interval * _REPAIR_BACKOFF, self._lease)
+        self._next_repair = now + self._repair_interval
+        return self._repair(self._exchange, self._exchange.waiting)
+
+    def be_patient(self, now: float) -> None:
+        if self._exchange:
+            self._stalls_at = now + _LEASES_WITHOUT_PROGRESS * self._lease
+
+    def stalled_by(self, now: float) -> list[str]:
+        """A cell of each link that has kept its lease for too long without answering."""
+        waiting = self._exchange.waiting if self._exchange and now >= self._stalls_at else ()
+        return [self._market.cells[self.groups[link][0]] for link in sorted(waiting)]
+
+    def _rest(self) -> None:
+        self._exchange = self._job = None
+        self._next_repair = self._stalls_at = inf
+        self._furthest_slot = 0
+
+    def _answered(self, exchange: Exchange, outcome: object, now: float) -> Output:
+        self.log.answered(exchange.request, outcome)
+        return self._advance(outcome, now)
+
+    def _advance(self, answer: object, now: float) -> Output:
+        """Run the procedure up to its next request."""
+        assert self._procedure is not None
+        self._rest()
+        output: Output = []
+        try:
+            while isinstance(step := self._procedure.send(answer), BlockEnded):
+                output += self.log.end_block(step, now)
+        except StopIteration:
+            self.is_over = True
+            return output
+        if isinstance(step, Job):
+            self._job = step
+            return [*output, step]
+        return output + self._ask(step, now)
+
+    def _ask(self, request: Request, now: float) -> Output:
+        output: Output = []
+        if isinstance(request, Price | Survey | ReserveQuery) and not self._awaits_price:
+            self.round += 1
+            output = self.log.open(self.round, request.block, self._cells, now)
+        if isinstance(request, Price):
+            self.log.current.price = request.price
+        self._awaits_price = isinstance(request, ReserveQuery)
+        self._exchange = Exchange(
+            request, self.groups, len(self._market.cells), self._measured, now
+        )
+        self.be_patient(now)
+        if self._backhaul.loss:
+            margin = _REPAIR_MARGIN + len(self.groups) * _REPAIR_MARGIN_PER_LINK
+            self._repair_interval = self._backhaul.longest_round_trip + margin
+            self._next_repair = now + self._repair_interval
+        return output + self._addressed(self._exchange.messages())
+
+    def _repair(self, exchange: Exchange, links: set[int]) -> Output:
+        self.log.current.repairs += len(links)
+        return self._addressed(exchange.messages(links))
+
+    def _addressed(self, messages: list[tuple[int, Message]]) -> Output:
+        return [Envelope(BACKHAUL, link, self._run, self.round, each) for link, each in messages]
