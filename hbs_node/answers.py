@@ -19,6 +19,7 @@ from common.wire.messages import (
     SETTLED,
     Commit,
     Confirm,
+    Feature,
     Listen,
     Message,
     Peak,
@@ -45,9 +46,9 @@ class Answers:
         self._feedback, self._oracle, self._dense = "reported", False, False
         self.block = 0
 
-    def agree(self, terms: Welcome) -> None:
+    def agree(self, terms: Welcome, features: Feature) -> None:
         self._feedback, self._oracle, self._dense = terms.feedback, terms.oracle, terms.dense
-        self._cells.agree(terms.pricing, terms.precision, terms.dense)
+        self._cells.agree(terms.pricing, terms.precision, terms.dense, Feature.ROUGH in features)
 
     def to(self, request: Message) -> Procedure:
         match request:
@@ -83,7 +84,7 @@ class Answers:
             if self._feedback != "quoted":
                 self._cells.transmit()
             return report
-        self._cells.new_price()
+        self._cells.new_price(base)
         for slot in range(1, MAX_SLOTS + 1):
             total, own = self._cells.quote(base)
             self._cells.transmit()

@@ -11,6 +11,7 @@ from common.game.followers import (
     best_response,
     is_pinned,
     is_settled,
+    rough_precision,
     transmits,
 )
 from common.game.network import Array, Network, payments
@@ -118,19 +119,22 @@ class Cells:
     def __init__(self, own: Network, responses: Responses | None = None) -> None:
         self.own, self._responses = own, responses
         self._pricing, self._precision, self._dense = "uniform", 1e-9, False
+        self._finest, self._settles_roughly = self._precision, False
         self._tariff: Array | None = None
         self._damping = Damping(len(own))
         self.last: Purchase | None = None
         """What they transmitted last in this block, even if they have fallen silent since."""
         self.fall_silent()
 
-    def agree(self, pricing: str, precision: float, dense: bool) -> None:
+    def agree(self, pricing: str, precision: float, dense: bool, rough: bool) -> None:
+        self._finest, self._settles_roughly = precision, rough
         self._pricing, self._precision, self._dense = pricing, precision, dense
         self.hear(self._demand.heard)
 
     def fall_silent(self) -> None:
         self.on_air: Purchase | None = None
         self._quote: Purchase | None = None
+        self._last_price: float | None = None
         self._damping.reset()
         self.hear(np.zeros(len(self.own)))
 
@@ -147,7 +151,9 @@ class Cells:
     def hear(self, interference: Array) -> None:
         self._demand = Demand(self.own, interference, self._pricing, self._tariff, self._responses)
 
-    def new_price(self) -> None:
+    def new_price(self, base: float) -> None:
+        rough = rough_precision(self._last_price, base) if self._settles_roughly else 0.0
+        self._precision, self._last_price = max(self._finest, rough), base
         self._damping.reset()
 
     def plain_answer(self) -> Answer | None:

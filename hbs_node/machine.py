@@ -42,7 +42,7 @@ from hbs_node.cells import Cells
 from hbs_node.response import Responses
 
 _FIRST_NOTICE_SECONDS = 1.0
-_FEATURES = Feature.RESERVE
+_FEATURES = Feature.RESERVE | Feature.ROUGH
 
 
 class Hbs(Machine):
@@ -151,7 +151,7 @@ class Hbs(Machine):
             case Welcome():
                 self._mbs.welcome(message.serial, message.lease, now)
                 self._run = envelope.run
-                self._answers.agree(message)
+                self._answers.agree(message, Feature.from_round(envelope.round))
                 if message.oracle and self._oracle is None:
                     self._oracle = Lease(self._names, message.lease)
                 return []

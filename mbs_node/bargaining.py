@@ -14,15 +14,14 @@ from common.protocol.settings import Settings
 from common.wire.messages import Feature
 from mbs_node.central import plan_centrally
 from mbs_node.market_clearing import MarketClearing
-from mbs_node.offers import Market, Offers, OutOfRounds, Procedure
+from mbs_node.offers import Offers, OutOfRounds, Procedure
 from mbs_node.revenue_scan import scan_for_revenue
 from mbs_node.searches import cold_search
 
 
 class Bargaining:
-    def __init__(self, market: Market, settings: Settings) -> None:
-        self._settings, self._offers = settings, Offers(market, settings)
-        self.tolerance = self._offers.tolerance
+    def __init__(self, offers: Offers, settings: Settings) -> None:
+        self._settings, self._offers = settings, offers
         self._start_cold()
 
     def procedure(self, groups: Mapping[int, Indices], features: Feature) -> Procedure[None]:

@@ -148,18 +148,23 @@ class Mbs(Machine):
             self._members.hello(link, hello, features, now)
         except Refusal as refusal:
             return [Notice(f"Refused an HBS: {refusal}."), self._to(link, Refuse(str(refusal)))]
-        settings = self._settings
+        settings, offers = self._settings, self._rounds.offers
         welcome = Welcome(
             hello.serial,
             settings.pricing,
             settings.feedback,
             self._lease,
-            self._rounds.tolerance / 1000,
+            offers.precision,
             self._oracle is not None,
             self._market.dense,
         )
+        used = features & Feature.ROUGH if offers.settles_roughly else Feature(0)
+        header = used.as_round() if used else self.round
         lapsed = link in self._members.links
-        return [self._to(link, welcome), *(self._regroup(now) if lapsed else [])]
+        return [
+            Envelope(BACKHAUL, link, self._run, header, welcome),
+            *(self._regroup(now) if lapsed else []),
+        ]
 
     def _ping(self, link: int, ping: Ping, now: float) -> Output:
         if self._stage is Stage.STOPPING:

@@ -27,7 +27,8 @@ class MarketClearing:
         offers = self._offers
         for _ in range(_MOST_COMMITS):
             status, total = yield from self._search_from(self._clearing(guess))
-            if not offers.quoted or (yield from offers.commit(total)):
+            # A rough total that seems to meet the limit is asked for again, at the same price.
+            if (yield from offers.commit(total)) if offers.quoted else not offers.doubt:
                 return status, total
             guess = offers.price
         raise NoEquilibrium(CYCLE, TRY_CENTRAL)
@@ -68,7 +69,7 @@ class MarketClearing:
             # A quote is a firm answer even while the powers behind it are still moving.
             firm = total.settled or offers.quoted
             still_holds = firm and attempt == 0 and offers.meets_limit(total)
-            if still_holds or clearing.observe(price, total.interference, firm):
+            if still_holds or clearing.observe(price, total.interference, firm, offers.doubt):
                 return "converged", (yield from self._raise_while_pinned(price, total))
             offered, price = price, clearing.price
             tried_the_peak, is_peak_price = is_peak_price, False

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from common.game.clearing import NoEquilibrium
+from common.game.followers import rough_precision
 from common.protocol.events import BlockEnded
 from common.protocol.machine import Job
 from common.protocol.settings import Settings
@@ -58,6 +59,13 @@ class Offers:
         self.low = limit * (1 - self.tolerance)
         self.aim = limit * (1 - self.tolerance / 5) if self.quoted else limit
         self.high = limit * (1 - _ROUNDING_MARGIN if self.quoted else 1 + self.tolerance)
+        self.precision = self.tolerance / 1000
+        """A cell has settled within this share of its best response."""
+        is_secant = settings.search == "secant" and settings.objective_in_effect != "revenue"
+        self.settles_roughly = market.dense and is_secant and not self.quoted
+        """Only the secant search allows for totals that are in doubt."""
+        self.doubt = 0.0
+        """The share by which the latest total may be off, if the cells settled only roughly."""
         self.price = math.nan
         """The latest that was offered."""
         self.begin_block(0 if settings.blocks is None else 1)
@@ -66,10 +74,11 @@ class Offers:
     def begin_block(self, block: int) -> None:
         self.block, self._rounds, self._all_silent = block, 0, True
         self.latest: Total | None = None
+        self._answered_price: float | None = None
 
     def regroup(self, features: Feature) -> None:
         """Go on with other links, all of which know these features."""
-        self.features = features
+        self.features, self._answered_price = features, None
         # Until these links have shared a slot, their quotes rest on what others transmitted.
         self._heard_each_other = not self.market.dense
 
@@ -80,7 +89,9 @@ class Offers:
         self.count_round()
         self.price = float(price)
         total: Total = yield Price(self.price, self.block)
-        self.latest = total
+        rough = rough_precision(self._answered_price, self.price) if self.settles_roughly else 0.0
+        self.doubt = rough if rough > self.tolerance / 10 else 0.0
+        self.latest, self._answered_price = total, self.price
         return total
 
     def commit(self, quotes: Total) -> Procedure[bool]:

@@ -20,7 +20,7 @@ from common.wire.messages import (
 )
 from mbs_node.bargaining import Bargaining
 from mbs_node.exchange import Exchange
-from mbs_node.offers import Market, Procedure, Request, Total
+from mbs_node.offers import Market, Offers, Procedure, Request, Total
 from mbs_node.round_log import RoundLog
 
 _LEASES_WITHOUT_PROGRESS = 10
@@ -33,8 +33,8 @@ class Rounds:
     def __init__(self, market: Market, settings: Settings, run: int, lease: float) -> None:
         self._market, self._run, self._lease = market, run, lease
         self._backhaul, self._measured = settings.link, settings.feedback == "measured"
-        self._bargaining = Bargaining(market, settings)
-        self.tolerance = self._bargaining.tolerance
+        self.offers = Offers(market, settings)
+        self._bargaining = Bargaining(self.offers, settings)
         self.log = RoundLog(settings.feedback == "quoted")
         self.groups: Mapping[int, Indices] = {}
         self.round = 0

@@ -37,16 +37,20 @@ class Clearing:
         self.price = self._begin(guess)
         """The price to try next. The caller may try another."""
 
-    def observe(self, price: float, total: float, settled: bool = True) -> bool:
-        """Take the total at a price, and say whether it clears the market."""
+    def observe(self, price: float, total: float, settled: bool = True, doubt: float = 0.0) -> bool:
+        """Take the total at a price, and say whether it clears the market. It may be off by the
+        share `doubt`."""
         if not settled:
             self.price = self._sidestep(price)
             return False
         if self._low <= total <= self._high:
             return True
         previous, self._last_settled = self._last_settled, (price, total)
-        self._sides[total > self._high] = price, total
-        self.has_overshot |= total > self._high
+        if abs(total / self._search.limit - 1) > doubt:
+            self._sides[total > self._high] = price, total
+            self.has_overshot |= total > self._high
+        if isinstance(self._search, Secant):
+            self._search.doubt = doubt
         if previous is not None:
             self._watch_swings(previous[1], total)
         if self._bracket_has_closed():

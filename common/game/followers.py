@@ -26,6 +26,15 @@ def is_settled(bought: Array, best: Array, floor: Array, precision: float) -> ND
     return np.abs(best - bought) <= allowed
 
 
+def rough_precision(previous: float | None, price: float) -> float:
+    """How closely cells need settle at a price, judged by the step that led to it.
+
+    A long step shows that the search is still far from the limit, and needs only a rough total.
+    """
+    step = 1.0 if previous is None else min(abs(price / previous - 1), 1.0)
+    return min(step / 100, step**2 / 10)
+
+
 def transmits(bought: Array, floor: Array, cap: Array) -> NDArray[np.bool_]:
     """Whether each cell buys more than a rounding error."""
     return (bought > NEGLIGIBLE_SINR * floor) | (bought >= cap)

@@ -32,6 +32,7 @@ class _Trial(NamedTuple):
     level: float
     share: float
     """The total over the limit."""
+    doubt: float = 0.0
 
 
 class Secant(PriceSearch):
@@ -43,6 +44,8 @@ class Secant(PriceSearch):
     """
 
     _STRIDE = 10.0
+    doubt = 0.0
+    """The share by which the next total may be off. One that close to the limit bounds nothing."""
 
     def __init__(self, limit: float) -> None:
         super().__init__(limit)
@@ -62,10 +65,10 @@ class Secant(PriceSearch):
         return guess
 
     def next_price(self, price: float, interference: float) -> float:
-        trial = _Trial(1 / price, interference / self.limit)
-        if trial.share < 1:
+        trial = _Trial(1 / price, interference / self.limit, self.doubt)
+        if trial.share < 1 - trial.doubt:
             self._below = trial
-        else:
+        elif trial.share >= 1 + trial.doubt:
             self._above = trial
         if trial.share > 0:
             others = [t for t in self._best if t.share != trial.share and t.level != trial.level]
@@ -76,7 +79,9 @@ class Secant(PriceSearch):
         steps = [level for level in self._estimates() if low < level < high]
         self._silences = 0 if trial.share else self._silences + 1
         stuck = self._gaps[-1] > self._gaps[-3] / 2 if trial.share else self._silences > 1
-        if high == math.inf:
+        if abs(trial.share - 1) < trial.doubt:
+            level = steps[0] if steps and not stuck and low < high else trial.level
+        elif high == math.inf:
             level = min(steps[0], low * 1e3) if steps and not stuck else low * self._STRIDE
         elif steps and not stuck:
             level = steps[0]
@@ -105,7 +110,7 @@ class Secant(PriceSearch):
 
 
 def _gap(trial: _Trial) -> float:
-    return abs(math.log(trial.share))
+    return max(abs(math.log(trial.share)), trial.doubt)
 
 
 def _elasticity(a: _Trial, b: _Trial) -> float:

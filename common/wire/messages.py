@@ -248,13 +248,16 @@ KEEP_ALIVE = (Ping, Renew)
 
 
 class Feature(IntFlag):
-    """What an HBS knows beyond the first 23 messages. The MBS asks it nothing else.
+    """What an HBS knows beyond plain version 1. The MBS asks no more of it than it has offered.
 
-    A Hello belongs to no round, so its header carries these instead, marked by the top bit. A hub
-    that knows no features ignores them.
+    A Hello or a Welcome belongs to no round, so its header carries these instead, marked by the top
+    bit. A hub that knows no features ignores them.
     """
 
     RESERVE = 1
+    """It answers a ReserveQuery."""
+    ROUGH = 2
+    """It can settle roughly after a long step of the price. It does if its Welcome says so too."""
 
     def as_round(self) -> int:
         return 1 << 31 | self.value
