@@ -24,6 +24,7 @@ def spread_over_45_db(seed):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("pricing", ["uniform", "nonuniform"])
 def test_no_slot_of_a_thousand_networks_is_above_ten_times_the_limit(pricing):
     for seed in range(1_000):

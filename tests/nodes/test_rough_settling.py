@@ -1,5 +1,7 @@
 """Prices far from the answer are settled only roughly."""
 
+from statistics import median
+
 import pytest
 
 from common.wire.messages import Feature
@@ -18,7 +20,7 @@ def test_it_saves_two_slots_in_five_and_ends_at_the_same_equilibrium(monkeypatch
     for drop, quick, slow in zip(drops, rough, fine, strict=True):
         assert_equilibrium(drop, quick, share=1e-6)
         assert_same_purchases(drop, quick.powers, slow.powers)
-    assert sum(result.slots for result in rough) <= 0.6 * sum(result.slots for result in fine)
+    assert median(quick.slots / slow.slots for quick, slow in zip(rough, fine, strict=True)) <= 0.6
 
 
 def test_a_first_price_that_is_right_is_still_settled_finely():

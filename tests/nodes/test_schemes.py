@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from femtobed import Scenario, run, solve
+from tests.support.marks import first_quick
 from tests.support.networks import (
     assert_equilibrium,
     assert_same_purchases,
@@ -148,7 +149,7 @@ def test_damping_settles_what_plain_best_responses_cannot(feedback):
     assert powers != pytest.approx(result.powers, rel=0.05)
 
 
-@pytest.mark.parametrize("feedback", FEEDBACKS)
+@pytest.mark.parametrize("feedback", first_quick(FEEDBACKS))
 def test_a_cycle_is_never_called_an_equilibrium(feedback):
     for result in (
         run(ring(4), feedback=feedback, in_process=True),

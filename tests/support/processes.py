@@ -56,7 +56,8 @@ def free_address():
     raise AssertionError("no free ports")
 
 
-_candidate_ports = iter(range(15_000 + psutil.Process().pid % 50 * 300, 32_000, 2))
+# Tests run side by side, so each process draws from a stretch of its own.
+_candidate_ports = iter(range(10_000 + psutil.Process().pid % 70 * 300, 32_000, 2))
 
 
 class Running:

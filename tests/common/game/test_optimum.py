@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from femtobed import InputError, generate, run, solve
+from tests.support.marks import first_quick
 from tests.support.networks import assert_equilibrium, random_network, scanned_revenue, stored
 
 UNCAPPED = {"most_indoor_m": 1e6}
@@ -20,7 +21,7 @@ def networks(kind):
     ]
 
 
-@pytest.mark.parametrize("kind", [0, 1, 2, 3, "suburban", "dual-stripe", "office"])
+@pytest.mark.parametrize("kind", first_quick(["dual-stripe", "suburban", "office", 0, 1, 2, 3]))
 def test_solve_and_bargaining_find_what_a_price_scan_does(kind):
     shares = []
     for scenario in networks(kind):
@@ -47,7 +48,7 @@ def test_a_dearer_price_that_leaves_budget_unsold_earns_more():
 
 @pytest.mark.parametrize("feedback", ["reported", "measured", "quoted"])
 @pytest.mark.parametrize("search", ["secant", "bisection", "central"])
-@pytest.mark.parametrize("radius", [0, 0.3])
+@pytest.mark.parametrize("radius", first_quick([0, 0.3]))
 def test_every_scheme_can_seek_revenue(radius, search, feedback):
     scenario = random_network(1, 5, radius, capped=True)
     options = {"search": search, "feedback": feedback, "oracle": True, "in_process": True}
