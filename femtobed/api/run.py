@@ -22,7 +22,7 @@ from deploy.local.hosts import Location, local_site, uninterrupted
 from deploy.local.launcher import Redirect, launch
 from deploy.specs import NodeSpec, even_groups, new_run_id, node_specs
 from femtobed.api.options import RunOptions, make_settings
-from femtobed.api.solve import ScenarioLike, as_played, resolve
+from femtobed.api.solve import ScenarioLike, apply_assumption, resolve
 from femtobed.records.write import RecordWriter, new_folder
 from femtobed.results.collector import Collector, Progress
 from femtobed.results.of_run import result_of_run
@@ -99,10 +99,10 @@ def _launching(
     )
 
 
-def in_effect(scenario: Scenario, settings: Settings) -> tuple[Scenario, Settings]:
+def inputs_for_nodes(scenario: Scenario, settings: Settings) -> tuple[Scenario, Settings]:
     """What the nodes are given, once an assumption about a sparse network has become noise."""
-    played, assumed = as_played(scenario, settings.assume)
-    return played, settings if assumed is not None else replace(settings, assume="coupled")
+    actual, assumed = apply_assumption(scenario, settings.assume)
+    return actual, settings if assumed is not None else replace(settings, assume="coupled")
 
 
 def run_cluster(
@@ -115,8 +115,8 @@ def run_cluster(
     progress: Progress | None = None,
 ) -> RunResult:
     """One run by any driver, with its record. `facts` go into `run.json`."""
-    played, in_force = in_effect(scenario, settings)
-    specs = node_specs(game_of(played), in_force, groups, new_run_id())
+    actual, node_settings = inputs_for_nodes(scenario, settings)
+    specs = node_specs(game_of(actual), node_settings, groups, new_run_id())
     writer = None
     if out:
         folder = new_folder() if out is True else Path(out)
@@ -126,7 +126,7 @@ def run_cluster(
     @uninterrupted()
     def finish(failure: str | None) -> RunResult:
         folder = writer.folder if writer else None
-        result = result_of_run(played, in_force, groups, collector, failure, folder)
+        result = result_of_run(actual, node_settings, groups, collector, failure, folder)
         try:
             if writer:
                 writer.finish(result, traffic_rows(collector.counts_by_node(), settings.secure))

@@ -11,7 +11,7 @@ from deploy.lab.placement import lay_out
 from deploy.lab.services import verify_units, write_services
 from deploy.specs import node_specs
 from femtobed.api.options import make_settings
-from femtobed.api.run import in_effect
+from femtobed.api.run import inputs_for_nodes
 from femtobed.records.write import claim_folder
 from femtobed.scenarios.model import Scenario, game_of
 
@@ -22,8 +22,8 @@ def write_deployment(
     """Gives the units, and whether systemd has checked them."""
     settings = replace(make_settings(scenario, options, in_process=False), secure=True)
     layout = lay_out(load_inventory(inventory), game_of(scenario), settings)
-    played, in_force = in_effect(scenario, settings)
-    specs = node_specs(game_of(played), in_force, layout.groups)
+    actual, node_settings = inputs_for_nodes(scenario, settings)
+    specs = node_specs(game_of(actual), node_settings, layout.groups)
     try:
         units = write_services(specs, layout, claim_folder(out, "deployment"))
     except OSError as error:

@@ -39,7 +39,7 @@ def solve(
     """
     check_choice("pricing", pricing, PRICINGS)
     objective = objective_in_effect(pricing, objective, planned=True)
-    scenario, assumed = as_played(resolve(scenario, limit), assume)
+    scenario, assumed = apply_assumption(resolve(scenario, limit), assume)
     network, limit = network_of(scenario), scenario.interference_limit
     plan = equilibrium.plan(network, limit, pricing, objective, assumed)
     if assumed is not None:
@@ -72,7 +72,7 @@ def resolve(scenario: ScenarioLike, limit: float | None = None) -> Scenario:
     return scenario if limit is None else scenario.with_limit(limit)
 
 
-def as_played(scenario: Scenario, assume: str) -> tuple[Scenario, float | None]:
+def apply_assumption(scenario: Scenario, assume: str) -> tuple[Scenario, float | None]:
     """The scenario that the cells live in, and the cross interference that the MBS assumes.
 
     A sparse network has no cross gains to play, so its cells hear exactly what is assumed. That is

@@ -8,7 +8,7 @@ import click
 
 from femtobed import __version__
 from femtobed.cli import figures, game, generate, lab, nodes, overhead, sweep
-from femtobed.cli.exits import FAILED, INTERRUPTED, complain, explain
+from femtobed.cli.exits import FAILED, INTERRUPTED, print_problem, report_error
 from femtobed.cli.resources import fit_within_limits
 from femtobed.cli.signals import Interruption
 from femtobed.cli.streams import Streams
@@ -25,14 +25,16 @@ class _Femtobed(click.Group):
             with interruption:
                 code = super().main(*arguments, **details) or 0
         except SystemExit as ending:
-            code = ending.code if isinstance(ending.code, int) else explain(ending)
+            code = ending.code if isinstance(ending.code, int) else report_error(ending)
         except BaseException as error:
-            code = INTERRUPTED if interruption.came else explain(error)
+            code = INTERRUPTED if interruption.came else report_error(error)
         if interruption.came:
             click.echo("Interrupted.", err=True)
             code = INTERRUPTED
         if cause := streams.lost_output():
-            complain("Failed", f"standard output cannot be written: {cause}. Send it elsewhere")
+            print_problem(
+                "Failed", f"standard output cannot be written: {cause}. Send it elsewhere"
+            )
             code = FAILED
         if sys.flags.inspect and not sys.flags.interactive:
             os._exit(code)  # With PYTHONINSPECT, sys.exit gives a traceback and 1.
@@ -43,7 +45,7 @@ class _Femtobed(click.Group):
             fit_within_limits()
             return super().invoke(ctx)
         except (KeyboardInterrupt, EOFError, BrokenPipeError) as error:  # Before click takes them.
-            sys.exit(explain(error))
+            sys.exit(report_error(error))
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)

@@ -15,10 +15,19 @@ from rich.table import Table
 from rich.text import Text
 
 from common.errors import listing
-from femtobed.cli.exits import EXIT_CODES, complain, printable
-from femtobed.results.phrases import CHANNEL_WAITS, block_means, duration, power, times
+from femtobed.cli.exits import EXIT_CODES, print_problem, printable
+from femtobed.results.phrases import (
+    CHANNEL_WAITS,
+    UTILITY_NOTE,
+    against_limit,
+    block_means,
+    cell_columns,
+    counted,
+    duration,
+    power,
+    rate,
+)
 from femtobed.results.types import Result, RunResult
-from femtobed.scenarios.units import to_dbm
 
 _MOST_ROWS = 40
 _REDRAW_SECONDS = 0.1
@@ -52,69 +61,70 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], labels: i
     Console(width=10_000, highlight=False).print(table)
 
 
-def conclude(result: Result, as_json: bool, dbm: bool) -> NoReturn:
+def print_result_and_exit(result: Result, as_json: bool, physical: bool) -> NoReturn:
     """Print a result, and exit with the code of its status."""
     if as_json:
         click.echo(json.dumps(result.to_dict(), allow_nan=False))
     elif result.status != "failed":
-        _print_cells(result, dbm)
+        _print_cells(result, physical)
         click.echo()
-        for label, text in _facts(result, dbm):
+        for label, text in _facts(result, physical):
             click.echo(f"{click.style(f'{label:<13}', bold=True)} {printable(text)}")
     for warning in result.warnings:
-        complain("Warning", warning)
+        print_problem("Warning", warning)
     if result.reason:
-        complain("Failed" if result.status == "failed" else "No equilibrium", result.reason)
+        print_problem("Failed" if result.status == "failed" else "No equilibrium", result.reason)
     if isinstance(result, RunResult) and result.status == "failed" and result.record:
-        click.echo(f"The record of {result.rounds:,} rounds is in {result.record}.", err=True)
+        click.echo(
+            f"The record of {counted(result.rounds, 'round')} is in {result.record}.", err=True
+        )
     sys.exit(EXIT_CODES[result.status])
 
 
-def _print_cells(result: Result, dbm: bool) -> None:
-    shown = min(len(result.cells), _MOST_ROWS)
-    rows = (
-        [
-            result.cells[i],
-            f"{result.prices[i]:.6g}",
-            f"{result.powers[i]:.6g}",
-            *([f"{to_dbm(result.powers[i]):.2f}" if result.powers[i] else "off"] if dbm else []),
-            f"{result.rates[i]:.4f}",
-            f"{result.utilities[i]:.4f}",
-        ]
-        for i in range(shown)
-    )
-    powers = ["Power (W)", "Power (dBm)"] if dbm else ["Power (W)"]
-    print_table(["Cell", "Price", *powers, "Rate (nats)", "Utility"], rows)
-    if hidden := len(result.cells) - shown:
-        click.echo(f"... and {hidden:,} more cells, which --json lists")
+def _print_cells(result: Result, physical: bool) -> None:
+    columns = {
+        "Cell": result.cells[:_MOST_ROWS],
+        **cell_columns(vars(result), physical, _MOST_ROWS),
+    }
+    print_table(list(columns), zip(*columns.values(), strict=True))
+    if len(result.cells) > _MOST_ROWS:
+        click.echo(f"... and {len(result.cells) - _MOST_ROWS:,} more, which --json lists")
+    if physical:
+        click.echo(UTILITY_NOTE)
 
 
-def _facts(result: Result, dbm: bool) -> Iterator[tuple[str, str]]:
+def _facts(result: Result, physical: bool) -> Iterator[tuple[str, str]]:
     limit, on = result.interference_limit, int((result.powers > 0).sum())
     slack = " (part of the limit is unsold)" if result.status == "slack" else ""
     yield "Status", f"{result.status}{slack}, {on:,} of {len(result.cells):,} cells transmit"
-    yield "Interference", f"{power(result.interference, dbm)}, limit {power(limit, dbm)}"
+    yield (
+        "Interference",
+        f"{power(result.interference, physical)} at the MBS, limit {power(limit, physical)}",
+    )
+    if isinstance(result, RunResult):
+        yield "Highest slot", against_limit(result.peak_interference / limit)
     optimum, revenue = result.optimal_revenue, f"{result.revenue:.6g}"
     differs = optimum is not None and not math.isclose(optimum, result.revenue, rel_tol=1e-3)
     yield "Revenue", f"{revenue}, where the optimum is {optimum:.6g}" if differs else revenue
     if bounds := result.revenue_bounds:
-        heard = power(bounds["cross_interference_bound"], dbm)
+        heard = power(bounds["cross_interference_bound"], physical)
         ideal, worst = f"{bounds['ideal']:.6g}", f"{bounds['worst']:.6g}"
-        yield "", f"ideal case {ideal}; worst case {worst}, if every HBS heard {heard}"
-    yield "Sum rate", f"{result.sum_rate:.6g} nats"
+        yield "", f"{ideal} with no cross interference; {worst} if every HBS heard {heard}"
+    yield "Sum rate", rate(result.sum_rate, physical)
     if result.spectral_radius is not None:
+        radius = result.spectral_radius
+        unique = " (below 1, so the cells settle in one way only)" * (radius < 1)
+        yield "Coupling", f"spectral radius {radius:.3g}{unique}"
         yield (
-            "Coupling",
-            f"spectral radius {result.spectral_radius:.3g}, residual {result.residual:.1e}",
+            "Residual",
+            f"no cell would still move by more than {result.residual:.1e} of the limit",
         )
     if isinstance(result, RunResult):
         yield from _run_facts(result)
 
 
 def _run_facts(result: RunResult) -> Iterator[tuple[str, str]]:
-    peak = result.peak_interference / result.interference_limit
-    slots = f"{result.slots:,} slot{'s' * (result.slots != 1)}"
-    yield "Rounds", f"{result.rounds:,}, with {slots}, at most {times(peak)} times the limit"
+    yield "Rounds", f"{result.rounds:,}, with {counted(result.slots, 'slot')} on the air"
     if blocks := result.blocks:
         above = sum(block["slots_above_limit"] for block in blocks)
         yield (
@@ -123,12 +133,12 @@ def _run_facts(result: RunResult) -> Iterator[tuple[str, str]]:
         )
         yield "", block_means(blocks)
         yield "", CHANNEL_WAITS
-    repairs = f", {result.repairs:,} of the messages repairs" if result.repairs else ""
-    yield "Backhaul", f"{result.messages:,} messages, {result.bytes:,} bytes{repairs}"
+    repairs = f"; {counted(result.repairs, 'message')} sent again" if result.repairs else ""
+    yield "Backhaul", f"{counted(result.messages, 'message')}, {result.bytes:,} bytes{repairs}"
     if alone := result.unbatched:
         yield (
             "",
-            f"batched in {result.processes:,} processes; a link for each cell would take "
+            f"batched in {counted(result.processes, 'process')}; a link for each cell would take "
             f"{alone['messages']:,} messages, {alone['bytes']:,} bytes",
         )
     yield (

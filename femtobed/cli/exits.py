@@ -1,4 +1,4 @@
-"""Exit codes, and the last words that go with them."""
+"""Exit codes, and the messages that go with them."""
 
 import errno
 import traceback
@@ -21,7 +21,7 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
-def complain(label: str, text: str) -> None:
+def print_problem(label: str, text: str) -> None:
     stop = "" if text.endswith((".", "?")) or "\n" in text else "."
     colour = "yellow" if label == "Warning" else "red"
     click.echo(
@@ -29,7 +29,7 @@ def complain(label: str, text: str) -> None:
     )
 
 
-def explain(error: BaseException) -> int:
+def report_error(error: BaseException) -> int:
     """Say why a command ended, and give its exit code. That is never NO_EQUILIBRIUM."""
     if isinstance(error, click.ClickException):
         error.show()
@@ -38,21 +38,21 @@ def explain(error: BaseException) -> int:
         return INTERRUPTED
     trace = "".join(traceback.format_exception(error)).rstrip()
     if "No such file" in trace and not _has_working_folder():
-        complain("Error", "the working folder has been deleted. Change to one that exists")
+        print_problem("Error", "the working folder has been deleted. Change to one that exists")
         return BAD_INPUT
     if isinstance(error, InputError):
-        complain("Error", str(error))
+        print_problem("Error", str(error))
         return BAD_INPUT
     if isinstance(error, ClusterError):
-        complain("Failed", str(error))
+        print_problem("Failed", str(error))
     elif cause := shortage(trace):
-        complain("Failed", cause)
+        print_problem("Failed", cause)
     elif isinstance(error, OSError) and error.errno in _OUT_OF_ROOM:
-        complain("Failed", f"{error.strerror}. Free some disk space, or choose another --out")
+        print_problem("Failed", f"{error.strerror}. Free some disk space, or choose another --out")
     elif isinstance(error, OSError) and error.filename:
-        complain("Failed", f"{error.filename}: {error.strerror}")
+        print_problem("Failed", f"{error.filename}: {error.strerror}")
     else:
-        complain("Failed", f"femtobed did not expect this. Please report it.\n{trace}")
+        print_problem("Failed", f"femtobed did not expect this. Please report it.\n{trace}")
     return FAILED
 
 

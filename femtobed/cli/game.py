@@ -33,12 +33,12 @@ def run_and_print(
     **settings: Any,
 ) -> None:
     from femtobed.api.solve import resolve
-    from femtobed.cli.display import conclude, progress_line
+    from femtobed.cli.display import print_result_and_exit, progress_line
 
     network = resolve(scenario, limit_in_watts(limit, limit_dbm))
     with progress_line() as progress:
         result = femtobed.run(network, out=out or True, progress=progress, **settings)
-    conclude(result, json, network.show_dbm or limit_dbm is not None)
+    print_result_and_exit(result, json, network.show_dbm or limit_dbm is not None)
 
 
 @click.command()
@@ -56,7 +56,9 @@ def solve(
       femtobed solve --pricing nonuniform --limit 0.2
     """
     from femtobed.api.solve import resolve
-    from femtobed.cli.display import conclude
+    from femtobed.cli.display import print_result_and_exit
 
     network = resolve(scenario, limit_in_watts(limit, limit_dbm))
-    conclude(femtobed.solve(network, **settings), json, network.show_dbm or limit_dbm is not None)
+    print_result_and_exit(
+        femtobed.solve(network, **settings), json, network.show_dbm or limit_dbm is not None
+    )

@@ -11,7 +11,7 @@ from click.core import ParameterSource
 
 from common.errors import InputError
 from common.transport.address import LOOPBACK, MBS_PORT, ORACLE_PORT
-from femtobed.cli.exits import EXIT_CODES, complain, printable
+from femtobed.cli.exits import EXIT_CODES, print_problem, printable
 from femtobed.cli.options import limit_in_watts, options
 
 _F = TypeVar("_F", bound=Callable[..., Any])
@@ -26,6 +26,7 @@ def _address(flag: str, role: str, help: str) -> Callable[[_F], _F]:
 
 _ORACLE = _address("--oracle", "oracle", "The oracle, if the run needs one.")
 _INSECURE = click.option("--insecure", is_flag=True, help="Listen beyond loopback without keys.")
+_IN_WATTS = "powers", "interference", "interference_limit"
 _LISTEN = "Listen on this port and the next."
 
 
@@ -107,11 +108,15 @@ def _serve(
         for key, value in outcome.items():
             if value is not None and value != [] and key != "reason":
                 shown = ", ".join(map(_shown, value)) if isinstance(value, list) else _shown(value)
-                click.echo(f"{key:<19} {printable(shown)}")
+                click.echo(f"{_label(key):<23} {printable(shown)}")
     status = outcome["status"]
     if outcome["reason"]:
-        complain("Failed" if status == "failed" else "No equilibrium", outcome["reason"])
+        print_problem("Failed" if status == "failed" else "No equilibrium", outcome["reason"])
     sys.exit(EXIT_CODES.get(status, 0))
+
+
+def _label(key: str) -> str:
+    return key.replace("_", " ").capitalize() + (" (W)" if key in _IN_WATTS else "")
 
 
 def _shown(value: object) -> str:

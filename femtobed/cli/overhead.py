@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 import femtobed
-from femtobed.cli.exits import EXIT_CODES, complain
+from femtobed.cli.exits import EXIT_CODES, print_problem
 from femtobed.cli.options import numbers, options, scheme_option
 
 
@@ -36,8 +36,8 @@ def overhead(
       femtobed overhead --sizes 10,100 --scheme secant --scheme central --backhaul dsl,loss=10%
     """
     from femtobed.cli.display import print_table, progress_line
-    from femtobed.experiments.caveats import digest
-    from femtobed.experiments.schemes import meaning
+    from femtobed.experiments.caveats import summarize_warnings
+    from femtobed.experiments.schemes import method_and_objective
     from femtobed.records.write import fresh_path
     from femtobed.results.phrases import duration
 
@@ -49,10 +49,10 @@ def overhead(
 
     counts = ("cells", "rounds", "messages", "bytes")
     print_table(
-        ["Backhaul", "Scheme", "By", "Status", *map(str.title, counts), "Time"],
+        ["Backhaul", "Scheme", "Method", "Status", *map(str.title, counts), "Time"],
         (
             [
-                *(row["backhaul"], row["scheme"], meaning(row), row["status"]),
+                *(row["backhaul"], row["scheme"], method_and_objective(row), row["status"]),
                 *(f"{row[key]:,}" for key in counts),
                 duration(row["bargaining_seconds"]) + ("*" if row["cpu_saturated"] else " "),
             ]
@@ -64,12 +64,12 @@ def overhead(
     if any(row["cpu_saturated"] for row in rows):
         click.echo("* The CPU was saturated, so this includes queueing for a core.")
     if any(row["processes"] < row["cells"] for row in rows):
-        click.echo("Some runs batched their messages. The CSV also has the cost of a link a cell.")
+        click.echo("Some runs batched their messages. The CSV also has the cost without that.")
     click.echo(f"Wrote overhead.csv, overhead.png and overhead.pdf in {folder}.")
     for row in rows:
         if row["reason"]:
             run = f"{row['scheme']} with {row['cells']} cells over {row['backhaul']}"
-            complain("Warning", f"{run}: {row['reason']}")
-    for warning in digest([row | {"reason": None} for row in rows], "runs"):
-        complain("Warning", warning)
+            print_problem("Warning", f"{run}: {row['reason']}")
+    for warning in summarize_warnings([row | {"reason": None} for row in rows], "runs"):
+        print_problem("Warning", warning)
     sys.exit(max(EXIT_CODES[row["status"]] for row in rows))

@@ -12,7 +12,7 @@ from click.core import ParameterSource
 
 import femtobed
 from common.errors import ClusterError, InputError
-from femtobed.cli.exits import complain
+from femtobed.cli.exits import print_problem
 from femtobed.cli.options import numbers, options, scheme_option
 from femtobed.scenarios.layouts.parameters import LAYOUTS
 
@@ -55,11 +55,13 @@ def sweep(
     Example:
       femtobed sweep --layout office --set cells=20 --limits-dbm -110:-90:5 --drops 10
     """
+    from femtobed.api.solve import resolve
     from femtobed.cli.display import print_table, progress_line
     from femtobed.experiments import caveats
     from femtobed.experiments.averages import averages, left_out
-    from femtobed.experiments.schemes import meaning
+    from femtobed.experiments.schemes import method_and_objective
     from femtobed.records.write import fresh_path
+    from femtobed.results.phrases import rate_unit
 
     source = click.get_current_context().get_parameter_source
     for name in _RUN_OPTIONS:
@@ -68,46 +70,51 @@ def sweep(
     given |= {"limits": _limits(limits, limits_dbm), "parameters": dict(map(_change, changes))}
     given |= {"schemes": schemes} if schemes else {}
     folder = Path(out) if out else fresh_path("sweep-")
+    # Every layout is in physical units.
+    physical = bool(limits_dbm or given["layout"])
+    if not given["layout"]:
+        given["scenario"] = resolve(given["scenario"])
+        physical |= given["scenario"].show_dbm
     try:
         with progress_line() as progress:
-            rows = femtobed.sweep(**given, out=folder, show_dbm=bool(limits_dbm), progress=progress)
+            rows = femtobed.sweep(**given, out=folder, show_dbm=physical, progress=progress)
     except (KeyboardInterrupt, ClusterError):
         again = shlex.join(["femtobed", *sys.argv[1:], *([] if out else ["--out", str(folder)])])
         click.echo(f"Every finished trial is kept. To resume: {again}", err=True)
         raise
 
     means = averages(rows)
+    unit, per_nat = rate_unit(physical)
+    limit, digits = ("interference_limit_dbm", ".1f") if physical else ("interference_limit", ".4g")
     print_table(
         [
-            "Scheme",
-            "By",
-            "Q (W)",
-            "Q (dBm)",
-            "Equilibria",
-            "Averaged",
-            "Revenue",
-            "Sum rate (nats)",
+            *("Scheme", "Method", f"Limit ({'dBm' if physical else 'W'})"),
+            *("Equilibria", "Drops averaged", "Revenue", f"Sum rate ({unit})"),
         ],
         (
             [
                 line["scheme"],
-                meaning(line),
-                f"{line['interference_limit']:.4g}",
-                f"{line['interference_limit_dbm']:.1f}",
+                method_and_objective(line),
+                format(line[limit], digits),
                 f"{line['equilibria']} of {line['trials']}",
                 str(line["averaged"]),
-                *(_mean(line[key], line[f"{key}_ci95"]) for key in ("revenue", "sum_rate")),
+                _mean(line["revenue"], line["revenue_ci95"]),
+                _mean(line["sum_rate"] * per_nat, line["sum_rate_ci95"] * per_nat),
             ]
             for line in means
         ),
         labels=2,
     )
     click.echo()
-    if note := caveats.other_meaning(rows):
+    if any(line["averaged"] > 1 for line in means):
+        click.echo("Each ± is half the width of a 95 % confidence interval.")
+    if note := caveats.note_on_method(rows):
         click.echo(note)
     click.echo(f"Wrote sweep.csv, means.csv, sweep.png and sweep.pdf in {folder}.")
-    for warning in filter(None, (left_out(means), *caveats.digest(rows, "trials"))):
-        complain("Warning", warning)
+    if physical:
+        click.echo("The CSVs give rates in nats.")
+    for warning in filter(None, (left_out(means), *caveats.summarize_warnings(rows, "trials"))):
+        print_problem("Warning", warning)
 
 
 def _mean(mean: float, interval: float) -> str:

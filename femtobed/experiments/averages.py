@@ -9,10 +9,11 @@ import numpy as np
 
 from femtobed.experiments.schemes import label
 from femtobed.figures.style import add_legend, line_style, new_figure, own_style, save
+from femtobed.results.phrases import rate_unit
 
 _MEASURES = {
     "revenue": "Revenue (utility units)",
-    "sum_rate": "Sum rate (nats)",
+    "sum_rate": "Sum rate ({unit})",
     "active_cells": "Cells that transmit",
     "rounds": "Rounds",
 }
@@ -78,15 +79,18 @@ def left_out(table: Sequence[dict[str, Any]]) -> str | None:
 
 @own_style()
 def draw_averages(
-    table: Sequence[dict[str, Any]], dbm: bool, remarks: Sequence[str], stem: Path
+    table: Sequence[dict[str, Any]], physical: bool, remarks: Sequence[str], stem: Path
 ) -> None:
+    unit, per_nat = rate_unit(physical)
     measures = [key for key in _MEASURES if key in table[0]]
     figure, panels = new_figure(1, len(measures), (3.7 * len(measures), 3.9))
     for axes, key in zip(panels, measures, strict=True):
         for number, scheme in enumerate(dict.fromkeys(map(label, table))):
-            columns = "interference_limit" + "_dbm" * dbm, key, f"{key}_ci95"
+            columns = "interference_limit" + "_dbm" * physical, key, f"{key}_ci95"
             own = [[line[c] for c in columns] for line in table if label(line) == scheme]
             limit, mean, interval = np.array(own).T
+            if key == "sum_rate":
+                mean, interval = mean * per_nat, interval * per_nat
             style = line_style(number)
             axes.plot(limit, mean, label=scheme, **style)
             if len(limit) > 1:
@@ -94,8 +98,9 @@ def draw_averages(
                 axes.fill_between(limit, *band, color=style["color"], alpha=0.18, linewidth=0)
             elif np.isfinite(interval).any():
                 axes.errorbar(limit, mean, interval, fmt="none", color=style["color"], capsize=3)
-        axes.set_xscale("linear" if dbm else "log")
-        axes.set(xlabel=f"Interference limit Q ({'dBm' if dbm else 'W'})", ylabel=_MEASURES[key])
+        axes.set_xscale("linear" if physical else "log")
+        axes.set(xlabel=f"Interference limit Q ({'dBm' if physical else 'W'})")
+        axes.set_ylabel(_MEASURES[key].format(unit=unit))
     drops = max(line["trials"] for line in table)
     caption = [f"Means of {drops} drops with 95 % intervals." if drops > 1 else "", left_out(table)]
     if text := "\n".join(filter(None, (*caption, *remarks))):

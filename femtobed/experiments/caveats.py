@@ -21,7 +21,7 @@ def write_with_warnings(path: Path, rows: Rows) -> None:
     write_csv(path, ({**row, "warnings": " | ".join(row["warnings"])} for row in rows))
 
 
-def digest(rows: Rows, unit: str) -> list[str]:
+def summarize_warnings(rows: Rows, unit: str) -> list[str]:
     """A line for each kind of warning, with the commonest first. Warnings that differ only in
     their numbers are one kind, and each number is given as its range."""
     kinds: dict[tuple[str, ...], list[tuple[int, list[str]]]] = {}
@@ -49,7 +49,7 @@ def _range(numbers: Iterable[str]) -> str:
     return ordered[0] if len(ordered) == 1 else f"[{ordered[0]} to {ordered[-1]}]"
 
 
-def other_meaning(rows: Rows) -> str | None:
+def note_on_method(rows: Rows) -> str | None:
     """Says which schemes would be something else in a sweep's other mode."""
     schemes = dict.fromkeys(row["scheme"] for row in rows)
     if not (both := listing(s for s in schemes if parse_scheme(s).keys() <= SOLVE_OPTIONS)):

@@ -49,10 +49,10 @@ def method_of(scheme: str, runs_nodes: bool) -> str:
     return "central" if parse_scheme(scheme).get("search") == "central" else "bargaining"
 
 
-def meaning(row: Mapping[str, Any]) -> str:
+def method_and_objective(row: Mapping[str, Any]) -> str:
     """What a row's scheme stood for, such as "bargaining, clearing". Its name may not say."""
     return ", ".join(filter(None, (row["method"], row["objective"])))
 
 
 def label(row: Mapping[str, Any]) -> str:
-    return f"{row['scheme']} ({meaning(row)})"
+    return f"{row['scheme']} ({method_and_objective(row)})"

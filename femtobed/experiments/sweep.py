@@ -15,7 +15,7 @@ from common.errors import InputError
 from common.protocol.settings import OBJECTIVES, PRICINGS, check_choice
 from common.protocol.version import __version__
 from femtobed.api.options import make_settings
-from femtobed.api.solve import ScenarioLike, as_played, resolve
+from femtobed.api.solve import ScenarioLike, apply_assumption, resolve
 from femtobed.experiments import caveats
 from femtobed.experiments.averages import averages, draw_averages
 from femtobed.experiments.folder import NO_INDOOR_CAP, Definition, open_folder, read_definition
@@ -101,9 +101,9 @@ def sweep(
         # Drop by drop, so that an interrupted sweep has whole curves.
         missing = sorted((t for t in grid if t not in finished.rows), key=lambda t: t.seed)
         with closing(
-            dask.results(setup.carry_out, missing, scheduler)
+            dask.results(setup.run_trial, missing, scheduler)
             if scheduler and missing
-            else local.results(setup.carry_out, missing, workers)
+            else local.results(setup.run_trial, missing, workers)
         ) as results:
             for count, row in enumerate(results, len(grid) - len(missing) + 1):
                 finished.keep(row)
@@ -178,5 +178,5 @@ def _check(
         return [name for name in (settings.search, settings.response or "") if ":" in name]
     if bargaining := sorted({*options, *chosen} - SOLVE_OPTIONS):
         raise InputError(f"solve does not bargain, so it has no {bargaining[0]}. Add --in-process.")
-    as_played(sample, chosen.get("assume", "coupled"))
+    apply_assumption(sample, chosen.get("assume", "coupled"))
     return []

@@ -78,7 +78,7 @@ class Setup:
     """None for `solve`."""
     version: str = field(default=__version__)
 
-    def carry_out(self, trial: Trial) -> Row:
+    def run_trial(self, trial: Trial) -> Row:
         """The trial's row of the table."""
         if self.version != __version__:
             raise ClusterError(

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +12,24 @@ from common.errors import InputError, listing
 from femtobed.figures import charts
 from femtobed.figures.markup import cards, image, page, table, tag
 from femtobed.records.read import RunRecord, load_run
-from femtobed.results.phrases import CHANNEL_WAITS, block_means, duration, power, times
-from femtobed.scenarios.units import to_db, to_dbm
+from femtobed.results.phrases import (
+    CHANNEL_WAITS,
+    UTILITY_NOTE,
+    against_limit,
+    block_means,
+    cell_columns,
+    counted,
+    duration,
+    power,
+    rate,
+)
+from femtobed.scenarios.units import to_db
 
 _MOST_CELL_ROWS = 2_000
+_TRAFFIC_NOTE = (
+    "Bargaining is the cost of the scheme. Joining and keep-alive manage the connections, oracle "
+    "traffic stands in for the air, and foreign traffic came from outside the run."
+)
 
 
 def report(run: str | os.PathLike[str], out: str | os.PathLike[str] | None = None) -> Path:
@@ -41,12 +56,13 @@ def _finished(record: RunRecord) -> dict[str, Any] | None:
 
 def _outcome(record: RunRecord) -> Iterator[str]:
     scenario, settings, result = record.scenario, record.run["settings"], record.result
+    started = datetime.fromisoformat(record.run["started"])
     yield tag(
         "p",
-        f"{len(scenario):,} {'dense' if scenario.dense else 'sparse'} cells; "
+        f"A {'dense' if scenario.dense else 'sparse'} network of {counted(len(scenario), 'cell')}; "
         + ", ".join(f"{settings[key]} {key}" for key in ("pricing", "search", "feedback"))
         + f"; backhaul {settings['backhaul']}. femtobed "
-        + f"{record.run['version']}, {record.run['started']}.",
+        + f"{record.run['version']}, {started:%Y-%m-%d %H:%M %Z}.",
         "quiet",
     )
     if result is None:
@@ -55,18 +71,18 @@ def _outcome(record: RunRecord) -> Iterator[str]:
         reason = [f"No equilibrium: {result['reason']}."] if result["reason"] else []
         yield from (tag("p", text, "alert") for text in (*reason, *result["warnings"]))
 
-    limit, dbm = scenario.interference_limit, scenario.show_dbm
+    limit, physical = scenario.interference_limit, scenario.show_dbm
     facts = {
         "Status": result["status"] if result else "unfinished",
         "Rounds": f"{len(record.rounds['round']):,}",
-        "Limit Q": power(limit, dbm),
+        "Limit Q": power(limit, physical),
     }
     if result := _finished(record):
         facts |= {
-            "Interference": power(result["interference"], dbm),
-            "Peak interference": f"{times(result['peak_interference'] / limit)} × Q",
+            "Interference": power(result["interference"], physical),
+            "Highest slot": against_limit(result["peak_interference"] / limit),
             "Revenue": f"{result['revenue']:.6g}",
-            "Sum rate": f"{result['sum_rate']:.6g} nats",
+            "Sum rate": rate(result["sum_rate"], physical),
             "Cells that transmit": f"{(result['powers'] > 0).sum():,} of {len(scenario):,}",
         }
         if result["optimal_revenue"] is not None:
@@ -105,19 +121,11 @@ def _cells(record: RunRecord) -> Iterator[str]:
         "Direct gain (dB)": [f"{x:.1f}" for x in to_db(direct[shown])],
     }
     if result := _finished(record):
-        lost, powers = set(result["lost_cells"]), result["powers"][shown]
-        columns |= {
-            "Price": [f"{x:.6g}" for x in result["prices"][shown]],
-            "Power (W)": [f"{x:.6g}" for x in powers],
-            "Power (dBm)": [
-                "lost" if name in lost else f"{to_dbm(x):.2f}" if x else "off"
-                for name, x in zip(columns["Cell"], powers, strict=True)
-            ],
-            "Rate (nats)": [f"{x:.4f}" for x in result["rates"][shown]],
-            "Utility": [f"{x:.4f}" for x in result["utilities"][shown]],
-        }
+        columns |= cell_columns(result, scenario.show_dbm, _MOST_CELL_ROWS)
     yield tag("h2", "Cells")
     yield table(list(columns), zip(*columns.values(), strict=True))
+    if result:
+        yield tag("p", UTILITY_NOTE, "quiet")
     if len(scenario) > _MOST_CELL_ROWS:
         yield tag("p", f"These are the first {_MOST_CELL_ROWS:,}; cells.csv has them all.", "quiet")
 
@@ -141,11 +149,14 @@ def _overhead(record: RunRecord) -> Iterator[str]:
         ["Traffic", *keys.values()],
         ([name, *(f"{part[key]:,}" for key in keys)] for name, part in traffic.items()),
     )
+    if "joining" in traffic:
+        yield tag("p", _TRAFFIC_NOTE, "quiet")
     if alone := result.get("unbatched"):
         yield tag(
             "p",
-            f"Messages were batched in {result['processes']:,} processes. A link for each cell "
-            f"would take {alone['messages']:,} messages and {alone['bytes']:,} bytes to bargain.",
+            f"Messages were batched in {counted(result['processes'], 'process')}. A link for each "
+            f"cell would take {alone['messages']:,} messages and {alone['bytes']:,} bytes to "
+            "bargain.",
         )
     if len(rounds["seconds"]):
         times = {"round": np.percentile(rounds["seconds"], [50, 95, 99]).tolist()}
@@ -160,7 +171,7 @@ def _faults(record: RunRecord) -> Iterator[str]:
     yield tag("h2", "Faults")
     repairs = (record.result or {}).get("repairs", int(record.rounds["repairs"].sum()))
     lost = "" if record.faults else "No cell was lost. "
-    yield tag("p", f"{lost}{repairs:,} messages were sent again to repair losses.")
+    yield tag("p", f"{lost}Messages sent again to repair losses: {repairs:,}.")
     if record.faults:
         yield table(
             ["Cells", "What happened", "Round"],

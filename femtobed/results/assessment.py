@@ -7,6 +7,7 @@ import numpy as np
 from common.game.followers import residual, settle
 from common.game.network import Array, Indices, Network, payments
 from common.game.pricing import sparse_plan
+from femtobed.results.phrases import against_limit
 from femtobed.scenarios.model import Scenario
 
 
@@ -32,7 +33,7 @@ def assess(
     warnings = list(scenario.notes)
     if total > limit * (1 + tolerance * 1.001):
         warnings.append(
-            f"The interference at the MBS is {total / limit:.6g} times the limit: these prices "
+            f"The interference at the MBS is {against_limit(total / limit, 0.0)}: these prices "
             "exceed Q, and do not protect the macrocell."
         )
     fields: dict[str, Any] = {

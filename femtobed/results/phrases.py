@@ -1,21 +1,71 @@
-"""Quantities as people read them, in the terminal and in the report alike."""
+"""Quantities as people read them, in the terminal and in the report alike.
+
+`physical` says that the scenario is in physical units, so that powers are shown in dBm and rates in
+bit/s/Hz. Otherwise they are in watts and nats, as in the paper.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
 from statistics import fmean
 from typing import Any
 
-from femtobed.scenarios.units import to_dbm
+import numpy as np
+
+from common.protocol.settings import DEFAULT_TOLERANCE
+from femtobed.scenarios.units import BITS_PER_NAT, to_dbm
 
 CHANNEL_WAITS = "the channel holds still until each block's search has ended"
+UTILITY_NOTE = "Utility is a cell's weight times its rate in nats, less what it pays."
 
 
 def duration(seconds: float) -> str:
     return f"{seconds * 1e3:.3g} ms" if seconds < 0.9995 else f"{seconds:,.2f} s"
 
 
-def power(watts: float, dbm: bool) -> str:
-    return f"{to_dbm(watts):.2f} dBm" if dbm else f"{watts:.6g} W"
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{('es' if noun.endswith('s') else 's') * (number != 1)}"
+
+
+def power(watts: float, physical: bool) -> str:
+    return f"{to_dbm(watts):.2f} dBm" if physical and watts else f"{watts:.6g} W"
+
+
+def rate_unit(physical: bool) -> tuple[str, float]:
+    """The unit's name, and how many of it make a nat."""
+    return ("bit/s/Hz", BITS_PER_NAT) if physical else ("nats", 1.0)
+
+
+def rate(nats: float, physical: bool) -> str:
+    unit, per_nat = rate_unit(physical)
+    return f"{nats * per_nat:.6g} {unit}"
+
+
+def cell_columns(result: Mapping[str, Any], physical: bool, most_rows: int) -> dict[str, list[str]]:
+    """The table of a result's first cells, by heading, without their names."""
+    names, prices, powers, rates, utilities = (
+        result[key][:most_rows] for key in ("cells", "prices", "powers", "rates", "utilities")
+    )
+    lost, (unit, per_nat) = set(result.get("lost_cells", ())), rate_unit(physical)
+    levels = (f"{to_dbm(x):.2f}" if physical else f"{x:.6g}" for x in powers)
+    return {
+        "Price (per W)": [f"{x:.6g}" for x in prices],
+        f"Power ({'dBm' if physical else 'W'})": [
+            "lost" if name in lost else level if watts else "off"
+            for name, level, watts in zip(names, levels, powers, strict=True)
+        ],
+        f"Rate ({unit})": [f"{x * per_nat:.4f}" for x in rates],
+        "Utility": [f"{x:.4f}" for x in utilities],
+    }
+
+
+def against_limit(ratio: float, tolerance: float = DEFAULT_TOLERANCE) -> str:
+    """Where a total of `ratio` times the limit lies, such as "3.3 % above the limit"."""
+    if abs(ratio - 1) <= tolerance:
+        return "at the limit"
+    if not 0.5 < ratio < 2:
+        return f"{times(ratio)} times the limit"
+    percent = np.format_float_positional(100 * abs(ratio - 1), 3, fractional=False, trim="-")
+    return f"{percent} % {'above' if ratio > 1 else 'below'} the limit"
 
 
 def times(ratio: float) -> str:

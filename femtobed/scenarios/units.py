@@ -1,4 +1,4 @@
-"""Decibels. They exist only where files and people are; everything inside is linear, in watts."""
+"""Decibels and bits, which are for files and people. Inside, all is in watts and nats."""
 
 import math
 
@@ -7,6 +7,7 @@ import numpy as np
 from common.game.network import Array
 
 DBM_OFFSET = 30.0
+BITS_PER_NAT = 1 / math.log(2)
 
 
 def from_db(decibels: Array) -> Array:

@@ -1,3 +1,4 @@
+import math
 import subprocess
 import sys
 
@@ -6,6 +7,7 @@ import pytest
 
 import femtobed
 from femtobed.cli import main
+from femtobed.results.phrases import against_limit
 from tests.support.processes import EXAMPLES
 
 
@@ -49,6 +51,31 @@ def test_the_table_shows_dbm_where_the_scenario_uses_it(cli):
     assert "dBm" not in cli("solve").stdout
     assert "limit -100.00 dBm" in cli("solve", EXAMPLES / "dense.toml").stdout
     assert "limit 30.00 dBm" in cli("solve", "--limit-dbm", 30).stdout
+
+
+def test_a_physical_scenario_has_each_power_once_and_rates_in_bits(cli):
+    arguments = "run", EXAMPLES / "dense.toml", "--in-process"
+    result, printed = cli(*arguments, "--json").json, cli(*arguments, "--out", "run").stdout
+    for text in (printed, femtobed.report(cli.folder / "run").read_text()):
+        assert "Power (dBm)" in text and "Power (W)" not in text
+        assert f"{result['rates'][0] / math.log(2):.4f}" in text
+        assert f"{result['sum_rate'] / math.log(2):.6g} bit/s/Hz" in text
+    swept = cli("sweep", EXAMPLES / "dense.toml", "--limits-dbm", -100, "--workers", 1).stdout
+    in_nats = femtobed.solve(EXAMPLES / "dense.toml").sum_rate
+    assert "(bit/s/Hz)" in swept and f"{in_nats / math.log(2):.5g}" in swept
+
+
+@pytest.mark.parametrize(
+    ("ratio", "words"),
+    [
+        (1 + 1e-7, "at the limit"),
+        (1.00002, "0.002 % above the limit"),
+        (0.9, "10 % below the limit"),
+        (600, "600 times the limit"),
+    ],
+)
+def test_a_total_is_never_said_to_be_1_times_the_limit(ratio, words):
+    assert against_limit(ratio) == words
 
 
 def test_names_stay_text_in_the_terminal(cli):

@@ -10,7 +10,7 @@ from scipy import stats
 import femtobed
 from femtobed import InputError, generate, run, solve, sweep
 from femtobed.experiments.averages import averages, left_out
-from femtobed.experiments.caveats import digest
+from femtobed.experiments.caveats import summarize_warnings
 from tests.support.processes import EXAMPLES, is_running, lines_of, wait_for
 
 SLOW_SWEEP = ("sweep", "--layout", "office", "--set", "cells=4", "--drops", 3, "--workers", 2)
@@ -165,12 +165,12 @@ def test_warnings_that_differ_in_their_numbers_are_told_once():
         {"scheme": "b", "reason": "it cycles", "warnings": ["It is 2.5 times Q at 9e-13 W."]},
         {"scheme": "c", "reason": None, "warnings": []},
     ]
-    assert digest(rows, "trials") == [
+    assert summarize_warnings(rows, "trials") == [
         "2 of 3 trials (a, b): It is [2.5 to 1,280] times Q at 9e-13 W.",
         "1 of 3 trials (b): No equilibrium: it cycles",
     ]
     rows[2]["warnings"] = ["Try --feedback quoted."]
-    assert "as in --scheme quoted" in digest(rows, "trials")[-1]
+    assert "as in --scheme quoted" in summarize_warnings(rows, "trials")[-1]
 
 
 def test_schemes_are_compared_over_the_same_drops():
