@@ -9,6 +9,8 @@ import sys
 from pathlib import Path
 
 import click
+import nbclient
+import nbformat
 import pytest
 
 import femtobed
@@ -17,7 +19,7 @@ from femtobed.cli import main
 from femtobed.scenarios import model
 from tests.support.processes import EXAMPLES, FEMTOBED, ROOT
 
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
 
 
 def blocks(page):
@@ -69,7 +71,7 @@ def test_the_examples_in_docstrings_hold(module):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_every_link_leads_somewhere(page):
     for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
-        target = page.parent / file
+        target = page.parent / file if file else page
         assert target.exists(), file
         if anchor:
             assert f"# {anchor.replace('-', ' ')}\n" in target.read_text().lower(), anchor
@@ -84,3 +86,29 @@ def test_the_reference_names_every_option_public_name_and_result_key():
         assert f"`{name}" in reference
     for key in femtobed.run(in_process=True).to_dict():
         assert f"`{key}`" in records
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_source_file_that_a_page_names_exists(page):
+    packages = r"femtobed|deploy|common|\w+_node|tests|docs|benchmarks"
+    named = re.findall(rf"`((?:{packages})/[\w./-]*)`", page.read_text())
+    assert [path for path in named if not (ROOT / path).exists()] == []
+
+
+def test_the_api_page_draws_every_public_name():
+    drawn = re.findall(r"(?m)^::: femtobed\.(\w+)", (ROOT / "docs/api.md").read_text())
+    assert set(drawn) == set(femtobed.__all__) - {"__version__"}
+
+
+def test_the_citation_and_the_changelog_are_of_this_version():
+    assert f"\nversion: {femtobed.__version__}\n" in (ROOT / "CITATION.cff").read_text()
+    assert f"\n## {femtobed.__version__}\n" in (ROOT / "CHANGELOG.md").read_text()
+
+
+def test_the_notebook_runs_and_draws(tmp_path, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
+    notebook = nbformat.read(EXAMPLES / "tour.ipynb", as_version=4)
+    nbclient.execute(notebook, cwd=str(tmp_path), timeout=120)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("image/png" in output.get("data", {}) for output in outputs)

@@ -1,0 +1,24 @@
+"""MkDocs hooks. The pages are written to be read in a checkout, and these fit them to the site."""
+
+import re
+from pathlib import Path
+
+from mkdocs.config.defaults import MkDocsConfig
+from mkdocs.structure.files import File, Files
+
+ROOT = Path(__file__).parent.parent
+OUTSIDE_DOCS = ("README.md", "CHANGELOG.md", "CONTRIBUTING.md", "CITATION.cff", "LICENSE")
+
+
+def on_files(files: Files, config: MkDocsConfig) -> Files:
+    """Add the files outside docs/ that the pages link to."""
+    for path in (*(ROOT / name for name in OUTSIDE_DOCS), *ROOT.glob("examples/*.*")):
+        uri = path.relative_to(ROOT).as_posix()
+        files.append(File.generated(config, uri, abs_src_path=str(path)))
+    return files
+
+
+def on_page_markdown(markdown: str, **_: object) -> str:
+    """On the site, docs/ and the root are one folder. A fence's file name becomes its title."""
+    markdown = re.sub(r"\]\((?:docs|\.\.)/", "](", markdown)
+    return re.sub(r"(?m)^(```\w+) (\S+)$", r'\1 title="\2"', markdown).replace("```csv", "```text")
