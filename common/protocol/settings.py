@@ -1,11 +1,15 @@
-"""The settings of a run. This module is light, so that `--help` is quick."""
+"""The settings of a run. This module is light, so that `--help` is quick.
+
+Each option is declared here, once. Its flag, its check, its word in a scheme, its place in a
+record's command and `help(femtobed.run)` all follow. A test says what to add to `RunOptions`, which
+is for type checkers, and to docs/reference.md.
+"""
 
 from dataclasses import dataclass
-from numbers import Integral, Real
-from typing import Any
 
-from common.errors import InputError, suggestion
-from common.protocol.backhaul import Backhaul, parse_backhaul
+from common.errors import InputError
+from common.protocol.backhaul import PROFILES, Backhaul, parse_backhaul
+from common.protocol.option import option, options_of
 
 PRICINGS = ("uniform", "nonuniform")
 SEARCHES = ("secant", "bisection", "subgradient", "central")
@@ -18,72 +22,143 @@ DEFAULT_LEASE = 3.0
 DEFAULT_PROCESSES = 128
 MAX_PROCESSES = 4_000
 
-_WHOLE = {
-    "processes": (1, MAX_PROCESSES),
-    "max_rounds": (1, 10**8),
-    "seed": (0, 2**63 - 1),
-    "blocks": (1, 10**6),
-}
-_REAL = {
-    "tolerance": (1e-12, 0.5),
-    "start_price": (1e-100, 1e100),
-    "step": (1e-200, 1e200),
-    "correlation": (0.0, 1.0),
-    "lease": (0.2, 3600.0),
-    "patience": (0.1, 1e9),
-}
-
 
 @dataclass(frozen=True)
 class Settings:
     """Everything about a run but its scenario. Each field is an option of `femtobed run`."""
 
-    pricing: str = "uniform"
-    search: str = "secant"
-    feedback: str = "reported"
-    assume: str = "coupled"
-    objective: str | None = None
-    response: str | None = None
-    backhaul: str = "none"
-    processes: int | None = None
-    tolerance: float | None = None
-    max_rounds: int = 30_000
-    seed: int = 0
-    start_price: float | None = None
-    step: float = 0.001
-    blocks: int | None = None
-    correlation: float = 0.99
-    cold_start: bool = False
-    oracle: bool = False
-    secure: bool = False
-    restart: bool = False
-    lease: float | None = None
-    patience: float = 60.0
+    pricing: str = option(
+        "uniform",
+        "One price for all cells, or a price for each.",
+        choices=PRICINGS,
+        in_scheme=True,
+        also_in=("mbs",),
+    )
+    search: str = option(
+        "secant",
+        "How the MBS finds the price: by trying prices on the cells, or (central) by collecting "
+        "their gains and computing it.",
+        choices=SEARCHES,
+        own_class=True,
+        in_scheme=True,
+        also_in=("mbs",),
+    )
+    feedback: str = option(
+        "reported",
+        "How the MBS learns the interference. Cells transmit and report; or the MBS measures the "
+        "total; or cells quote first, so that no slot exceeds the limit while the channel holds "
+        "still.",
+        choices=FEEDBACKS,
+        in_scheme=True,
+        also_in=("mbs",),
+    )
+    assume: str = option(
+        "coupled",
+        "The cross interference that solve, or a central MBS, plans for: what it really is, none, "
+        "or the scenario's bound.",
+        choices=ASSUMPTIONS,
+        in_scheme=True,
+        also_in=("mbs",),
+    )
+    objective: str | None = option(
+        None,
+        "What a uniform price is for: the most revenue within the limit, or a total that meets it.",
+        default_text="revenue for solve and central, clearing for bargaining",
+        choices=OBJECTIVES,
+        in_scheme=True,
+        also_in=("mbs",),
+    )
+    response: str | None = option(
+        None,
+        "Your own rule for how a cell answers a price.",
+        default_text="the paper's best response",
+        own_class=True,
+        also_in=("hbs", "sweep"),
+    )
+    backhaul: str = option(
+        "none",
+        f"The links between the MBS and the HBSs: {', '.join(PROFILES)}; or delay and jitter in "
+        "ms, then loss (20,5,0.1); or a mix (dsl,loss=10%).",
+        also_in=("mbs", "hbs", "sweep"),
+    )
+    processes: int | None = option(
+        None,
+        "The number of HBS processes, among which the cells are shared.",
+        default_text=f"one for each cell, up to {DEFAULT_PROCESSES}",
+        between=(1, MAX_PROCESSES),
+        also_in=("sweep",),
+    )
+    tolerance: float | None = option(
+        None,
+        "How near the interference must come to the limit, as a share of the limit.",
+        default_text=f"{DEFAULT_TOLERANCE:g}; for subgradient also at most that many watts, as in "
+        "the paper",
+        between=(1e-12, 0.5),
+        also_in=("mbs", "sweep"),
+    )
+    max_rounds: int = option(
+        30_000,
+        "Give up after this many prices in one block.",
+        between=(1, 10**8),
+        also_in=("mbs", "sweep"),
+    )
+    seed: int = option(
+        0,
+        "The seed of the fading, and of the backhaul's jitter and loss.",
+        between=(0, 2**63 - 1),
+        also_in=("mbs", "hbs", "oracle"),
+    )
+    start_price: float | None = option(
+        None,
+        "The first price that the MBS tries.",
+        default_text="scaled to the limit; 0.001 for subgradient",
+        between=(1e-100, 1e100),
+        also_in=("mbs", "sweep"),
+    )
+    step: float = option(
+        0.001,
+        "The subgradient search's change of price for a watt above the limit.",
+        between=(1e-200, 1e200),
+        also_in=("mbs", "sweep"),
+    )
+    blocks: int | None = option(
+        None,
+        "Play this many blocks of Rayleigh fading.",
+        default_text="no fading",
+        between=(1, 10**6),
+        also_in=("mbs",),
+    )
+    correlation: float = option(
+        0.99,
+        "The correlation of each link's amplitude from one fading block to the next.",
+        between=(0.0, 1.0),
+        also_in=("oracle",),
+    )
+    cold_start: bool = option(
+        False, "Search afresh in each fading block, not from the last price.", also_in=("mbs",)
+    )
+    oracle: bool = option(False, "Run the oracle even if nothing needs it, to log every slot.")
+    secure: bool = option(
+        False, "Encrypt and authenticate every socket with CURVE. In a lab that is the default."
+    )
+    restart: bool = option(False, "Start an HBS again if it dies.")
+    lease: float | None = option(
+        None,
+        "Seconds after which a cell that hears nothing from the MBS falls silent.",
+        default_text=f"{DEFAULT_LEASE:g}; more if the run is slow or large",
+        between=(0.2, 3600.0),
+        also_in=("mbs",),
+    )
+    patience: float = option(
+        60.0,
+        "Seconds that a node waits for the others to appear.",
+        between=(0.1, 1e9),
+        also_in=("mbs", "hbs", "oracle"),
+    )
 
     def __post_init__(self) -> None:
-        check_choice("pricing", self.pricing, PRICINGS)
-        check_choice("feedback", self.feedback, FEEDBACKS)
-        check_choice("assume", self.assume, ASSUMPTIONS)
-        objective_in_effect(self.pricing, self.objective, planned=True)
-        if ".py" not in str(self.search):
-            check_choice("search", self.search, (*SEARCHES, "FILE.py:Class"))
-        if not isinstance(self.backhaul, str):
-            raise InputError(
-                f"--backhaul: {self.backhaul!r} is not text. Write 'none' or '20,5,0'."
-            )
-        for ranges, kind, cast in ((_WHOLE, Integral, int), (_REAL, Real, float)):
-            for name, (least, most) in ranges.items():
-                value: Any = getattr(self, name)
-                if value is None and getattr(Settings, name) is None:
-                    continue
-                is_number = isinstance(value, kind)
-                if not is_number or not least <= cast(value) <= most:
-                    wanted = "a whole number" if cast is int else "a number"
-                    raise InputError(
-                        f"--{name.replace('_', '-')}: {value!r} cannot be used. Give {wanted} "
-                        f"from {least:,} to {most:,}."
-                    )
-                object.__setattr__(self, name, cast(value))
+        for name, declared in OPTIONS.items():
+            object.__setattr__(self, name, declared.checked(getattr(self, name)))
         least_lease = 3 * self.link.longest_round_trip
         if self.lease is not None and self.lease < least_lease:
             raise InputError(
@@ -97,7 +172,7 @@ class Settings:
 
     @property
     def objective_in_effect(self) -> str | None:
-        return objective_in_effect(self.pricing, self.objective, self.search == "central")
+        return choose_objective(self.pricing, self.objective, self.search == "central")
 
     def needs_oracle(self, dense: bool) -> bool:
         return self.oracle or dense or self.feedback == "measured" or self.blocks is not None
@@ -116,15 +191,12 @@ class Settings:
         return DEFAULT_TOLERANCE / (max(limit, 1.0) if self.search == "subgradient" else 1.0)
 
 
-def check_choice(option: str, value: object, choices: tuple[str, ...]) -> None:
-    if value not in choices:
-        raise InputError(f"--{option}: {value!r} is unknown. {suggestion(str(value), choices)}")
+OPTIONS = options_of(Settings)
 
 
-def objective_in_effect(pricing: str, objective: str | None, planned: bool) -> str | None:
+def choose_objective(pricing: str, objective: str | None, planned: bool) -> str | None:
     """What a uniform price is for. An MBS that plans seeks revenue; one that bargains, clearing."""
-    if objective is not None:
-        check_choice("objective", objective, OBJECTIVES)
+    OPTIONS["objective"].checked(objective)
     if pricing != "uniform":
         return None
     return objective or ("revenue" if planned else "clearing")

@@ -1,17 +1,22 @@
 """From the keyword arguments of the public API to checked settings."""
 
-from collections.abc import Mapping
-from dataclasses import fields
-from typing import Any, TypedDict
+import inspect
+import re
+import textwrap
+from collections.abc import Callable, Mapping
+from typing import Any, TypedDict, TypeVar
 
 from common.errors import InputError, suggestion
+from common.protocol.option import OWN_CLASS, Option
 from common.protocol.plugins import reference
-from common.protocol.settings import Settings, assumed_interference
+from common.protocol.settings import OPTIONS, Settings, assumed_interference
 from femtobed.scenarios.model import Scenario
+
+_F = TypeVar("_F", bound=Callable[..., Any])
 
 
 class RunOptions(TypedDict, total=False):
-    """The options of `femtobed run`, with its defaults. docs/reference.md describes each."""
+    """The fields of `Settings`, for type checkers. A test holds the two together."""
 
     pricing: str
     search: str | type
@@ -36,16 +41,46 @@ class RunOptions(TypedDict, total=False):
     patience: float
 
 
+def spell_out_options(function: _F) -> _F:
+    """Show each option in place of `**options`, in a function's signature and its docstring."""
+    signature = inspect.signature(function)
+    types = Settings.__annotations__ | RunOptions.__annotations__
+    *named, _ = signature.parameters.values()
+    options = [
+        inspect.Parameter(
+            name, inspect.Parameter.KEYWORD_ONLY, default=option.default, annotation=types[name]
+        )
+        for name, option in OPTIONS.items()
+    ]
+    vars(function)["__signature__"] = signature.replace(parameters=[*named, *options])
+    entries = "".join(map(_docstring_entry, OPTIONS.values()))
+    docstring = inspect.cleandoc(function.__doc__ or "")
+    function.__doc__ = re.sub(
+        r"(?m)^    \*\*options:.*\n(?: {8}.*\n)*", lambda _: entries, docstring
+    )
+    return function
+
+
+def _docstring_entry(option: Option) -> str:
+    text = f"{option.name}: {option.help}"
+    values = [*map(repr, option.choices), *["a class", repr(OWN_CLASS)] * option.own_class]
+    if values:
+        text += f" Give {', '.join(values[:-1])} or {values[-1]}."
+    if option.between:
+        text += " From {:,} to {:,}.".format(*option.between)
+    if option.default_text:
+        text += f" By default {option.default_text}."
+    return textwrap.fill(text, 92, initial_indent=" " * 4, subsequent_indent=" " * 8) + "\n"
+
+
 def make_settings(scenario: Scenario, options: Mapping[str, Any], in_process: bool) -> Settings:
-    known = [field.name for field in fields(Settings)]
-    for name in options.keys() - set(known):
-        raise InputError(f"The option {name} is unknown. {suggestion(name, known)}")
     given = dict(options)
-    for name in ("search", "response"):
-        value = given.get(name)
-        if isinstance(value, type) or (value and (name == "response" or ".py" in str(value))):
+    for name, value in options.items():
+        if name not in OPTIONS:
+            raise InputError(f"The option {name} is unknown. {suggestion(name, OPTIONS)}")
+        if OPTIONS[name].names_a_class(value):
             own = value if isinstance(value, type) else str(value)
-            given[name] = reference(f"--{name}", own, needs_file=not in_process)
+            given[name] = reference(OPTIONS[name].flag, own, needs_file=not in_process)
     settings = Settings(**given)
 
     assumed_interference(settings.assume, scenario.cross_interference_bound)

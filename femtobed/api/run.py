@@ -21,7 +21,7 @@ from deploy.limits import check_descriptors, hard_descriptor_limit
 from deploy.local.hosts import Location, local_site, uninterrupted
 from deploy.local.launcher import Redirect, launch
 from deploy.specs import NodeSpec, even_groups, new_run_id, node_specs
-from femtobed.api.options import RunOptions, make_settings
+from femtobed.api.options import RunOptions, make_settings, spell_out_options
 from femtobed.api.solve import ScenarioLike, apply_assumption, resolve
 from femtobed.records.write import RecordWriter, new_folder
 from femtobed.results.collector import Collector, Progress
@@ -34,6 +34,7 @@ Out = str | os.PathLike[str] | bool | None
 Drive = Callable[[Sequence[NodeSpec], Collector], None]
 
 
+@spell_out_options
 def run(
     scenario: ScenarioLike = None,
     *,
@@ -46,12 +47,30 @@ def run(
 ) -> RunResult:
     """Start a cluster, bargain to the equilibrium, and stop it.
 
-    The options are those of `femtobed run`. `out` is a new folder for the run record, True for one
-    under `runs/`, or None for no record. `in_process` runs the same nodes here, on virtual time.
-    `inventory` runs them over a lab's hosts, with CURVE unless `secure` is False.
-    `progress` is given a line of text now and then.
+    The MBS, the HBSs and, if needed, the oracle run as processes that talk over ZeroMQ.
 
-    Bad input raises `InputError`. A cluster that fails gives the status `failed`, and a reason.
+    Args:
+        scenario: A `Scenario`, the name of its TOML file, or None for the paper's example.
+        limit: An interference limit Q in watts, in place of the scenario's.
+        out: A new folder for the run record, True for one under `runs/`, or None for no record.
+        in_process: Run the same nodes in this process, on virtual time, with no sockets.
+        inventory: A lab's TOML file. The nodes then run on its hosts.
+        progress: A function that is given a line of text now and then, such as `print`.
+        **options: Any option of `femtobed run`, with `max_rounds` for `--max-rounds`.
+            `help(femtobed.run)` lists each with its meaning and default.
+
+    Returns:
+        The outcome and what it cost. If the cluster failed, its `status` is `failed` and its
+            `reason` says why.
+
+    Raises:
+        InputError: The scenario or an option cannot be used.
+
+    Examples:
+        >>> import femtobed
+        >>> result = femtobed.run(pricing="nonuniform", backhaul="dsl")
+        >>> result.status, round(result.interference, 3)
+        ('converged', 5.0)
     """
     scenario = resolve(scenario, limit)
     if inventory is not None:

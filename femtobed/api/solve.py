@@ -6,12 +6,11 @@ from typing import TypeAlias
 from common.errors import InputError
 from common.game import equilibrium
 from common.protocol.settings import (
-    ASSUMPTIONS,
     DEFAULT_TOLERANCE,
-    PRICINGS,
+    OPTIONS,
+    Settings,
     assumed_interference,
-    check_choice,
-    objective_in_effect,
+    choose_objective,
 )
 from femtobed.results.assessment import assess
 from femtobed.results.optimum import compare_with_optimum
@@ -25,8 +24,8 @@ ScenarioLike: TypeAlias = Scenario | str | os.PathLike[str] | None
 def solve(
     scenario: ScenarioLike = None,
     *,
-    pricing: str = "uniform",
-    assume: str = "coupled",
+    pricing: str = Settings.pricing,
+    assume: str = Settings.assume,
     limit: float | None = None,
     objective: str | None = None,
 ) -> Result:
@@ -37,8 +36,8 @@ def solve(
     interference to be: `coupled` (what it really is), `ideal` (none) or `worst` (the bound).
     `objective` is what a uniform price is for: `revenue`, the default, or `clearing`.
     """
-    check_choice("pricing", pricing, PRICINGS)
-    objective = objective_in_effect(pricing, objective, planned=True)
+    OPTIONS["pricing"].checked(pricing)
+    objective = choose_objective(pricing, objective, planned=True)
     scenario, assumed = apply_assumption(resolve(scenario, limit), assume)
     network, limit = network_of(scenario), scenario.interference_limit
     plan = equilibrium.plan(network, limit, pricing, objective, assumed)
@@ -78,7 +77,7 @@ def apply_assumption(scenario: Scenario, assume: str) -> tuple[Scenario, float |
     A sparse network has no cross gains to play, so its cells hear exactly what is assumed. That is
     the same as more noise, and leaves nothing to assume.
     """
-    check_choice("assume", assume, ASSUMPTIONS)
+    OPTIONS["assume"].checked(assume)
     assumed = assumed_interference(assume, scenario.cross_interference_bound)
     if scenario.dense:
         return scenario, assumed

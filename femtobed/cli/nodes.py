@@ -12,7 +12,7 @@ from click.core import ParameterSource
 from common.errors import InputError
 from common.transport.address import LOOPBACK, MBS_PORT, ORACLE_PORT
 from femtobed.cli.exits import EXIT_CODES, print_problem, printable
-from femtobed.cli.options import limit_in_watts, options
+from femtobed.cli.options import limit_in_watts, options, options_in
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
@@ -31,7 +31,7 @@ _LISTEN = "Listen on this port and the next."
 
 
 def _node_command(function: Callable[..., None]) -> click.Command:
-    function = options("patience", "json")(function)
+    function = options("json")(function)
     function = click.option(
         "--settings", metavar="FILE", help="All that the node needs, from `lab services`."
     )(function)
@@ -42,8 +42,7 @@ def _node_command(function: Callable[..., None]) -> click.Command:
 @_address("--bind", "mbs", _LISTEN)
 @_INSECURE
 @_ORACLE
-@options("pricing", "search", "feedback", "assume", "limit", "limit_dbm", "backhaul", "tolerance")
-@options("objective", "max_rounds", "seed", "start_price", "step", "blocks", "cold_start", "lease")
+@options("limit", "limit_dbm", *options_in("mbs"))
 def mbs(limit: float | None, limit_dbm: float | None, **given: Any) -> None:
     """Run the macro base station alone.
 
@@ -60,7 +59,7 @@ def mbs(limit: float | None, limit_dbm: float | None, **given: Any) -> None:
 @click.option("--cell", "cells", multiple=True, metavar="NAME", help="Repeat it for several cells.")
 @_address("--mbs", "mbs", "The MBS.")
 @_ORACLE
-@options("response", "backhaul", "seed")
+@options(*options_in("hbs"))
 def hbs(**given: Any) -> None:
     """Run one home base station alone.
 
@@ -76,7 +75,7 @@ def hbs(**given: Any) -> None:
 @_node_command
 @_address("--bind", "oracle", _LISTEN)
 @_INSECURE
-@options("correlation", "seed")
+@options(*options_in("oracle"))
 def oracle(**given: Any) -> None:
     """Run the channel oracle alone.
 

@@ -6,96 +6,43 @@ from typing import Any, TypeVar
 import click
 
 from common.errors import InputError
-from common.protocol import settings
-from common.protocol.backhaul import PROFILES
-from common.protocol.settings import Settings
+from common.protocol.option import OWN_CLASS, Option
+from common.protocol.settings import OPTIONS
 
 _T = TypeVar("_T")
 _F = TypeVar("_F", bound=Callable[..., Any])
 
 
-def _setting(name: str, help: str, **details: Any) -> tuple[str, dict[str, Any]]:
-    default = getattr(Settings, name)
-    shown = {"is_flag": True} if default is False else {"show_default": default is not None}
-    return name, {"default": default, "help": help, **shown, **details}
+def click_details(option: Option) -> dict[str, Any]:
+    """What `click.option` takes for one of a run's options."""
+    help = option.help + (f"  [default: {option.default_text}]" if option.default_text else "")
+    details = {"default": option.default, "help": help, "multiple": option.repeats}
+    if option.kind is bool:
+        return details | {"is_flag": True}
+    details["show_default"] = option.default not in (None, ())
+    if option.own_class:
+        values = "|".join((*option.choices, OWN_CLASS))
+        return details | {"metavar": f"[{values}]" if option.choices else values}
+    return details | {"type": click.Choice(option.choices) if option.choices else option.kind}
 
 
-_OPTIONS: dict[str, dict[str, Any]] = dict(
-    [
-        _setting(
-            "pricing", "One price, or one for each cell.", type=click.Choice(settings.PRICINGS)
-        ),
-        _setting(
-            "search",
-            "How the MBS finds the price.",
-            metavar=f"[{'|'.join(settings.SEARCHES)}|FILE.py:Class]",
-        ),
-        _setting(
-            "feedback",
-            "Cells transmit and report; or the MBS measures the total; or cells quote first, so "
-            "that no slot exceeds the limit while the channel holds still.",
-            type=click.Choice(settings.FEEDBACKS),
-        ),
-        _setting(
-            "assume",
-            "The cross interference that solve, or a central MBS, plans for.",
-            type=click.Choice(settings.ASSUMPTIONS),
-        ),
-        _setting(
-            "objective",
-            "What a uniform price is for: the most revenue within the limit, or a total that meets "
-            "it.  [default: revenue for solve and central, clearing for bargaining]",
-            type=click.Choice(settings.OBJECTIVES),
-        ),
-        ("limit", {"type": float, "help": "Replace the interference limit Q, in watts."}),
-        ("limit_dbm", {"type": float, "help": "The same in dBm."}),
-        _setting(
-            "backhaul",
-            f"{', '.join(PROFILES)}; or delay and jitter in ms, then loss (20,5,0.1); or a mix "
-            "(dsl,loss=10%).",
-        ),
-        _setting(
-            "processes",
-            f"HBS processes.  [default: one for each cell, up to {settings.DEFAULT_PROCESSES}]",
-            type=int,
-        ),
-        _setting(
-            "tolerance",
-            f"Relative to Q.  [default: {settings.DEFAULT_TOLERANCE:g}; for subgradient also at "
-            "most that many watts, as in the paper]",
-            type=float,
-        ),
-        _setting("max_rounds", "Give up after this many prices in one block."),
-        _setting("seed", "For fading and for the backhaul."),
-        _setting(
-            "start_price",
-            "The first price.  [default: scaled to Q; 0.001 for subgradient]",
-            type=float,
-        ),
-        _setting("step", "The subgradient's change of price for a watt of excess."),
-        _setting("blocks", "Play this many blocks of Rayleigh fading.", type=int),
-        _setting("correlation", "Of each link's amplitude, from one block to the next."),
-        _setting("cold_start", "Search afresh in each block, not from the last price."),
-        _setting("response", "Your own follower.", metavar="FILE.py:Class"),
-        _setting("oracle", "Run the oracle even if nothing needs it, to log every slot."),
-        _setting("secure", "Encrypt and authenticate every socket with CURVE."),
-        _setting("restart", "Start an HBS again if it dies."),
-        _setting(
-            "lease",
-            "Seconds after which a cell that hears nothing falls silent.  "
-            f"[default: {settings.DEFAULT_LEASE:g}; more if the run is slow or large]",
-            type=float,
-        ),
-        _setting("patience", "Seconds that a node waits for the others to appear."),
-        (
-            "out",
-            {"metavar": "DIR", "help": "The run record.  [default: a new folder under runs/]"},
-        ),
-        ("json", {"is_flag": True, "help": "Print the result as one JSON object."}),
-    ]
-)
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "limit": {
+        "type": float,
+        "help": "An interference limit Q in watts, in place of the scenario's.",
+    },
+    "limit_dbm": {"type": float, "help": "The same in dBm."},
+    **{name: click_details(option) for name, option in OPTIONS.items()},
+    "out": {"metavar": "DIR", "help": "The run record.  [default: a new folder under runs/]"},
+    "json": {"is_flag": True, "help": "Print the result as one JSON object, in watts and nats."},
+}
 
 RUN_OPTIONS = tuple(_OPTIONS)
+
+
+def options_in(command: str) -> list[str]:
+    """The names of the options of `run` that this command takes too."""
+    return [name for name, option in OPTIONS.items() if command in option.also_in]
 
 
 def options(*names: str) -> Callable[[_F], _F]:

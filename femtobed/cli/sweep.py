@@ -13,10 +13,10 @@ from click.core import ParameterSource
 import femtobed
 from common.errors import ClusterError, InputError
 from femtobed.cli.exits import print_problem
-from femtobed.cli.options import numbers, options, scheme_option
+from femtobed.cli.options import numbers, options, options_in, scheme_option
 from femtobed.scenarios.layouts.parameters import LAYOUTS
 
-_RUN_OPTIONS = "backhaul", "processes", "tolerance", "max_rounds", "start_price", "step", "response"
+_RUN_OPTIONS = options_in("sweep")
 _MOST_LIMITS = 10_000
 
 

@@ -7,13 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from common.errors import listing
+from common.protocol.settings import OPTIONS
 from femtobed.experiments.schemes import SOLVE_OPTIONS, parse_scheme
 from femtobed.records.spreadsheet import write_csv
 
 Rows = Sequence[Mapping[str, Any]]
 
 _NUMBER = re.compile(r"(?<![\w.-])(-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]?\d+)?)(?!\w|\.\d)")
-_OPTION_OF_RUN = re.compile(r"--(?:pricing|search|feedback|assume) (\w+)")
+# --objective is a flag of `sweep` too, so advice that names it needs no translation.
+_SCHEME_FLAGS = [o.flag for o in OPTIONS.values() if o.in_scheme and o.name != "objective"]
+_OPTION_OF_RUN = re.compile(rf"(?:{'|'.join(_SCHEME_FLAGS)}) (\w+)")
 _MOST_KINDS = 8
 
 

@@ -5,18 +5,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from common.errors import InputError, suggestion
-from common.protocol.settings import ASSUMPTIONS, FEEDBACKS, OBJECTIVES, PRICINGS, SEARCHES
+from common.protocol.settings import OPTIONS
 
 _OPTION_OF = {
-    word: option
-    for option, words in {
-        "pricing": PRICINGS,
-        "search": SEARCHES,
-        "feedback": FEEDBACKS,
-        "assume": ASSUMPTIONS,
-        "objective": OBJECTIVES,
-    }.items()
-    for word in words
+    word: name for name, option in OPTIONS.items() if option.in_scheme for word in option.choices
 }
 SOLVE_OPTIONS = frozenset({"pricing", "assume", "objective"})
 """A scheme that sets only these is valid with and without `--in-process`."""

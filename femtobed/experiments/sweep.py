@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from common.errors import InputError
-from common.protocol.settings import OBJECTIVES, PRICINGS, check_choice
+from common.protocol.settings import OPTIONS, PRICINGS
 from common.protocol.version import __version__
 from femtobed.api.options import make_settings
 from femtobed.api.solve import ScenarioLike, apply_assumption, resolve
@@ -66,8 +66,7 @@ def sweep(
     """
     folder = None if out is None else Path(out)
     stored = read_definition(folder)
-    if objective is not None:
-        check_choice("objective", objective, OBJECTIVES)
+    OPTIONS["objective"].checked(objective)
     source = _source(scenario, layout, parameters or {}, drops, stored)
     seeds = range(seed, seed + (_DEFAULT_DROPS if layout else 1) if drops is None else seed + drops)
     if not seeds or seed < 0 or (workers is not None and workers < 1):
@@ -171,11 +170,13 @@ def _check(
 ) -> list[str]:
     """Refuse a scheme that cannot run. Gives the user's own classes that it needs."""
     chosen = parse_scheme(scheme)
-    if fixed := options.keys() & {"pricing", "search", "feedback", "assume"}:
+    if fixed := {name for name in OPTIONS.keys() & options if OPTIONS[name].in_scheme}:
         raise InputError(f"In a sweep, the {fixed.pop()} is part of a scheme. Put it in schemes.")
     if in_process:
         settings = make_settings(sample, {**options, **chosen}, in_process=True)
-        return [name for name in (settings.search, settings.response or "") if ":" in name]
+        return [
+            value for name, value in vars(settings).items() if OPTIONS[name].names_a_class(value)
+        ]
     if bargaining := sorted({*options, *chosen} - SOLVE_OPTIONS):
         raise InputError(f"solve does not bargain, so it has no {bargaining[0]}. Add --in-process.")
     apply_assumption(sample, chosen.get("assume", "coupled"))

@@ -4,7 +4,7 @@ import json
 import os
 import shlex
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from common.errors import InputError
 from common.game.network import Array
-from common.protocol.settings import Settings
+from common.protocol.settings import OPTIONS
 from femtobed.records.write import FORMAT
 from femtobed.scenarios.load import load_scenario
 from femtobed.scenarios.model import Scenario
@@ -48,10 +48,8 @@ class RunRecord:
         words.append(str(self.folder / "scenario.toml"))
         if in_lab and not settings.pop("secure"):
             words.append("--insecure")
-        for field in fields(Settings):
-            if (value := settings.get(field.name, field.default)) != field.default:
-                flag = f"--{field.name.replace('_', '-')}"
-                words += [flag] if value is True else [flag, str(value)]
+        for name, option in OPTIONS.items():
+            words += option.arguments(settings.get(name, option.default))
         return shlex.join(words + ["--in-process"] * (self.run["driver"] == "virtual"))
 
     def __repr__(self) -> str:

@@ -2,7 +2,6 @@ import math
 import subprocess
 import sys
 
-import click
 import pytest
 
 import femtobed
@@ -31,15 +30,6 @@ def test_help_loads_nothing_heavy():
 def test_every_public_name_exists_and_is_documented():
     for name in set(femtobed.__all__) - {"__version__"}:
         assert getattr(femtobed, name).__doc__
-
-
-def test_run_takes_the_same_options_here_and_in_python():
-    from femtobed.api.options import RunOptions
-
-    flags = {p.name for p in main.commands["run"].params if isinstance(p, click.Option)}
-    assert flags - {"limit", "limit_dbm", "out", "json", "in_process"} == set(
-        RunOptions.__annotations__
-    )
 
 
 def test_an_infinite_price_is_null(cli):

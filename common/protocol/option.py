@@ -1,0 +1,99 @@
+"""How a field of a dataclass declares an option. Its check and its flag follow from that."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, fields, replace
+from numbers import Integral, Real
+from types import UnionType
+from typing import Any, TypeVar, get_args, get_origin
+
+from common.errors import InputError, suggestion
+
+OWN_CLASS = "FILE.py:Class"
+
+_T = TypeVar("_T")
+
+
+@dataclass(frozen=True)
+class Option:
+    """All that is known of an option. `options_of` fills in the last three from its field."""
+
+    default: Any
+    help: str
+    default_text: str | None = None
+    """What a default of None comes to."""
+    choices: tuple[str, ...] = ()
+    between: tuple[float, float] | None = None
+    """The least and the most that a number may be. Every number has them."""
+    own_class: bool = False
+    """It takes a user's class, besides any choices."""
+    in_scheme: bool = False
+    """Its choices are words in the name of a scheme."""
+    also_in: tuple[str, ...] = ()
+    """The commands that take it besides `run`: `sweep`, `mbs`, `hbs` or `oracle`."""
+    name: str = ""
+    kind: type = str
+    """The type of one value: bool, int, float or str."""
+    repeats: bool = False
+    """It takes several values, as a field of type `tuple[kind, ...]` does."""
+
+    @property
+    def flag(self) -> str:
+        return f"--{self.name.replace('_', '-')}"
+
+    def checked(self, value: Any) -> Any:
+        """The value as its field holds it. Raises InputError if it cannot be used."""
+        if value is None and self.default is None:
+            return None
+        if not self.repeats:
+            return self._checked_one(value)
+        is_several = isinstance(value, Iterable) and not isinstance(value, str)
+        return tuple(map(self._checked_one, value if is_several else [value]))
+
+    def _checked_one(self, value: Any) -> Any:
+        if self.between:
+            least, most = self.between
+            is_whole = self.kind is int
+            is_number = isinstance(value, Integral if is_whole else Real)
+            if not (is_number and least <= self.kind(value) <= most):
+                raise InputError(
+                    f"{self.flag}: {value!r} cannot be used. Give a {'whole ' * is_whole}number "
+                    f"from {least:,} to {most:,}."
+                )
+            return self.kind(value)
+        if self.choices and not self.names_a_class(value) and value not in self.choices:
+            known = (*self.choices, *[OWN_CLASS] * self.own_class)
+            raise InputError(f"{self.flag}: {value!r} is unknown. {suggestion(str(value), known)}")
+        if self.kind is str and not self.own_class and not isinstance(value, str):
+            raise InputError(f"{self.flag}: {value!r} is not text. {self.help}")
+        return value
+
+    def names_a_class(self, value: Any) -> bool:
+        """Whether the value stands for a user's class, and not for one of the choices."""
+        if not (self.own_class and value):
+            return False
+        return isinstance(value, type) or not self.choices or ".py" in str(value)
+
+    def arguments(self, value: Any) -> list[str]:
+        """The words that give the option this value on a command line."""
+        values = tuple(value) if self.repeats else (value,)
+        if values == (self.default if self.repeats else (self.default,)):
+            return []
+        if self.kind is bool:
+            return [self.flag] if value else []
+        return [word for each in values for word in (self.flag, str(each))]
+
+
+def option(default: _T, help: str, **details: Any) -> _T:
+    """A dataclass field that is an option. `details` are further attributes of `Option`."""
+    return field(default=default, metadata={"option": Option(default, help, **details)})
+
+
+def options_of(holder: type) -> dict[str, Option]:
+    """The options that a dataclass declares, by name and in order."""
+    options = {}
+    for each in fields(holder):
+        repeats = get_origin(each.type) is tuple
+        kind = get_args(each.type)[0] if repeats or isinstance(each.type, UnionType) else each.type
+        declared = each.metadata["option"]
+        options[each.name] = replace(declared, name=each.name, kind=kind, repeats=repeats)
+    return options
