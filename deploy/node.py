@@ -4,6 +4,7 @@ import os
 import sys
 import traceback
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -25,6 +26,7 @@ from deploy.local.packing import pack, unpack
 from deploy.specs import NodeSpec
 
 FAILED = 3
+_LENGTH_BYTES = 8
 
 
 def serve(
@@ -66,6 +68,28 @@ def log(line: str) -> None:
     print(line, file=sys.stderr, flush=True)
 
 
+def pack_spec(spec: NodeSpec) -> bytes:
+    """The start of a node's input: a length, then the spec. The hubs' addresses follow it."""
+    try:
+        "".join(spec.cells).encode()
+    except UnicodeEncodeError:  # Names go on the wire as UTF-8.
+        spec = replace(spec, cells=[name.encode(errors="replace").decode() for name in spec.cells])
+    packed = pack(vars(spec))
+    return len(packed).to_bytes(_LENGTH_BYTES) + packed
+
+
+def _read_spec() -> NodeSpec | None:
+    """None if the input ends early. The spec is unpacked while the addresses are on their way."""
+    with os.fdopen(0, "rb", closefd=False) as stdin:
+        length = int.from_bytes(stdin.read(_LENGTH_BYTES))
+        packed = stdin.read(length)
+        if not length or len(packed) < length:
+            return None
+        spec = NodeSpec(**unpack(packed))
+        addresses = stdin.read()
+    return replace(spec, addresses=unpack(addresses)) if addresses else None
+
+
 def main(supervisor: int) -> int:
     """A supervisor's child: the spec comes on standard input, and events leave on its output."""
     events = os.fdopen(os.dup(1), "wb")
@@ -79,12 +103,8 @@ def main(supervisor: int) -> int:
         if os.getppid() != supervisor:
             os._exit(FAILED)
 
-    with os.fdopen(0, "rb", closefd=False) as stdin:
-        packed = stdin.read()
-    if not packed:
+    if (spec := _read_spec()) is None:
         return FAILED
-    spec = NodeSpec(**unpack(packed))
-    del packed
     log(f"Started {spec.title} as process {os.getpid()}.")
     try:
         finished = serve(spec, record, end_if_orphaned)

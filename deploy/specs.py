@@ -109,9 +109,12 @@ def oracle_spec(game: Game, settings: Settings) -> NodeSpec:
 
 def hbs_spec(game: Game, settings: Settings, cells: Indices, seat: int) -> NodeSpec:
     network = game.network
-    names = [game.names[i] for i in cells]
+    # A slice copies no array, and takes names many times faster than a loop does.
+    is_range = bool((np.diff(cells) == 1).all())
+    rows = slice(cells[0], cells[-1] + 1) if is_range else cells
+    names = game.names[rows] if isinstance(rows, slice) else [game.names[i] for i in rows.tolist()]
     own = ("utility", "gain_to_mbs", "direct_gain", "noise", "max_power")
-    knowledge = {key: getattr(network, key)[cells] for key in own} | {"response": settings.response}
+    knowledge = {key: getattr(network, key)[rows] for key in own} | {"response": settings.response}
     name = names[0] if len(names) == 1 else f"{names[0]}..{names[-1]}"
     largest = _largest_frame(names, len(game) if game.dense else 0)
     return replace(_spec("hbs", name, names, knowledge, largest, settings), seat=seat % MBS_SEAT)

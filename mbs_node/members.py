@@ -1,7 +1,8 @@
 """Which links speak for which cells, and until when."""
 
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from operator import and_
 
 import numpy as np
@@ -14,6 +15,8 @@ from common.wire.messages import Feature, Hello
 _GUARD = 1.1
 """The MBS outwaits a lease by this factor, for clock drift and for a cell's late timer."""
 _MOST_APPLICANTS = 10_000
+_MOST_SCANS = 16
+"""Scanning the names this often costs about as much as indexing them once."""
 
 
 class Refusal(Exception):
@@ -38,20 +41,13 @@ class Members:
 
     def __init__(self, names: tuple[str, ...], lease: float) -> None:
         self._names = names
-        self._index = {name: i for i, name in enumerate(names)}
         self._holder = np.zeros(len(names), dtype=np.int64)
         self._applicants: dict[int, Member] = {}
         self.wait = lease * _GUARD
         self.links: dict[int, Member] = {}
 
     def hello(self, link: int, hello: Hello, features: Feature, now: float) -> None:
-        unknown = [repr(name) for name in hello.cells if name not in self._index]
-        if unknown or not hello.cells:
-            raise Refusal(
-                f"the MBS has no cell named {listing(unknown) or 'nothing'}. "
-                "Start every node from the same scenario"
-            )
-        cells = np.array([self._index[name] for name in hello.cells], dtype=np.intp)
+        cells = self._positions(hello.cells)
         known = self.links.get(link) or self._applicants.get(link)
         if known is None:
             if len(self._applicants) >= _MOST_APPLICANTS:
@@ -107,6 +103,27 @@ class Members:
 
     def names_of(self, member: Member) -> list[str]:
         return [self._names[i] for i in member.cells]
+
+    def _positions(self, cells: tuple[str, ...]) -> Indices:
+        """Where these cells stand in the scenario. A large group is usually one unbroken range."""
+        if cells and len(cells) * _MOST_SCANS >= len(self._names):
+            with suppress(ValueError):
+                start = self._names.index(cells[0])
+                if self._names[start : start + len(cells)] == cells:
+                    return np.arange(start, start + len(cells))
+        index = self._index
+        if cells:
+            with suppress(KeyError):
+                return np.fromiter(map(index.__getitem__, cells), np.intp, len(cells))
+        unknown = listing(repr(name) for name in cells if name not in index)
+        raise Refusal(
+            f"the MBS has no cell named {unknown or 'nothing'}. "
+            "Start every node from the same scenario"
+        )
+
+    @cached_property
+    def _index(self) -> dict[str, int]:
+        return {name: i for i, name in enumerate(self._names)}
 
     def _rivals(self, member: Member) -> bool:
         return bool(self._holder[member.cells].any())

@@ -1,54 +1,55 @@
 """Whether a lab is ready: SSH, the installed version, the hubs' ports, and who can reach them."""
 
-from collections.abc import Iterator, Mapping
-from time import monotonic
-from typing import Any
+from collections.abc import Collection, Iterator
 
-from common.errors import ClusterError
 from common.protocol.version import __version__
 from common.transport.address import Address
 from deploy.lab.install import Finding
 from deploy.lab.inventory import Inventory
-from deploy.lab.ssh import site_of
-from deploy.local.hosts import Host, close_hosts
-from deploy.local.pipes import Pipes
-from deploy.local.supervisor import HEARTBEAT_SECONDS
+from deploy.lab.ssh import launch_host
+from deploy.local.connections import Connections
+from deploy.local.control import (
+    Disconnected,
+    HostInfo,
+    ProbeResult,
+    TryDialling,
+    TryListening,
+    Update,
+)
 
 _ANSWER_SECONDS = 30.0
 
 
 def check(inventory: Inventory) -> list[Finding]:
     """It uses the connections and the supervisors that a run would."""
-    visit = _Check()
+    checker = _Checker()
     try:
-        findings = [*visit.connect(inventory)]
+        findings = [*checker.connect(inventory)]
         for role in inventory.hubs:
-            findings += visit.try_hub(inventory, role)
+            findings += checker.try_hub(inventory, role)
         return sorted(findings, key=lambda finding: list(inventory.hosts).index(finding.host))
     finally:
-        close_hosts(visit.hosts.values(), visit.pipes)
+        checker.connections.close()
 
 
-class _Check:
+class _Checker:
     def __init__(self) -> None:
-        self.pipes = Pipes()
-        self.hosts: dict[str, Host] = {}
+        self.connections = Connections(self._on_update)
         self._usable: set[str] = set()
-        self._answers: dict[str, Any] = {}
+        self._results: dict[str, ProbeResult] = {}
 
     def connect(self, inventory: Inventory) -> Iterator[Finding]:
-        for name, host in inventory.hosts.items():
-            self.hosts[name] = Host(site_of(host), self.pipes, self._take_news)
-        for name, facts in self._ask(dict.fromkeys(self.hosts)).items():
-            if isinstance(facts, ClusterError):
-                yield Finding(
-                    name, "install" if "lab install" in str(facts) else "ssh", False, str(facts)
-                )
+        for host in inventory.hosts.values():
+            self.connections.open(launch_host(host))
+        for name, result in self._await_results(inventory.hosts).items():
+            if (info := self.connections[name].info) is None:
+                error = str(result.error)
+                yield Finding(name, "install" if "lab install" in error else "ssh", False, error)
                 continue
-            yield Finding(name, "ssh", True, f"{facts['hostname']}, {facts['cores']} cores")
-            same = facts["version"] == __version__
-            other = f", and this is {__version__}. Run lab install"
-            yield Finding(name, "install", same, f"femtobed {facts['version']}{other * (not same)}")
+            yield Finding(name, "ssh", True, f"{info.hostname}, {info.cores} cores")
+            same = info.version == __version__
+            remedy = "" if same else f", and this is {__version__}. Run lab install"
+            yield Finding(name, "install", same, f"femtobed {info.version}{remedy}")
             if same:
                 self._usable.add(name)
 
@@ -57,43 +58,38 @@ class _Check:
         home = hub.host.name
         if home not in self._usable:
             return
-        bound = self._ask({home: ("listen", *hub.bind)})[home]
-        if not isinstance(bound, list):
+        bound = self._probe([home], TryListening(*hub.bind))[home]
+        if bound.error:
             remedy = (
                 "Stop what uses it, or choose another port"
-                if "in use" in str(bound)
+                if "in use" in bound.error
                 else f"Give [{role}] an address of this host, or a bind"
             )
-            yield Finding(home, f"{role} ports", False, f"{hub.bind}: {bound}. {remedy}")
+            yield Finding(home, f"{role} ports", False, f"{hub.bind}: {bound.error}. {remedy}")
             return
-        address = Address(*bound)._replace(host=hub.address.host)
+        address = Address(hub.address.host, *bound.ports)
         yield Finding(home, f"{role} ports", True, f"{address} is free")
         spokes = [host.name for host in inventory.spokes_of(role) if host.name in self._usable]
-        for name, trouble in self._ask(dict.fromkeys(spokes, ("dial", *address))).items():
-            remedy = f"Open both ports in the firewalls, or correct the address under [{role}]"
-            text = f"{address.host}, {trouble}. {remedy}" if trouble else f"reaches {address}"
-            yield Finding(name, f"to the {role}", not trouble, text)
+        remedy = f"Open both ports in the firewalls, or correct the address under [{role}]"
+        for name, dialled in self._probe(spokes, TryDialling(*address)).items():
+            failure = dialled.error and f"{address.host}, {dialled.error}. {remedy}"
+            yield Finding(name, f"to the {role}", not failure, failure or f"reaches {address}")
 
-    def _ask(self, orders: Mapping[str, tuple[Any, ...] | None]) -> dict[str, Any]:
-        """Each host's answer, or a `ClusterError`. With no order, that is its greeting."""
-        for name, order in orders.items():
-            if order:
-                self.hosts[name].order(*order)
-        deadline, beat = monotonic() + _ANSWER_SECONDS, monotonic()
-        while not self._answers.keys() >= orders.keys() and monotonic() < deadline:
-            self.pipes.serve(HEARTBEAT_SECONDS)
-            if monotonic() > beat + HEARTBEAT_SECONDS:
-                beat = monotonic()
-                for host in self.hosts.values():
-                    host.order("beat")
-        silent = ClusterError(f"no answer in {_ANSWER_SECONDS:g} s. Check the host and its link")
-        return {name: self._answers.pop(name, silent) for name in orders}
+    def _probe(self, hosts: list[str], probe: TryListening | TryDialling) -> dict[str, ProbeResult]:
+        for host in hosts:
+            self.connections[host].send(probe)
+        return self._await_results(hosts)
 
-    def _take_news(self, host: Host, news: list[Any]) -> None:
-        match news:
-            case ["ready", facts]:
-                self._answers[host.site.name] = host.facts = facts
-            case ["answer", answer]:
-                self._answers[host.site.name] = answer
-            case ["gone"]:
-                self._answers[host.site.name] = ClusterError(host.complaint())
+    def _await_results(self, hosts: Collection[str]) -> dict[str, ProbeResult]:
+        self.connections.serve_until(lambda: self._results.keys() >= set(hosts), _ANSWER_SECONDS)
+        silent = ProbeResult(f"no answer in {_ANSWER_SECONDS:g} s. Check the host and its link")
+        return {host: self._results.pop(host, silent) for host in hosts}
+
+    def _on_update(self, host: str, update: Update) -> None:
+        match update:
+            case HostInfo():  # Connecting is the first probe.
+                self._results[host] = ProbeResult()
+            case ProbeResult():
+                self._results[host] = update
+            case Disconnected(reason):
+                self._results[host] = ProbeResult(reason)

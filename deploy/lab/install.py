@@ -35,7 +35,7 @@ def install(inventory: Inventory, wheels: Path) -> Iterator[Finding]:
             "`pip wheel . -w wheels` makes a folder with everything."
         )
     contents = [file.read_bytes() for file in files]
-    order = {
+    manifest = {
         "wheels": [(file.name, len(data)) for file, data in zip(files, contents, strict=True)],
         "main": own[0].name,
         "offline": len(files) > 1,
@@ -45,12 +45,12 @@ def install(inventory: Inventory, wheels: Path) -> Iterator[Finding]:
     targets = {(host.ssh, host.venv): host for host in inventory.hosts.values()}
     pool = ThreadPoolExecutor(_AT_ONCE)
     try:
-        yield from pool.map(lambda host: _install_on(host, order, payload), targets.values())
+        yield from pool.map(lambda host: _install_on(host, manifest, payload), targets.values())
     finally:
         pool.shutdown(cancel_futures=True)
 
 
-def _install_on(host: LabHost, order: dict[str, object], wheels: bytes) -> Finding:
+def _install_on(host: LabHost, manifest: dict[str, object], wheels: bytes) -> Finding:
     def found(ok: bool, text: str) -> Finding:
         return Finding(host.name, "install", ok, text)
 
@@ -58,7 +58,7 @@ def _install_on(host: LabHost, order: dict[str, object], wheels: bytes) -> Findi
         return found(True, "it is local, and uses this femtobed")
     script = Path(__file__).with_name("installer.py").read_bytes()
     remote = [host.python, "-I", "-c", f"import sys; exec(sys.stdin.buffer.read({len(script)}))"]
-    header = json.dumps({**order, "venv": host.venv}).encode()
+    header = json.dumps({**manifest, "venv": host.venv}).encode()
     try:
         done = subprocess.run(
             ssh_command(host, remote),

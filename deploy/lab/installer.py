@@ -20,22 +20,22 @@ def attempt(remedy: str, *command: object) -> str:
 
 
 def install() -> None:
-    order = json.loads(sys.stdin.buffer.readline())
-    python = Path(order["venv"], "bin", "python")
+    manifest = json.loads(sys.stdin.buffer.readline())
+    python = Path(manifest["venv"], "bin", "python")
     with tempfile.TemporaryDirectory() as folder:
-        for name, size in order["wheels"]:
+        for name, size in manifest["wheels"]:
             Path(folder, name).write_bytes(sys.stdin.buffer.read(size))
         modern = "import sys; sys.exit(sys.version.split()[0] if sys.version_info < (3, 11) else 0)"
         attempt("This Python is too old: name one of 3.11 or later", sys.executable, "-c", modern)
         if not python.with_name("pip").exists():
             remedy = "Install Python's venv module there (python3-venv), or choose another venv"
-            attempt(remedy, sys.executable, "-I", "-m", "venv", order["venv"])
+            attempt(remedy, sys.executable, "-I", "-m", "venv", manifest["venv"])
         pip = [python, "-I", "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
-        pip += ["--no-compile", "--find-links", folder, *["--no-index"] * order["offline"]]
+        pip += ["--no-compile", "--find-links", folder, *["--no-index"] * manifest["offline"]]
         remedy = "Give a folder with a wheel of every dependency, made for that host's Python"
         # A wheel replaces one of the same version too.
-        attempt(remedy, *pip, "--force-reinstall", "--no-deps", Path(folder, order["main"]))
-        attempt(remedy, *pip, Path(folder, order["main"]))
+        attempt(remedy, *pip, "--force-reinstall", "--no-deps", Path(folder, manifest["main"]))
+        attempt(remedy, *pip, Path(folder, manifest["main"]))
     check = "import femtobed, deploy.local.supervisor; print(femtobed.__version__)"
     version = attempt("Remove the venv, and install again", python, "-I", "-c", check)
     print("femtobed: " + json.dumps(version.strip()))

@@ -9,34 +9,36 @@ from common.errors import InputError, listing, suggestion
 from common.game.network import Indices
 from common.protocol.settings import DEFAULT_PROCESSES, MAX_PROCESSES, Settings
 from deploy.lab.inventory import REST, Inventory, LabHost
-from deploy.lab.ssh import site_of
+from deploy.lab.ssh import launch_host
 from deploy.local.hosts import Location
 from deploy.specs import Game, NodeSpec, even_groups
 
 
 @dataclass(frozen=True)
-class Layout:
+class Assignment:
+    """The cells of each HBS process, by its seat, and the host that it runs on."""
+
     inventory: Inventory
     groups: list[Indices]
-    homes: list[LabHost]
+    hosts: list[LabHost]
     """The host of each group."""
 
     def host_of(self, spec: NodeSpec) -> LabHost:
-        return self.homes[spec.seat] if spec.role == "hbs" else self.inventory.hubs[spec.role].host
+        return self.hosts[spec.seat] if spec.role == "hbs" else self.inventory.hubs[spec.role].host
 
     def locations(self, specs: Sequence[NodeSpec]) -> list[Location]:
-        sites = {name: site_of(host) for name, host in self.inventory.hosts.items()}
+        hosts = {name: launch_host(host) for name, host in self.inventory.hosts.items()}
         locations = []
         for spec in specs:
-            site, hub = sites[self.host_of(spec).name], self.inventory.hubs.get(spec.role)
-            locations.append(Location(site, hub.bind, hub.address.host) if hub else Location(site))
+            host, hub = hosts[self.host_of(spec).name], self.inventory.hubs.get(spec.role)
+            locations.append(Location(host, hub.bind, hub.address.host) if hub else Location(host))
         return locations
 
 
-def lay_out(inventory: Inventory, game: Game, settings: Settings) -> Layout:
+def assign_cells(inventory: Inventory, game: Game, settings: Settings) -> Assignment:
     if settings.needs_oracle(game.dense) and "oracle" not in inventory.hubs:
         raise InputError(f"{inventory.path}: this run needs an oracle. Add [oracle], like [mbs].")
-    shares = _shares(inventory, game)
+    shares = _cells_by_host(inventory, game)
     counts = [host.processes or DEFAULT_PROCESSES for host in shares]
     if settings.processes is not None:
         counts = _divide(settings.processes, [len(cells) for cells in shares.values()])
@@ -47,10 +49,13 @@ def lay_out(inventory: Inventory, game: Game, settings: Settings) -> Layout:
     ]
     if len(placed) > MAX_PROCESSES:
         raise InputError(f"That makes {len(placed):,} processes. Keep to {MAX_PROCESSES:,} in all.")
-    return Layout(inventory, [group for group, _ in placed], [host for _, host in placed])
+    return Assignment(inventory, [group for group, _ in placed], [host for _, host in placed])
 
 
-def _shares(inventory: Inventory, game: Game) -> dict[LabHost, Indices]:
+lay_out = assign_cells
+
+
+def _cells_by_host(inventory: Inventory, game: Game) -> dict[LabHost, Indices]:
     index = {name: i for i, name in enumerate(game.names)}
     holder: dict[str, str] = {}
     for host in inventory.hosts.values():

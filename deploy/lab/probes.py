@@ -1,33 +1,33 @@
-"""What a supervisor does for `lab check`. Each probe gives its result, or the error as text."""
+"""What a supervisor does for `lab check`."""
 
 import socket
 
-from common.transport.address import Address
 from common.transport.sockets import bindable
+from deploy.local.control import ProbeResult
 
 _DIAL_SECONDS = 3.0
 
 _listeners: list[socket.socket] = []
 
 
-def listen(host: str, down: int, up: int) -> Address | str:
+def listen(host: str, down: int, up: int) -> ProbeResult:
     """Hold a hub's ports open, for as long as the supervisor lives."""
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
         for port in (down, up):
             _listeners.append(socket.create_server((bindable(host), port), family=family))
     except OSError as error:
-        return _cause(error)
-    return Address(host, *(listener.getsockname()[1] for listener in _listeners[-2:]))
+        return ProbeResult(_cause(error))
+    return ProbeResult(ports=tuple(listener.getsockname()[1] for listener in _listeners[-2:]))
 
 
-def dial(host: str, down: int, up: int) -> str | None:
+def dial(host: str, down: int, up: int) -> ProbeResult:
     for port in (down, up):
         try:
             socket.create_connection((host, port), _DIAL_SECONDS).close()
         except OSError as error:
-            return f"port {port}: {_cause(error)}"
-    return None
+            return ProbeResult(f"port {port}: {_cause(error)}")
+    return ProbeResult()
 
 
 def _cause(error: OSError) -> str:

@@ -15,7 +15,7 @@ from common.protocol.version import __version__
 from common.transport.address import MBS_PORT, ORACLE_PORT, Address
 from deploy.assembly import assemble
 from deploy.lab.inventory import LabHost
-from deploy.lab.placement import Layout
+from deploy.lab.placement import Assignment
 from deploy.specs import NodeSpec
 
 FORMAT = 1
@@ -44,14 +44,14 @@ WantedBy=default.target
 """
 
 
-def write_services(specs: Sequence[NodeSpec], layout: Layout, folder: Path) -> list[Path]:
+def write_services(specs: Sequence[NodeSpec], assignment: Assignment, folder: Path) -> list[Path]:
     """A folder for each host, with what belongs on that host alone. Gives the units."""
     units = []
     for spec in specs:
-        host = layout.host_of(spec)
+        host = assignment.host_of(spec)
         node = spec.id
         (folder / host.name).mkdir(mode=0o700, exist_ok=True)
-        content = {"format": FORMAT, "version": __version__, **vars(_addressed(spec, layout))}
+        content = {"format": FORMAT, "version": __version__, **vars(_addressed(spec, assignment))}
         # It holds a secret key, so it is private from its first byte.
         flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL
         descriptor = os.open(folder / host.name / f"{node}.json", flags, 0o600)
@@ -71,9 +71,9 @@ def write_services(specs: Sequence[NodeSpec], layout: Layout, folder: Path) -> l
     return units
 
 
-def _addressed(spec: NodeSpec, layout: Layout) -> NodeSpec:
+def _addressed(spec: NodeSpec, assignment: Assignment) -> NodeSpec:
     addresses: dict[str, Sequence[Any]] = {}
-    for role, hub in layout.inventory.hubs.items():
+    for role, hub in assignment.inventory.hubs.items():
         host, down, up = hub.bind if role == spec.role else hub.address
         port = _DEFAULT_PORTS[role]
         addresses[role] = Address(host, down or port, up or port + 1)

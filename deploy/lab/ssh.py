@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from deploy.lab.inventory import LabHost
-from deploy.local.hosts import SUPERVISOR_ARGUMENTS, Site, local_site
+from deploy.local.hosts import SUPERVISOR_ARGUMENTS, Host, local_host
 
 # No prompt could be answered, and no wait may be endless. All else is left to the user's config.
 _OPTIONS = ("BatchMode=yes", "ConnectTimeout=10", "ServerAliveInterval=5", "ServerAliveCountMax=3")
@@ -32,11 +32,12 @@ def ssh_command(host: LabHost, remote: Sequence[str]) -> list[str]:
     return ["ssh", "-T", *config, *options, "--", host.ssh, "exec " + shlex.join(remote)]
 
 
-def site_of(host: LabHost) -> Site:
+def launch_host(host: LabHost) -> Host:
+    """An inventory's host as the launcher needs it: with the command that starts a supervisor."""
     if host.ssh is None:
-        return replace(local_site(), name=host.name)
+        return replace(local_host(), name=host.name)
     command = ssh_command(host, [f"{host.venv}/bin/python", *SUPERVISOR_ARGUMENTS])
-    return Site(host.name, command, partial(explain, host))
+    return Host(host.name, command, partial(explain, host))
 
 
 def explain(host: LabHost, printed: str) -> str:

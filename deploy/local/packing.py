@@ -1,5 +1,6 @@
-"""msgpack with numpy arrays and events, for what passes between a launcher and its processes."""
+"""What passes between a launcher and its processes: msgpack, with arrays and typed messages."""
 
+from collections.abc import Iterator
 from dataclasses import is_dataclass
 from typing import Any
 
@@ -7,15 +8,21 @@ import msgpack
 import numpy as np
 
 from common.protocol import events
+from deploy.local import control
 
 _ANY_TEXT = "surrogatepass"
 """Keeps a file name that is not UTF-8 as it is."""
-_CLASSES: dict[str, Any] = {name: kind for name, kind in vars(events).items() if is_dataclass(kind)}
+_CLASSES: dict[str, Any] = {
+    name: kind for name, kind in (vars(events) | vars(control)).items() if is_dataclass(kind)
+}
 """Only these are ever made from what another process sends."""
 
 
 def pack(value: object) -> bytes:
-    packed: bytes = msgpack.packb(value, default=_to_plain, unicode_errors=_ANY_TEXT)
+    try:  # Strict UTF-8 is several times faster.
+        packed: bytes = msgpack.packb(value, default=_to_plain)
+    except UnicodeEncodeError:
+        packed = msgpack.packb(value, default=_to_plain, unicode_errors=_ANY_TEXT)
     return packed
 
 
@@ -31,16 +38,16 @@ class Stream:
             object_hook=_from_plain, max_buffer_size=0, read_size=1024, unicode_errors=_ANY_TEXT
         )
 
-    def feed(self, chunk: bytes) -> list[Any]:
+    def feed(self, chunk: bytes) -> Iterator[Any]:
         self._unpacker.feed(chunk)
-        return list(self._unpacker)
+        return iter(self._unpacker)
 
 
 def _to_plain(value: Any) -> dict[str, Any]:
     if type(value).__name__ in _CLASSES:
         return {"class": type(value).__name__, "fields": vars(value)}
     floats = np.ascontiguousarray(value, "<f8")
-    return {"float64": floats.tobytes(), "shape": floats.shape}
+    return {"float64": floats.reshape(-1).data, "shape": floats.shape}
 
 
 def _from_plain(mapping: dict[str, Any]) -> Any:

@@ -1,12 +1,23 @@
 """Many pipes served by one thread, which never blocks on any of them."""
 
+import fcntl
 import os
 import selectors
+import sys
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 
 _CHUNK = 2**16
+_LARGE_PIPE_BYTES = 2**20
+
+
+def enlarge(pipe: int) -> None:
+    """Let a busy pipe hold more, where the system allows it, so that its ends switch less often."""
+    if sys.platform == "linux":
+        with suppress(OSError):
+            fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, _LARGE_PIPE_BYTES)
 
 
 class Pipes:
@@ -19,7 +30,7 @@ class Pipes:
         os.set_blocking(pipe, False)
         self._selector.register(pipe, selectors.EVENT_READ, partial(self._read, pipe, take))
 
-    def write(self, pipe: int, data: bytes, then_close: bool = False) -> None:
+    def write(self, pipe: int, data: bytes | memoryview, then_close: bool = False) -> None:
         """Send as soon as there is room. What nobody is left to read is discarded."""
         if pipe not in self._unsent:
             os.set_blocking(pipe, False)

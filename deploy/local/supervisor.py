@@ -1,6 +1,6 @@
 """The parent of one host's nodes, for a local run and over SSH alike.
 
-It takes orders on standard input and passes its children's events and logs to standard output.
+It takes commands on standard input and passes its children's events and logs to standard output.
 When the input ends or falls silent, it ends them all. Every child is started before any spec
 arrives, so none inherits what another may know.
 """
@@ -16,23 +16,35 @@ from contextlib import suppress
 from functools import partial
 from itertools import cycle
 from time import monotonic
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from common.protocol.version import __version__
 from deploy import node
 from deploy.lab import probes
 from deploy.limits import raise_descriptor_limit
+from deploy.local.control import (
+    GREETING,
+    HEARTBEAT_SECONDS,
+    SILENCE_SECONDS,
+    Heartbeat,
+    HostInfo,
+    NodeEvents,
+    NodeExited,
+    NodeLog,
+    NodeStarted,
+    PinNodes,
+    StartFailed,
+    StartNodes,
+    TryDialling,
+    TryListening,
+    Update,
+    WriteInput,
+)
 from deploy.local.packing import Stream, pack
 from deploy.local.pipes import Pipes
 
-GREETING = b"\nfemtobed supervisor\n"
-"""Whatever a login script prints comes before this."""
-HEARTBEAT_SECONDS = 1.0
-SILENCE_SECONDS = 15.0
-"""After this long without a byte, each end takes the other for gone."""
-
 _STARTS_AT_ONCE = 32
-_CROWD_PER_CORE = 8
+_MANY_PER_CORE = 8
 _PR_SET_PDEATHSIG = 1
 _libc = ctypes.CDLL(None)
 
@@ -43,31 +55,26 @@ class _Supervisor:
         # macOS has fork, but its system libraries do not survive one.
         can_fork = hasattr(os, "fork") and sys.platform != "darwin"
         self._forks = can_fork and os.environ.get("FEMTOBED_START") != "spawn"
-        self._pipes, self._orders = Pipes(), Stream()
+        self._pipes, self._commands = Pipes(), Stream()
         self._to_start: deque[str] = deque()
         self._pids: dict[str, int] = {}
         self._inputs: dict[str, int] = {}
         self._logs: dict[str, int] = {}
-        self._heard, self._input_closed = monotonic(), False
+        self._last_heard, self._input_closed = monotonic(), False
 
     def run(self) -> None:
-        host = {
-            "version": __version__,
-            "hostname": socket.gethostname(),
-            "cores": len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count(),
-            "descriptors": raise_descriptor_limit(),
-        }
-        self._pipes.write(1, GREETING)
-        self._tell("ready", host)
-        self._pipes.read(0, self._take_orders)
-        next_beat = monotonic()
+        cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count()
+        info = HostInfo(__version__, socket.gethostname(), cores or 1, raise_descriptor_limit())
+        self._pipes.write(1, GREETING + pack(["ready", vars(info)]))
+        self._pipes.read(0, self._on_commands)
+        next_heartbeat = monotonic()
         try:
-            while not self._input_closed and monotonic() < self._heard + SILENCE_SECONDS:
+            while not self._input_closed and monotonic() < self._last_heard + SILENCE_SECONDS:
                 for _ in range(min(len(self._to_start), _STARTS_AT_ONCE)):
                     self._start(self._to_start.popleft())
-                if monotonic() >= next_beat:
-                    next_beat = monotonic() + HEARTBEAT_SECONDS
-                    self._tell("beat")
+                if monotonic() >= next_heartbeat:
+                    next_heartbeat = monotonic() + HEARTBEAT_SECONDS
+                    self._send(Heartbeat())
                 self._pipes.serve(0 if self._to_start else HEARTBEAT_SECONDS / 2)
         finally:
             for pid in self._pids.values():
@@ -75,24 +82,24 @@ class _Supervisor:
             for pid in self._pids.values():
                 os.waitpid(pid, 0)
 
-    def _tell(self, *news: Any) -> None:
-        self._pipes.write(1, pack(news))
+    def _send(self, update: Update) -> None:
+        self._pipes.write(1, pack(update))
 
-    def _take_orders(self, chunk: bytes) -> None:
-        self._heard, self._input_closed = monotonic(), not chunk
-        for order in self._orders.feed(chunk):
-            match order:
-                case ["start", children]:
+    def _on_commands(self, chunk: bytes) -> None:
+        self._last_heard, self._input_closed = monotonic(), not chunk
+        for command in self._commands.feed(chunk):
+            match command:
+                case StartNodes(children):
                     self._to_start += children
-                case ["crowd", children]:
+                case PinNodes(children):
                     _pin_to_cores([self._pids[child] for child in children if child in self._pids])
-                case ["configure", child, part, is_last] if child in self._inputs:
-                    pipe = self._inputs.pop(child) if is_last else self._inputs[child]
-                    self._pipes.write(pipe, part, then_close=is_last)
-                case ["listen", *address]:
-                    self._tell("answer", probes.listen(*address))
-                case ["dial", *address]:
-                    self._tell("answer", probes.dial(*address))
+                case WriteInput(child, data, then_close) if child in self._inputs:
+                    pipe = self._inputs.pop(child) if then_close else self._inputs[child]
+                    self._pipes.write(pipe, data, then_close)
+                case TryListening(host, down, up):
+                    self._send(probes.listen(host, down, up))
+                case TryDialling(host, down, up):
+                    self._send(probes.dial(host, down, up))
 
     def _start(self, child: str) -> None:
         try:
@@ -100,14 +107,14 @@ class _Supervisor:
             pid = (self._fork if self._forks else self._spawn)((stdin, stdout, stderr))
         except OSError as error:
             self._to_start.clear()
-            self._tell("error", f"cannot start a node: {error.strerror}")
+            self._send(StartFailed(str(error.strerror)))
             return
         for pipe in (stdin, stdout, stderr):
             os.close(pipe)
         self._pids[child], self._inputs[child], self._logs[child] = pid, spec, log
-        self._pipes.read(events, partial(self._take_events, child))
-        self._pipes.read(log, partial(self._take_log, child))
-        self._tell("started", child, pid)
+        self._pipes.read(events, partial(self._on_events, child))
+        self._pipes.read(log, partial(self._on_log, child))
+        self._send(NodeStarted(child, pid))
 
     def _fork(self, streams: tuple[int, int, int]) -> int:
         """Safe, because this process has one thread and has never made a ZeroMQ context."""
@@ -127,20 +134,20 @@ class _Supervisor:
         actions = [(os.POSIX_SPAWN_DUP2, pipe, number) for number, pipe in enumerate(streams)]
         return os.posix_spawn(command[0], command, os.environ, file_actions=actions)
 
-    def _take_log(self, child: str, chunk: bytes) -> None:
+    def _on_log(self, child: str, chunk: bytes) -> None:
         if chunk:
-            self._tell("log", child, chunk)
+            self._send(NodeLog(child, chunk))
         else:
             del self._logs[child]
 
-    def _take_events(self, child: str, chunk: bytes) -> None:
+    def _on_events(self, child: str, chunk: bytes) -> None:
         if chunk:
-            self._tell("events", child, chunk)
+            self._send(NodeEvents(child, chunk))
             return
         _, status = os.waitpid(self._pids.pop(child), 0)
         if child in self._logs:
             self._pipes.finish_reading(self._logs[child])
-        self._tell("ended", child, os.waitstatus_to_exitcode(status))
+        self._send(NodeExited(child, os.waitstatus_to_exitcode(status)))
 
 
 def _pin_to_cores(pids: list[int]) -> None:
@@ -149,7 +156,7 @@ def _pin_to_cores(pids: list[int]) -> None:
     A node's two threads then wake each other without crossing cores, which makes a round of a
     hundred processes about a sixth shorter. It must come before the node starts its threads.
     """
-    if sys.platform == "linux" and len(pids) >= _CROWD_PER_CORE * len(os.sched_getaffinity(0)):
+    if sys.platform == "linux" and len(pids) >= _MANY_PER_CORE * len(os.sched_getaffinity(0)):
         for pid, core in zip(pids, cycle(sorted(os.sched_getaffinity(0)))):
             with suppress(OSError):
                 os.sched_setaffinity(pid, {core})

@@ -16,13 +16,61 @@ from femtobed.scenarios.values import Values, as_numbers, check_names, count_cel
 
 
 class Scenario:
-    """A femtocell network and its interference limit. Gains are linear, and powers in watts.
+    """A network of N femtocells, and the interference that the MBS tolerates from them.
 
-    Each argument about cells takes one number for all, or one for each. `gain_to_hbs` also takes
-    an N × N matrix, whose rows are the receiving HBSs; that makes the network dense.
+    Gains are linear power gains, not decibels, and powers are in watts. An argument about cells
+    takes one number for all of them, or N numbers. N is the length of `names`, or else of the
+    first list given, and 1 if there is none.
 
-    >>> Scenario(interference_limit=5, noise=1, gain_to_mbs=[0.01, 0.1, 1], gain_to_hbs=1)
-    <Scenario: 3 cells, sparse, limit 5 W>
+    Args:
+        interference_limit: The most total interference that the MBS tolerates, in watts. It is
+            the paper's Q.
+        noise: The noise power at each HBS, in watts. A number, or shape (N,).
+        gain_to_mbs: The gain from each cell's user to the MBS. A number, or shape (N,).
+        gain_to_hbs: The gain from each cell's user to its own HBS: a number, or shape (N,). With
+            shape (N, N), entry [i, j] is the gain from the user of cell j to the HBS of cell i.
+            The cells then interfere with each other, and the network is called dense.
+        utility: What one nat/s/Hz of rate is worth to each cell, in the currency of the prices.
+            A number, or shape (N,).
+        max_power: Each user's peak transmit power, in watts. A number, or shape (N,). None or
+            infinity means no peak.
+        names: N different names. By default they are `cell1`, `cell2` and so on.
+        cross_interference_bound: The most interference from other cells that an HBS is taken to
+            hear, in watts. It is the paper's ε.
+        positions: Coordinates in metres, for the figures.
+            `hbs_x_m`, `hbs_y_m`, `hbs_z_m`, `user_x_m`, `user_y_m` and `user_z_m` each take a number
+            or shape (N,). `mbs_x_m` and `mbs_y_m` take a number.
+        show_dbm: Whether printed results and figures give powers in dBm.
+        notes: What had to be assumed in reading the scenario. Results repeat these as warnings.
+
+    Attributes:
+        interference_limit (float): In watts. `with_limit` gives a copy with another.
+        noise (ndarray): Shape (N,), in watts. Like the next four, it cannot change the scenario.
+        gain_to_mbs (ndarray): Shape (N,), linear.
+        gain_to_hbs (ndarray): Shape (N,), or (N, N) in a dense network; linear.
+        utility (ndarray): Shape (N,), in currency per nat/s/Hz.
+        max_power (ndarray): Shape (N,), in watts. It is infinite for a cell with no peak.
+        dense (bool): Whether the cells interfere with each other.
+        names (tuple[str, ...]): The N names. `len(scenario)` is N.
+        cross_interference_bound (float | None): In watts, or None if none was given.
+        positions (dict[str, ndarray]): Those that were given, in metres: shape (N,) for the
+            cells, and shape () for the MBS.
+        show_dbm (bool): As given.
+        notes (tuple[str, ...]): As given.
+
+    Raises:
+        InputError: A value is missing or out of range, the shapes disagree, or a name repeats.
+
+    Examples:
+        >>> Scenario(interference_limit=5, noise=1, gain_to_mbs=[0.01, 0.1, 1], gain_to_hbs=1)
+        <Scenario: 3 cells, sparse, limit 5 W>
+
+        Two cells that hear each other:
+
+        >>> gains = [[1, 0.1], [0.2, 1]]
+        >>> pair = Scenario(interference_limit=5, noise=1, gain_to_mbs=0.1, gain_to_hbs=gains)
+        >>> pair.dense, pair.names, pair.noise
+        (True, ('cell1', 'cell2'), array([1., 1.]))
     """
 
     def __init__(
@@ -126,7 +174,19 @@ class Scenario:
         return self._network.cross_gain is not None
 
     def with_limit(self, interference_limit: float) -> Self:
-        """The same network under another limit."""
+        """The same network under another limit.
+
+        Args:
+            interference_limit: The new limit, in watts.
+
+        Returns:
+            A new scenario, which shares this one's arrays.
+
+        Examples:
+            >>> one = Scenario(interference_limit=5, noise=1, gain_to_mbs=0.1, gain_to_hbs=1)
+            >>> one.with_limit(2).interference_limit
+            2.0
+        """
         other = copy(self)
         other._limit = _one("interference_limit", interference_limit)
         return other

@@ -55,11 +55,11 @@ class Values:
     def transposed(self) -> Self:
         return replace(self, numbers=self.numbers.T, locate=lambda index: self.place(index[::-1]))
 
-    def refuse(self, wrong: NDArray[np.bool_], complaint: str) -> None:
-        """Raise for the first wrong entry. The complaint may use it as `{}`."""
+    def refuse(self, wrong: NDArray[np.bool_], message: str) -> None:
+        """Raise for the first wrong entry. The message may use it as `{}`."""
         if wrong.any():
             index = tuple(int(i) for i in np.unravel_index(wrong.argmax(), wrong.shape))
-            raise InputError(f"{self.place(index)}: {complaint.format(f'{self.numbers[index]:g}')}")
+            raise InputError(f"{self.place(index)}: {message.format(f'{self.numbers[index]:g}')}")
 
 
 def as_numbers(raw: object, source: str) -> Array:

@@ -6,8 +6,8 @@ import pytest
 
 from common.protocol.settings import Settings
 from deploy.lab.inventory import load_inventory
-from deploy.lab.placement import lay_out
-from deploy.lab.ssh import site_of
+from deploy.lab.placement import assign_cells
+from deploy.lab.ssh import launch_host
 from femtobed import InputError, run, solve
 from femtobed.scenarios.model import game_of
 from tests.support.networks import random_network
@@ -66,23 +66,23 @@ def test_a_fault_is_caught_before_launch(inventory, text, words):
 )
 def test_every_cell_needs_exactly_one_host(inventory, more, words):
     with pytest.raises(InputError, match=words):
-        lay_out(inventory(MBS + HOSTS + more), game_of(random_network(0, 3)), Settings())
+        assign_cells(inventory(MBS + HOSTS + more), game_of(random_network(0, 3)), Settings())
 
 
 def test_a_dense_network_needs_an_oracle(inventory):
     with pytest.raises(InputError, match=r"Add \[oracle\]"):
-        lay_out(inventory(MBS + HOSTS), game_of(random_network(0, 3, 0.1)), Settings())
+        assign_cells(inventory(MBS + HOSTS), game_of(random_network(0, 3, 0.1)), Settings())
 
 
 def test_cells_and_processes_are_shared_out(inventory):
     lab = inventory(MBS + HOSTS + 'cells = ["cell4", "cell2"]\n[hosts.c]\ncells = "rest"')
-    layout = lay_out(lab, game_of(random_network(0, 8)), Settings(processes=4))
+    layout = assign_cells(lab, game_of(random_network(0, 8)), Settings(processes=4))
     assert [group.tolist() for group in layout.groups] == [[1, 3], [0, 2], [4, 5], [6, 7]]
     assert [host.name for host in layout.homes] == ["b", "c", "c", "c"]
 
 
 def test_the_example_inventory_fits_any_scenario():
-    layout = lay_out(
+    layout = assign_cells(
         load_inventory(EXAMPLES / "lab.toml"), game_of(random_network(0, 3, 0.1)), Settings()
     )
     assert [host.name for host in layout.homes] == ["bench1", "bench1", "bench2"]
@@ -94,7 +94,7 @@ def test_a_path_never_becomes_shell_syntax(inventory, tmp_path, folder):
     python.parent.mkdir(parents=True)
     python.write_text('#!/bin/sh\necho "$@"')
     python.chmod(0o755)
-    remote = site_of(inventory(f'venv = "{folder}"\n' + MBS + HOSTS).hosts["b"]).command[-1]
+    remote = launch_host(inventory(f'venv = "{folder}"\n' + MBS + HOSTS).hosts["b"]).command[-1]
     assert (
         subprocess.check_output(["sh", "-c", remote], cwd=tmp_path)
         == b"-P -m femtobed.supervisor\n"

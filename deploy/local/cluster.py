@@ -1,0 +1,179 @@
+"""The state of a run's nodes, kept from their supervisors' updates, and what follows a failure."""
+
+import signal
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from time import monotonic
+
+from common.errors import ClusterError
+from common.protocol.events import (
+    AllJoined,
+    Crashed,
+    Event,
+    Finished,
+    HbsFinished,
+    Listening,
+    NodeDied,
+    StartupEnded,
+)
+from common.transport.address import Address
+from deploy.local.connections import Connections
+from deploy.local.control import (
+    Disconnected,
+    NodeEvents,
+    NodeExited,
+    NodeLog,
+    NodeStarted,
+    StartFailed,
+    StartNodes,
+    Update,
+    WriteInput,
+)
+from deploy.local.hosts import Location
+from deploy.local.packing import Stream, pack
+from deploy.node import pack_spec
+from deploy.observer import Observer, Placement
+from deploy.specs import NodeSpec
+
+_LOG_LINES, _LOG_BYTES = 8, 4_000
+_MOST_RESTARTS = 5
+_PART_BYTES = 2**18
+"""A spec is sent in parts, so that the supervisor's buffer stays small."""
+
+Redirect = Callable[[str, Address], Address]
+"""Given a hub's role and address, where its spokes should dial instead."""
+
+
+@dataclass
+class NodeProcess:
+    """What the launcher knows of one process. A restart makes a new one."""
+
+    spec: NodeSpec
+    location: Location
+    pid: int = 0
+    """0 until it has started."""
+    events: Stream = field(default_factory=Stream)
+    log: bytes = b""
+    finished: Finished | None = None
+    exited: bool = False
+
+    @property
+    def host(self) -> str:
+        return self.location.host.name
+
+    def __str__(self) -> str:
+        return f"{self.spec.title} on {self.host}"
+
+    def last_log_lines(self) -> str:
+        lines = self.log.decode(errors="replace").splitlines()[-_LOG_LINES:]
+        return "".join(f"\n  | {line}" for line in lines)
+
+
+class Cluster:
+    """A failure that ends the run raises `ClusterError` from `connections.serve_until`."""
+
+    def __init__(
+        self, specs: Sequence[NodeSpec], locations: Sequence[Location], observer: Observer,
+        restart: bool, redirect: Redirect | None,
+    ) -> None:  # fmt: skip
+        self._observer, self._restart, self._redirect = observer, restart, redirect
+        self.nodes = {s.id: NodeProcess(s, at) for s, at in zip(specs, locations, strict=True)}
+        self.hosts = {location.host.name: location.host for location in locations}
+        self.connections = Connections(self._on_update)
+        self.hub_addresses: dict[str, Address] = {}
+        """By role, where to dial each hub that is listening."""
+        self._began = self.mbs_last_heard = monotonic()
+        self._all_joined = False
+
+    def nodes_on(self, host: str) -> list[NodeProcess]:
+        return [node for node in self.nodes.values() if node.host == host]
+
+    def send_spec(self, node: NodeProcess, packed: bytes) -> None:
+        for start in range(0, len(packed), _PART_BYTES):
+            part = memoryview(packed)[start : start + _PART_BYTES]
+            self.connections[node.host].send(WriteInput(node.spec.id, part, then_close=False))
+
+    def send_addresses(self, node: NodeProcess) -> None:
+        """The last thing that a node needs. The hubs that it dials must be listening."""
+        own = {} if node.spec.role == "hbs" else {node.spec.role: node.location.bind}
+        packed = pack(self.hub_addresses | own)
+        self.connections[node.host].send(WriteInput(node.spec.id, packed, then_close=True))
+
+    def report_placements(self) -> None:
+        cores = {host: info.cores for host in self.hosts if (info := self.connections[host].info)}
+        nodes = self.nodes.values()
+        self._observer.placed([Placement(n.spec, n.host, n.pid, cores[n.host]) for n in nodes])
+
+    def _on_update(self, host: str, update: Update) -> None:
+        match update:
+            case NodeEvents(name, data):
+                for event in self.nodes[name].events.feed(data):
+                    self._on_event(self.nodes[name], event)
+            case NodeLog(name, data):
+                self.nodes[name].log = (self.nodes[name].log + data)[-_LOG_BYTES:]
+                self._observer.log(name, data)
+            case NodeStarted(name, pid):
+                self._on_start(self.nodes[name], pid)
+            case NodeExited(name, code):
+                self._on_exit(self.nodes[name], _explain_exit(code))
+            case StartFailed(error):
+                raise ClusterError(f"{host}: cannot start a node: {error}")
+            case Disconnected(reason):
+                self._on_disconnect(host, reason)
+
+    def _on_event(self, node: NodeProcess, event: Event) -> None:
+        role = node.spec.role
+        if role == "mbs":
+            self.mbs_last_heard = monotonic()
+        match event:
+            case Listening(_, down, up):
+                address = Address(node.location.reach, down, up)
+                redirect = self._redirect
+                self.hub_addresses[role] = redirect(role, address) if redirect else address
+            case AllJoined():
+                self._all_joined = True
+                self._observer.event(node.spec.id, StartupEnded(monotonic() - self._began))
+            case Finished():
+                node.finished = event
+            case Crashed(error):
+                raise ClusterError(f"{node} failed: {error}")
+        self._observer.event(node.spec.id, event)
+
+    def _on_start(self, node: NodeProcess, pid: int) -> None:
+        node.pid = pid
+        if node.spec.nonce:  # It is a restart, so the hubs are listening already.
+            self.report_placements()
+            self.send_spec(node, pack_spec(node.spec))
+            self.send_addresses(node)
+
+    def _on_disconnect(self, host: str, reason: str) -> None:
+        if not self._all_joined:
+            raise ClusterError(f"{host}: {reason}")
+        for node in self.nodes_on(host):
+            if not node.exited:
+                self._on_exit(node, f"was lost with its host: {reason}")
+
+    def _on_exit(self, node: NodeProcess, how: str) -> None:
+        """A run survives the loss of an HBS once all have joined, and never that of a hub."""
+        node.exited = True
+        is_over = self.nodes["mbs"].finished is not None
+        if (finished := node.finished) is not None:
+            was_told_to_stop = isinstance(finished, HbsFinished) and finished.status
+            if is_over or was_told_to_stop or not finished.failure:
+                return
+            how = f"gave up: {finished.failure}"
+        explanation = f"{node} {how}. Its last log lines:{node.last_log_lines()}"
+        if not is_over and (node.spec.role != "hbs" or not self._all_joined):
+            raise ClusterError(explanation)
+        self._observer.event(node.spec.id, NodeDied(explanation))
+        restarts, connection = node.spec.nonce or 0, self.connections[node.host]
+        if self._restart and not is_over and not connection.is_lost and restarts < _MOST_RESTARTS:
+            spec = replace(node.spec, nonce=restarts + 1)
+            self.nodes[spec.id] = NodeProcess(spec, node.location)
+            connection.send(StartNodes([spec.id]))
+
+
+def _explain_exit(code: int) -> str:
+    if code >= 0:
+        return f"exited with code {code}"
+    return f"was ended by signal {-code} ({signal.strsignal(-code)})"
