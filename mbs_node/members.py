@@ -90,7 +90,7 @@ class Members:
             member.expires = now + self.wait
 
     def missing(self) -> list[str]:
-        return [self._names[i] for i in np.flatnonzero(self._holder == 0)]
+        return [self._names[i] for i in np.flatnonzero(self._holder == 0).tolist()]
 
     def complete(self) -> bool:
         return bool(self._holder.all())
@@ -102,7 +102,7 @@ class Members:
         return reduce(and_, (member.features for member in self.links.values()))
 
     def names_of(self, member: Member) -> list[str]:
-        return [self._names[i] for i in member.cells]
+        return [self._names[i] for i in member.cells.tolist()]
 
     def _positions(self, cells: tuple[str, ...]) -> Indices:
         """Where these cells stand in the scenario. A large group is usually one unbroken range."""

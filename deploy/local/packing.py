@@ -40,7 +40,8 @@ class Stream:
 
     def feed(self, chunk: bytes) -> Iterator[Any]:
         self._unpacker.feed(chunk)
-        return iter(self._unpacker)
+        values: Iterator[Any] = self._unpacker
+        return values
 
 
 def _to_plain(value: Any) -> dict[str, Any]:

@@ -37,15 +37,15 @@ class Scenario:
         names: N different names. By default they are `cell1`, `cell2` and so on.
         cross_interference_bound: The most interference from other cells that an HBS is taken to
             hear, in watts. It is the paper's ε.
-        positions: Coordinates in metres, for the figures.
-            `hbs_x_m`, `hbs_y_m`, `hbs_z_m`, `user_x_m`, `user_y_m` and `user_z_m` each take a number
-            or shape (N,). `mbs_x_m` and `mbs_y_m` take a number.
+        positions: Coordinates in metres, for the figures. `hbs_x_m`, `hbs_y_m`, `hbs_z_m`,
+            `user_x_m`, `user_y_m` and `user_z_m` each take a number or shape (N,). `mbs_x_m` and
+            `mbs_y_m` take a number.
         show_dbm: Whether printed results and figures give powers in dBm.
         notes: What had to be assumed in reading the scenario. Results repeat these as warnings.
 
     Attributes:
         interference_limit (float): In watts. `with_limit` gives a copy with another.
-        noise (ndarray): Shape (N,), in watts. Like the next four, it cannot change the scenario.
+        noise (ndarray): Shape (N,), in watts.
         gain_to_mbs (ndarray): Shape (N,), linear.
         gain_to_hbs (ndarray): Shape (N,), or (N, N) in a dense network; linear.
         utility (ndarray): Shape (N,), in currency per nat/s/Hz.

@@ -76,16 +76,16 @@ def test_a_dense_network_needs_an_oracle(inventory):
 
 def test_cells_and_processes_are_shared_out(inventory):
     lab = inventory(MBS + HOSTS + 'cells = ["cell4", "cell2"]\n[hosts.c]\ncells = "rest"')
-    layout = assign_cells(lab, game_of(random_network(0, 8)), Settings(processes=4))
-    assert [group.tolist() for group in layout.groups] == [[1, 3], [0, 2], [4, 5], [6, 7]]
-    assert [host.name for host in layout.homes] == ["b", "c", "c", "c"]
+    assignment = assign_cells(lab, game_of(random_network(0, 8)), Settings(processes=4))
+    assert [group.tolist() for group in assignment.groups] == [[1, 3], [0, 2], [4, 5], [6, 7]]
+    assert [host.name for host in assignment.hosts] == ["b", "c", "c", "c"]
 
 
 def test_the_example_inventory_fits_any_scenario():
-    layout = assign_cells(
+    assignment = assign_cells(
         load_inventory(EXAMPLES / "lab.toml"), game_of(random_network(0, 3, 0.1)), Settings()
     )
-    assert [host.name for host in layout.homes] == ["bench1", "bench1", "bench2"]
+    assert [host.name for host in assignment.hosts] == ["bench1", "bench1", "bench2"]
 
 
 @pytest.mark.parametrize("folder", ["a b", "$(touch x)", "`touch x`;", "it's", "-x", "*"])
