@@ -37,7 +37,7 @@ nav:
       - CHANGELOG.md
   - Develop:
       - architecture.md
-      - protocol.md
+      - Protocol: protocol.md
       - CONTRIBUTING.md
 
 validation:
@@ -65,6 +65,7 @@ plugins:
             members_order: source
             merge_init_into_class: true
             separate_signature: true
+            show_attribute_values: false
             show_bases: false
             show_root_heading: true
             show_source: false

@@ -29,12 +29,12 @@ def row(interface, frame):
     spoke = f"cell{seat_of(link) + 1}" if link else "all"
     ends = (hub, spoke) if kind in ("Price", "Heard") else (spoke, hub)
     if interface == AIR:
-        carried = [f"slot {message.slot}", f"{round(np.frombuffer(message[2]).item(), 4):g}"]
+        carried = f"slot {message.slot}: {round(np.frombuffer(message[2]).item(), 4):g}"
     else:
-        carried = [f"{round(message[0], 4):g}"]
+        carried = f"{round(message[0], 4):g}"
     if kind != "Price":
-        carried.append("settled" if message.flags & SETTLED else "not settled")
-    return f"| {' | '.join(ends)} | {kind} | {', '.join(carried)} | {len(frame) + 2} |"
+        carried += " W, settled" if message.flags & SETTLED else " W, not settled"
+    return f"| {' | '.join(ends)} | {kind} | {carried} | {len(frame) + 2} |"
 
 
 @pytest.fixture
