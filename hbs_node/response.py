@@ -13,7 +13,24 @@ from common.protocol.plugins import load_class
 
 @dataclass(frozen=True)
 class Cell:
-    """What an HBS knows when it answers a price. Gains are linear, and powers in watts."""
+    """What an HBS knows when it answers a price. `Response.power` is given one.
+
+    Attributes:
+        name: The cell's name in the scenario.
+        utility: What one nat/s/Hz of rate is worth to the cell. It is the paper's λ.
+        gain_to_mbs: The linear power gain from the cell's user to the MBS.
+        gain_to_hbs: The linear power gain from the cell's user to its own HBS.
+        noise: The noise power at the HBS, in watts.
+        max_power: The user's peak power in watts, or infinity if it has none.
+        heard: The interference from other cells at the HBS in the last slot, in watts.
+
+    Examples:
+        >>> from femtobed import Cell, Response
+        >>> gains = {"gain_to_mbs": 0.1, "gain_to_hbs": 1}
+        >>> cell = Cell("attic", utility=1, **gains, noise=1, max_power=100, heard=0)
+        >>> round(Response().power(cell, price=2), 6)
+        4.0
+    """
 
     name: str
     utility: float
@@ -22,17 +39,32 @@ class Cell:
     noise: float
     max_power: float
     heard: float
-    """The cross interference in the last slot."""
 
 
 class Response:
     """A cell's answer to its price. Subclass it to try a follower of your own.
 
     Each cell gets an instance, made with no arguments. The power is clipped to the cell's peak.
+
+    Examples:
+        >>> import femtobed
+        >>> class Modest(femtobed.Response):
+        ...     def power(self, cell, price):
+        ...         return min(super().power(cell, price), 50.0)
+        >>> femtobed.run(response=Modest, in_process=True).powers.max().round(3).item()
+        50.0
     """
 
     def power(self, cell: Cell, price: float) -> float:
-        """The transmit power in watts. This one is the paper's best response."""
+        """Choose a transmit power. This one is the paper's best response.
+
+        Args:
+            cell: What the HBS knows.
+            price: What a watt of interference at the MBS costs this cell.
+
+        Returns:
+            The power in watts, which must be finite and at least 0.
+        """
         floor = cell.gain_to_mbs * (cell.noise + cell.heard) / cell.gain_to_hbs
         utility, cap = np.asarray(cell.utility), np.asarray(cell.gain_to_mbs * cell.max_power)
         return float(best_response(utility, price, np.asarray(floor), cap)) / cell.gain_to_mbs

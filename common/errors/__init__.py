@@ -9,11 +9,34 @@ class FemtobedError(Exception):
 
 
 class InputError(FemtobedError, ValueError):
-    """A file, an option or an argument cannot be used. The command line exits with 2."""
+    """A file, an option or an argument cannot be used. The command line exits with 2.
+
+    The message gives the cause and the remedy.
+
+    Examples:
+        >>> import femtobed
+        >>> try:
+        ...     femtobed.solve(pricing="unifrom")
+        ... except femtobed.InputError as error:
+        ...     print(error)
+        --pricing: 'unifrom' is unknown. Did you mean uniform?
+    """
 
 
 class ClusterError(FemtobedError):
-    """A node or a host failed. The command line exits with 3."""
+    """A node, a worker or a host failed. The command line exits with 3.
+
+    An experiment such as `sweep` raises it. `run` gives a result with the status `failed` instead.
+
+    Examples:
+        >>> import femtobed, pathlib
+        >>> _ = pathlib.Path("bad.py").write_text("class Bad:\\n    def power(*_): return -1")
+        >>> try:
+        ...     femtobed.sweep(limits=[5], in_process=True, response="bad.py:Bad", workers=1)
+        ... except femtobed.ClusterError as error:
+        ...     print("Bad.power gave -1" in str(error))
+        True
+    """
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -9,6 +9,18 @@ class PriceSearch:
 
     The price is the one number that the MBS broadcasts, and a higher one means less interference.
     The MBS decides when the search has converged, and shows it only totals that have settled.
+
+    Args:
+        limit: The total interference to aim for, in watts.
+
+    Examples:
+        >>> import femtobed
+        >>> class Proportional(femtobed.PriceSearch):
+        ...     def next_price(self, price, interference):
+        ...         return price * max(interference / self.limit, 0.01) ** 0.5
+        >>> result = femtobed.run(search=Proportional, in_process=True)
+        >>> result.status, result.prices.round(3).tolist()
+        ('converged', [0.491, 0.491, 0.491])
     """
 
     def __init__(self, limit: float) -> None:
@@ -16,15 +28,29 @@ class PriceSearch:
         """The total interference to aim for, in watts."""
 
     def first_price(self, guess: float) -> float:
-        """Begin a search, and return its first price.
+        """Begin a search.
 
-        The first guess scales with the limit. This is called again, with the latest price,
-        whenever the network changes: forget any bracket then.
+        This is called again whenever the network changes: forget any bracket then.
+
+        Args:
+            guess: A price to start from. At first it scales with the limit, and later it is the
+                latest price.
+
+        Returns:
+            The first price to try, above 0.
         """
         return guess
 
     def next_price(self, price: float, interference: float) -> float:
-        """The price to try next, given the total interference that `price` brought."""
+        """Choose the next price.
+
+        Args:
+            price: The price that was just tried.
+            interference: The total that it brought at the MBS, in watts.
+
+        Returns:
+            The price to try next, above 0.
+        """
         raise NotImplementedError
 
 

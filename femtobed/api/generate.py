@@ -16,10 +16,26 @@ def generate(
     out: str | os.PathLike[str] | None = None,
     **parameters: float | None,
 ) -> Scenario:
-    """One seeded drop of `suburban`, `dual-stripe` or `office`, with positions.
+    """Draw one random network, or drop, from a standard deployment.
 
-    The parameters are the options of `femtobed generate LAYOUT`, such as `cells` and `seed`.
-    `sparse` leaves the cross gains out. `out` is a folder, or a .toml file, to write it to.
+    Args:
+        layout: `suburban`, `dual-stripe` or `office`.
+        sparse: Leave out the cross gains, so that the cells do not hear each other.
+        out: A folder, or a .toml file, to write the scenario to.
+        **parameters: The layout's constants, such as `cells` and `seed`. Each name ends in its
+            unit, if it has one. `femtobed generate LAYOUT --help` lists them.
+
+    Returns:
+        A scenario in physical units, with positions. The same seed gives the same one.
+
+    Raises:
+        InputError: The layout or a parameter cannot be used, or `out` cannot be written.
+
+    Examples:
+        >>> import femtobed
+        >>> block = femtobed.generate("dual-stripe", cells=8, seed=1)
+        >>> block.dense, block.gain_to_hbs.shape
+        (True, (8, 8))
     """
     scenario = draw_scenario(layout, sparse, parameters)
     if out is not None:

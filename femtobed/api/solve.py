@@ -29,12 +29,31 @@ def solve(
     limit: float | None = None,
     objective: str | None = None,
 ) -> Result:
-    """The Stackelberg equilibrium, with no processes.
+    """Compute the Stackelberg equilibrium directly, with no processes.
 
-    `scenario` is a `Scenario`, a file's name, or None for the paper's example. `limit` replaces its
-    interference limit, in watts. `assume` is what the MBS takes a dense network's cross
-    interference to be: `coupled` (what it really is), `ideal` (none) or `worst` (the bound).
-    `objective` is what a uniform price is for: `revenue`, the default, or `clearing`.
+    The MBS prices the interference that it receives, so as to earn the most within its limit. Each
+    cell answers with the power that is best for itself.
+
+    Args:
+        scenario: A `Scenario`, the name of its TOML file, or None for the paper's example.
+        pricing: `uniform` for one price, or `nonuniform` for a price for each cell.
+        assume: The cross interference that the MBS plans for: `coupled` (what it really is),
+            `ideal` (none) or `worst` (the scenario's bound).
+        limit: An interference limit Q in watts, in place of the scenario's.
+        objective: What a uniform price is for: `revenue`, the default, or `clearing`, which makes
+            the total interference meet the limit.
+
+    Returns:
+        The prices and powers, and what they bring on the real channel.
+
+    Raises:
+        InputError: The scenario or an argument cannot be used.
+
+    Examples:
+        >>> import femtobed
+        >>> result = femtobed.solve(pricing="nonuniform", limit=5)
+        >>> result.status, result.powers.shape, round(result.interference, 6)
+        ('converged', (3,), 5.0)
     """
     OPTIONS["pricing"].checked(pricing)
     objective = choose_objective(pricing, objective, planned=True)

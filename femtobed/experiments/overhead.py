@@ -47,10 +47,34 @@ def overhead(
     out: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
 ) -> list[dict[str, Any]]:
-    """Run a real cluster for each size, scheme and backhaul, and give a row of figures for each.
+    """Measure messages, bytes and time, on a real cluster for each size, scheme and backhaul.
 
-    The networks are suburban drops. `out` is a new folder for `overhead.csv` and its plot; the CSV
-    grows as the runs end.
+    The networks are drops of the suburban layout.
+
+    Args:
+        sizes: The numbers of cells.
+        schemes: Each is a pricing, search, feedback, assumption or objective, or several joined by
+            `/`, as in `secant/quoted`.
+        backhauls: Each is a `backhaul` of `run`, such as `none` or `dsl,loss=10%`.
+        dense: Let the cells hear each other.
+        secure: Encrypt and authenticate every socket with CURVE.
+        processes: The number of HBS processes. By default it is as for `run`.
+        seed: The seed of the drops, and of the backhaul's jitter and loss.
+        out: A new folder for `overhead.csv` and its plot. The CSV grows as the runs end.
+        progress: A function that is given a line of text now and then, such as `print`.
+
+    Returns:
+        A row for each run, with the columns of `overhead.csv`, such as `rounds`, `messages`,
+            `bytes` and `bargaining_seconds`. A run that failed has its `status` and `reason`.
+
+    Raises:
+        InputError: An argument cannot be used, or `out` is not empty.
+
+    Examples:
+        >>> import femtobed
+        >>> (row,) = femtobed.overhead(sizes=[2], schemes=["secant"], backhauls=["none"])
+        >>> row["cells"], row["status"], row["bytes"] > row["payload_bytes"]
+        (2, 'converged', True)
     """
     networks = {
         size: generate(

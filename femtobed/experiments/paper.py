@@ -37,10 +37,25 @@ _REVENUE_AXIS = "Revenue of the MBS (utility units)"
 
 
 def paper(out: str | os.PathLike[str], *, progress: Progress | None = None) -> list[dict[str, Any]]:
-    """Write the paper's figures and their CSVs into a new folder, and check its claims.
+    """Redraw the paper's figures, and check the claims of its Examples 1 to 4.
 
-    Gives a row for each claim of Examples 1 to 4: `example`, `claim`, `holds` and `evidence`.
-    Where a claim holds only for some Q, `holds` is False and `holds_for` says for which.
+    Args:
+        out: A new folder for the figures. Each comes as PNG, PDF and CSV.
+        progress: A function that is given a line of text now and then, such as `print`.
+
+    Returns:
+        A row for each claim, with its `example`, the `claim`, whether it `holds`, and the
+            `evidence`. If it holds only for some Q, `holds` is False and `holds_for` says which.
+
+    Raises:
+        InputError: `out` is not empty, or cannot be made.
+        ClusterError: One of the clusters that give the convergence traces failed.
+
+    Examples:
+        >>> import femtobed
+        >>> claims = femtobed.paper("figures")
+        >>> sorted({claim["example"] for claim in claims if claim["holds"]})
+        [1, 2, 3, 4]
     """
     folder = claim_folder(Path(out), "result")
     results = {pricing: [solve(limit=q, pricing=pricing) for q in _LIMITS] for pricing in PRICINGS}

@@ -53,16 +53,44 @@ def sweep(
     progress: Progress | None = None,
     **options: Any,
 ) -> list[dict[str, Any]]:
-    """Find the equilibrium for each limit (in watts), scheme and drop, and give a row for each.
+    """Find the equilibrium for each limit, scheme and drop. Each such point is a trial.
 
-    A drop is a `layout` with its `parameters`, as for `generate`, or else one Rayleigh fade of the
-    scenario; drops take the seeds from `seed` up. Trials use `solve`, or with `in_process` the real
-    nodes, to which further `options` of `run` then apply. They run on `workers` local cores, by
-    default all, or on the Dask cluster at `scheduler`. `out` is a folder for the CSVs and the plot.
-    A sweep that is given its own folder again does only the trials that are missing.
+    A drop is one random network of a layout, or one Rayleigh fade of a scenario.
 
-    `objective` is as for `solve` and `run`, in the schemes that name none. By default it is that of
-    the sweep in `out`, if there is one. docs/sweeps.md describes the rows.
+    Args:
+        scenario: A `Scenario`, the name of its TOML file, or None for the paper's example.
+        layout: `suburban`, `dual-stripe` or `office`, in place of a scenario.
+        parameters: The layout's constants, as for `generate`, such as `{"cells": 20}`.
+        limits: The interference limits in watts. By default they reach 20 dB either side of the
+            network's own, in steps of 5 dB.
+        schemes: Each is a pricing, search, feedback, assumption or objective, or several joined by
+            `/`, as in `nonuniform/central`. A search or a feedback needs `in_process`.
+        objective: As for `solve` and `run`, in the schemes that name none. By default it is that
+            of the sweep in `out`, if there is one.
+        drops: How many drops. By default a layout has 20, and a scenario is used once, unfaded.
+        seed: The seed of the first drop. The others count up from it.
+        in_process: Let the nodes bargain, on virtual time. Otherwise each trial uses `solve`.
+        workers: How many local processes share the trials. By default one for each core.
+        scheduler: The address of a Dask scheduler, whose workers then do the trials.
+        out: A folder for the CSVs and the plot. A sweep that is given its own folder again does
+            only the trials that are missing.
+        show_dbm: Plot in dBm and bit/s/Hz, even if the scenario is not in physical units.
+        progress: A function that is given a line of text now and then, such as `print`.
+        **options: Further options of `run`, such as `backhaul`. They need `in_process`.
+
+    Returns:
+        A row for each trial, ready for `pandas.DataFrame`, with the columns of `sweep.csv`. Powers
+            are in watts, and rates in nat/s/Hz.
+
+    Raises:
+        InputError: An argument cannot be used, or `out` holds another sweep.
+        ClusterError: A trial or a worker failed.
+
+    Examples:
+        >>> import femtobed
+        >>> rows = femtobed.sweep(limits=[5], workers=1)
+        >>> [(row["scheme"], round(row["revenue"], 2)) for row in rows]
+        [('uniform', 2.45), ('nonuniform', 2.67)]
     """
     folder = None if out is None else Path(out)
     stored = read_definition(folder)

@@ -33,7 +33,24 @@ _TRAFFIC_NOTE = (
 
 
 def report(run: str | os.PathLike[str], out: str | os.PathLike[str] | None = None) -> Path:
-    """Draw a run record as one HTML page, by default `report.html` inside it. Gives its path."""
+    """Draw a run record as one HTML page that needs no other file.
+
+    Args:
+        run: The record's folder. The run need not have finished.
+        out: The .html file to write. By default it is `report.html` in the record.
+
+    Returns:
+        The path of the page.
+
+    Raises:
+        InputError: The record cannot be read, or the page cannot be written.
+
+    Examples:
+        >>> import femtobed
+        >>> result = femtobed.run(in_process=True, out="first")
+        >>> print(femtobed.report(result.record))
+        first/report.html
+    """
     record = load_run(run)
     path = record.folder / "report.html" if out is None else Path(out)
     if path.suffix.lower() not in (".html", ".htm"):

@@ -26,19 +26,37 @@ _CELL_COLUMNS = ("prices", "powers", "rates", "utilities", "admission_thresholds
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RunRecord:
-    """A run record, with its columns as numpy arrays. What is not known is NaN."""
+    """The record of a run, as `load_run` gives it. What is not known is NaN.
+
+    Attributes:
+        folder: Where the record is.
+        scenario: The network of the run.
+        run: The content of `run.json`: the versions, settings, seed and nodes.
+        rounds: The columns of `rounds.jsonl`, each of shape (rounds,). Among them are `price`,
+            `interference` and `demand` in watts, `seconds`, `messages` and `bytes`.
+        slots: The `round`, `block`, `interference` in watts and `seconds` since the first slot,
+            each of shape (slots,). They are empty if the run had no oracle.
+        faults: Each loss or return of cells, with its `round`, `what` and `cells`.
+        result: The content of `result.json`, whose keys are the attributes of `RunResult`. It is
+            None if the run is still going, or if its launcher was killed.
+
+    Examples:
+        >>> import femtobed
+        >>> result = femtobed.run(search="bisection", in_process=True, out="first")
+        >>> record = femtobed.load_run("first")
+        >>> record.rounds["interference"].shape == (result.rounds,)
+        True
+        >>> record.command
+        'femtobed run first/scenario.toml --search bisection --in-process'
+    """
 
     folder: Path
     scenario: Scenario
     run: dict[str, Any]
-    """`run.json`: the versions, settings, seed and nodes."""
     rounds: dict[str, Array]
-    """The columns of `rounds.jsonl`, such as `price` and `interference`."""
     slots: dict[str, Array]
-    """`round`, `block`, `interference` and `seconds` of each slot. Empty with no oracle."""
     faults: list[dict[str, Any]]
     result: dict[str, Any] | None
-    """`result.json`, or None if the run is still going or its launcher was killed."""
 
     @property
     def command(self) -> str:
@@ -57,7 +75,23 @@ class RunRecord:
 
 
 def load_run(folder: str | os.PathLike[str]) -> RunRecord:
-    """Read the record of a run."""
+    """Read the record of a run, which need not have finished.
+
+    Args:
+        folder: The record's folder, which holds `run.json`.
+
+    Returns:
+        The record, with its columns as numpy arrays.
+
+    Raises:
+        InputError: The folder holds no record, a damaged one, or one of a later format.
+
+    Examples:
+        >>> import femtobed
+        >>> result = femtobed.run(in_process=True, out="first")
+        >>> femtobed.load_run("first").rounds["price"][-1].round(3).item()
+        0.491
+    """
     if not isinstance(folder, str | os.PathLike):
         raise InputError(f"{folder!r} is no folder. Give run an `out`, and pass that folder here.")
     folder = Path(folder)

@@ -13,18 +13,51 @@ from common.game.pricing import admission_thresholds
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Result:
-    """An outcome of the game, as the real channel gives it. Arrays are in the scenario's order.
+    """An outcome of the game on the real channel, as `solve` gives it.
 
-    Powers are in watts, and rates in nats. What a failed run cannot know is NaN.
+    The arrays hold a value for each of the N cells, in the scenario's order. Revenue and utilities
+    are in the currency of the scenario's `utility`. What a failed run cannot know is NaN.
+
+    Attributes:
+        status: `converged`; `slack`, an equilibrium that leaves part of the limit unsold;
+            `not_converged`; or `failed`.
+        reason: Why there is no equilibrium, or None if there is one.
+        pricing: `uniform` or `nonuniform`.
+        objective: What a uniform price was for, `revenue` or `clearing`. Otherwise None.
+        cells: The N names.
+        prices: What each cell pays for a watt of interference at the MBS, shape (N,). It is
+            infinite for a cell that is shut out or lost.
+        powers: The transmit powers in watts, shape (N,).
+        interference: The total at the MBS, in watts.
+        interference_limit: The limit Q, in watts.
+        revenue: What all the cells pay to the MBS.
+        optimal_revenue: The most that `solve` earns with the same pricing, or None where that is
+            not worked out.
+        sum_rate: The sum of `rates`, in nat/s/Hz.
+        rates: Each cell's ln(1 + SINR) in nat/s/Hz, shape (N,). Divide by ln 2 for bit/s/Hz.
+        utilities: Each cell's weight λ times its rate, less what it pays, shape (N,).
+        spectral_radius: How strongly the cells of a dense network are coupled. Below 1, they have
+            only one equilibrium at given prices. None in a sparse network.
+        residual: The largest change that any cell would still make to its interference, as a share
+            of Q. None in a sparse network.
+        revenue_bounds: The revenues of the paper's `ideal` and `worst` cases, between which the
+            optimum lies, and the latter's `cross_interference_bound` in watts. None in a sparse
+            network.
+        warnings: What else you should know before you use these figures.
+
+    Examples:
+        >>> import femtobed
+        >>> result = femtobed.solve()
+        >>> result.powers.round(2).tolist(), round(result.revenue, 3)
+        ([202.67, 19.37, 1.04], 2.455)
+        >>> result.to_dict()["cells"]
+        ['cell1', 'cell2', 'cell3']
     """
 
     status: str
-    """`converged`, `slack`, `not_converged` or `failed`."""
     reason: str | None
-    """Why there is no equilibrium, if there is none."""
     pricing: str
     objective: str | None = None
-    """What a uniform price was for: `revenue` or `clearing`."""
     cells: tuple[str, ...]
     prices: Array
     powers: Array
@@ -32,24 +65,21 @@ class Result:
     interference_limit: float
     revenue: float
     optimal_revenue: float | None = None
-    """What `solve` earns with the same pricing. None where it is not worked out."""
     sum_rate: float
     rates: Array
     utilities: Array
-    """Each cell's λ·rate, less what it pays."""
     spectral_radius: float | None = None
-    """Of a dense network's coupling. Below 1 the followers' equilibrium is unique."""
     residual: float | None = None
-    """In a dense network, the largest change that any cell would still make, as a share of Q."""
     revenue_bounds: dict[str, float] | None = None
-    """In a dense network, the paper's `ideal` and `worst` cases, between which the optimal revenue
-    lies, and the ε of the latter."""
     warnings: tuple[str, ...] = ()
     _network: Network = field(repr=False)
 
     @property
     def admission_thresholds(self) -> Array:
-        """The limit above which each cell transmits, with no cross interference or peak power."""
+        """The limit above which each cell transmits, in watts, shape (N,).
+
+        It takes no account of cross interference or peak powers.
+        """
         return admission_thresholds(self._network, self.pricing)
 
     def to_dict(self) -> dict[str, Any]:
@@ -66,7 +96,39 @@ class Result:
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class RunResult(Result):
-    """A `Result`, and what it cost to bargain for it. docs/records.md describes every field."""
+    """A `Result`, and what it cost to bargain for it, as `run` gives it.
+
+    Under fading, the attributes of `Result` are of the last block, and these are of the whole run.
+
+    Attributes:
+        rounds: How many times the MBS sent out prices.
+        slots: In how many slots the cells transmitted.
+        peak_interference: The largest total at the MBS in any slot, in watts.
+        messages: How many messages the bargaining took on the backhaul.
+        bytes: Their size on the stream, with ZeroMQ's framing.
+        repairs: How many messages were sent again, because of a loss or a delay.
+        startup_seconds: The time until all the nodes had joined.
+        bargaining_seconds: The time from the first request to the last answer.
+        round_seconds: The time of the median round.
+        lost_cells: The names of the cells that were missing at the end.
+        processes: How many HBS processes there were.
+        batched: Whether some process served several cells, which then shared its messages.
+        unbatched: The `messages` and `bytes` that a link for each cell would have taken. None
+            unless the run was batched.
+        traffic: For each purpose, such as `bargaining`, the messages and bytes, and how many
+            messages were sent, received and dropped.
+        timing: The `median`, `p95` and `p99` in seconds of a `round`, and of the `computing` and
+            the `waiting` in it.
+        blocks: A row for each fading block, with the columns of `blocks.csv`. Empty with no fading.
+        faults: Each loss or return of cells, with its `round`, `what` and `cells`.
+        record: The folder of the run record, or None if none was asked for.
+
+    Examples:
+        >>> import femtobed
+        >>> result = femtobed.run(feedback="quoted", in_process=True)
+        >>> result.slots, round(result.peak_interference, 3)
+        (1, 5.0)
+    """
 
     rounds: int
     slots: int

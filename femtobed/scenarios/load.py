@@ -41,7 +41,23 @@ _REQUIRED = {
 
 
 def load_scenario(path: str | os.PathLike[str]) -> Scenario:
-    """Read a scenario from a TOML file. `InputError` names the place of any fault."""
+    """Read a scenario from a TOML file, and from any tables or arrays that it names.
+
+    Args:
+        path: The TOML file.
+
+    Returns:
+        The scenario, in linear gains and watts, whatever units the files use.
+
+    Raises:
+        InputError: A file cannot be read or used. The message names the place of the fault.
+
+    Examples:
+        >>> import femtobed
+        >>> _ = femtobed.generate("office", cells=4, out="office.toml")
+        >>> femtobed.load_scenario("office.toml").gain_to_mbs.shape
+        (4,)
+    """
     return _Reader(Path(path)).scenario()
 
 
