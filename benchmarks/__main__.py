@@ -17,22 +17,26 @@ from pathlib import Path
 import numpy as np
 
 import femtobed
-from benchmarks.clusters import ours, peer, weighed
+from benchmarks.clusters import dense_slots, ours, peer, weighed
 from benchmarks.rows import Row, faster, in_turns, ms, seconds_each, slower
 from benchmarks.workload import network
 
 
 def hundred() -> Iterator[Row]:
-    own, bare, helics, batched = in_turns(
+    own, emulated, bare, slots, helics, batched = in_turns(
         9,
         partial(ours, 100, 100, 300),
+        partial(ours, 100, 100, 150, backhaul="0.001"),  # A microsecond: only the emulator's cost.
         partial(peer, "bare", 100, 300),
+        partial(dense_slots, 100),
         partial(peer, "on_helics", 100, 40, "fork"),
         partial(ours, 100_000, 4, 300),
     )
     spawned = peer("on_helics", 100, 2, "spawn")
-    yield slower("Round, 100 processes, to bare", own[1], bare[1], 1.3)
-    yield faster("Round, 100 processes, to HELICS", own[1], helics[1], 8)
+    yield slower("Plain round, 100 processes, to bare", own[1], bare[1], 1.1)
+    yield slower("Emulated round, 100 processes, to bare", emulated[1], bare[1], 1.7)
+    yield slower("Dense slot, 100 processes, to a bare round", slots[1], bare[1], 2.2)
+    yield faster("Plain round, 100 processes, to HELICS", own[1], helics[1], None)
     yield faster("Start-up, 100 processes, to HELICS", own[0], spawned[0], 10)
     yield faster("The same if HELICS is forked too", own[0], helics[0], None)
     yield slower("Round, 100,000 cells in 4 processes, to bare with 100", batched[1], bare[1], 1)

@@ -7,6 +7,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import psutil
 
 import femtobed
@@ -20,7 +21,7 @@ def peer(module: str, cells: int, rounds: int, *more: str) -> Pace:
     return Pace(*json.loads(printed.splitlines()[-1]))
 
 
-def ours(cells: int, processes: int, rounds: int) -> Pace:
+def ours(cells: int, processes: int, rounds: int, backhaul: str = "none") -> Pace:
     """A real run with its record. A subgradient search in watts crawls, so it takes every round."""
     scenario = network(cells)
     with tempfile.TemporaryDirectory() as out:
@@ -30,10 +31,21 @@ def ours(cells: int, processes: int, rounds: int) -> Pace:
             search="subgradient",
             start_price=femtobed.solve(scenario).prices[0] / 2,
             max_rounds=rounds,
+            backhaul=backhaul,
             out=out,
         )
     assert result.rounds == rounds, result.reason
     return Pace(result.startup_seconds, result.round_seconds)
+
+
+def dense_slots(processes: int) -> Pace:
+    """A real dense run with a cell in each process, timed by the slots that the oracle records."""
+    with tempfile.TemporaryDirectory() as out:
+        result = femtobed.run(network(processes, radius=0.9), processes=processes, out=out)
+        rounds = map(json.loads, Path(out, "slots.jsonl").read_text().splitlines())
+    assert result.status == "converged", result.reason
+    seconds = [np.diff([closed_at for _, closed_at in round_["slots"]]) for round_ in rounds]
+    return Pace(result.startup_seconds, float(np.median(np.concatenate(seconds))))
 
 
 def weighed(

@@ -11,9 +11,8 @@ import numpy as np
 
 from common.game.followers import MAX_SLOTS
 from common.game.network import Array
-from common.protocol.events import (
-    BlockEarnings,
-)
+from common.game.per_cell import PerCell
+from common.protocol.events import BlockEarnings
 from common.wire.codec import pack_floats
 from common.wire.messages import (
     SETTLED,
@@ -52,6 +51,10 @@ class Answers:
 
     def to(self, request: Message) -> Procedure:
         match request:
+            case Price():
+                if request.block != self.block:
+                    yield from self._sound(request.block, cross=False)
+                return (yield from self._to_price(request.price))
             case Survey(block, cross):
                 cross_gain = yield from self._sound(block, cross)
                 own = self._cells.own
@@ -60,9 +63,6 @@ class Answers:
             case Tariff(prices):
                 self._cells.set_tariff(np.frombuffer(prices, "<f8"))
                 return (yield from self._to_price(1.0))
-            case Price(base, block):
-                yield from self._sound(block, cross=False)
-                return (yield from self._to_price(base))
             case ReserveQuery(interference, block):
                 yield from self._sound(block, cross=False)
                 return Reserve(self._cells.reserve_price(interference))
@@ -85,22 +85,23 @@ class Answers:
                 self._cells.transmit()
             return report
         self._cells.new_price(base)
+        phase = int(Phase.PRICE)
         for slot in range(1, MAX_SLOTS + 1):
             total, own = self._cells.quote(base)
             self._cells.transmit()
             # What was heard before this price may have come from a cell that has since been lost.
             unsure = self._dense and slot == 1
-            flags = yield from self._slot(Phase.PRICE, slot, 0 if unsure else own)
+            flags = yield from self._slot(phase, slot, 0 if unsure else own)
             if flags & SETTLED:
                 break
         return Report(total, flags) if self._feedback == "reported" else None
 
     def _slot(
-        self, phase: Phase, slot: int = 1, flags: int = SETTLED
-    ) -> Generator[Transmit, tuple[Array, int], int]:
+        self, phase: int, slot: int = 1, flags: int = SETTLED
+    ) -> Generator[Transmit, tuple[PerCell, int], int]:
         """Transmit for one slot, and give the flags of all the cells that shared it."""
         if self._oracle:
-            heard, flags = yield Transmit(phase, slot, pack_floats(self._cells.powers()), flags)
+            heard, flags = yield Transmit(phase, slot, self._cells.packed_powers(), flags)
             if self._dense:
                 self._cells.hear(heard)
         return flags

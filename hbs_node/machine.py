@@ -4,14 +4,10 @@ from dataclasses import replace
 from math import inf
 
 from common.game.network import Network
-from common.protocol.events import (
-    BlockEarnings,
-    HbsFinished,
-    Notice,
-)
+from common.protocol.events import BlockEarnings, HbsFinished, Notice
 from common.protocol.lease import Lease
 from common.protocol.machine import FastPath, Machine, Output
-from common.wire.codec import Dropped, unpack_floats
+from common.wire.codec import Dropped, unpack_floats, unpack_per_cell
 from common.wire.messages import (
     AIR,
     BACKHAUL,
@@ -43,6 +39,16 @@ from hbs_node.response import Responses
 
 _FIRST_NOTICE_SECONDS = 1.0
 _FEATURES = Feature.RESERVE | Feature.ROUGH
+_PHASES: dict[type, int] = {
+    Survey: Phase.SURVEY,
+    ReserveQuery: Phase.SURVEY,
+    Price: Phase.PRICE,
+    Tariff: Phase.PRICE,
+    PeakQuery: Phase.PEAK,
+    Commit: Phase.CUT,
+}
+"""The requests of the MBS, and where in a round each can first come."""
+_PRICE_PHASE = int(Phase.PRICE)  # Looking up a member of an enum runs Python code.
 
 
 class Hbs(Machine):
@@ -78,14 +84,16 @@ class Hbs(Machine):
 
     def receive(self, envelope: Envelope, now: float) -> Output:
         interface, _, run, _, message = envelope
-        if isinstance(message, Refuse):
+        if type(message) is Refuse:
             return self._refused(interface, message)
-        if run != self._run and (self._run or not isinstance(message, Welcome)):
+        if run != self._run and (self._run or type(message) is not Welcome):
             raise Dropped("other run")
-        if interface == AIR:
-            output = self._from_oracle(envelope, now)
-        else:
-            output = self._from_mbs(envelope, now)
+        if interface == AIR and type(message) is Heard:
+            return self._heard(envelope.round, message)
+        if interface == BACKHAUL and type(message) in _PHASES and self._status is None:
+            return self._request(envelope)
+        # Anything else may bear on a lease, and so on the deadline.
+        output = (self._from_oracle if interface == AIR else self._from_mbs)(envelope, now)
         return output if self.finished else output + self.tick(now)
 
     def tick(self, now: float) -> Output:
@@ -161,8 +169,6 @@ class Hbs(Machine):
                 return self._resume()
             case Stop(status):
                 return self._stop(status, now)
-            case Survey() | ReserveQuery() | Price() | Tariff() | PeakQuery() | Commit():
-                return self._request(envelope)
         raise Dropped("stale")
 
     def _lapse(self, now: float) -> Output:
@@ -218,7 +224,8 @@ class Hbs(Machine):
     # Requests
 
     def _request(self, envelope: Envelope) -> Output:
-        step = envelope.round, _phase_of(envelope.message)
+        _, _, _, round_, request = envelope
+        step = round_, _phase_of(request)
         if step == (self.round, self._phase):
             if self._answer is None:
                 raise Dropped("duplicate")
@@ -226,8 +233,8 @@ class Hbs(Machine):
             return [self._envelope(BACKHAUL, self._answer)]
         if step < (self.round, self._phase) or not self._mbs.welcomed:
             raise Dropped("stale")
-        if isinstance(envelope.message, Tariff):
-            prices = unpack_floats(envelope.message.prices, len(self._names), infinite=True)
+        if type(request) is Tariff:
+            prices = unpack_floats(request.prices, len(self._names), infinite=True)
             if prices.min() < 1e-160:
                 raise Dropped("invalid")
 
@@ -238,13 +245,11 @@ class Hbs(Machine):
                 raise Dropped("duplicate")
             self._postponed = envelope
             return []
-        if envelope.round < self._since or (
-            step[1] > Phase.PRICE and envelope.round != self._quoted_in
-        ):
+        if round_ < self._since or (step[1] > _PRICE_PHASE and round_ != self._quoted_in):
             raise Dropped("stale")
         self.round, self._phase = step
         self._answer = None
-        self._procedure = self._answers.to(envelope.message)
+        self._procedure = self._answers.to(request)
         return self._advance(None)
 
     def _resume(self) -> Output:
@@ -263,15 +268,21 @@ class Hbs(Machine):
                 output.append(self._dated(step))
         except StopIteration as end:
             self._procedure, self._asked, self._answer = None, None, end.value
-            if self._phase == Phase.PRICE:
+            if self._phase == _PRICE_PHASE:
                 self._quoted_in = self.round
             if self._status is not None:
                 return output
             if self._answer is not None:
                 output.append(self._envelope(BACKHAUL, self._answer))
-            return output + self._resume()
+            return output + self._resume() if self._postponed else output
         self._asked = step
         return output if self._status is not None else [*output, self._envelope(AIR, step)]
+
+    def _heard(self, round_: int, heard: Heard) -> Output:
+        asked = self._asked
+        if round_ != self.round or type(asked) is not Transmit or heard[:2] != asked[:2]:
+            raise Dropped("stale")
+        return self._advance((unpack_per_cell(heard.interference, len(self._names)), heard.flags))
 
     def _from_oracle(self, envelope: Envelope, now: float) -> Output:
         cells = len(self._names)
@@ -282,8 +293,6 @@ class Hbs(Machine):
                 return []
             case Stop(), _ if self._status is not None:
                 return self._leave()
-            case Heard(phase, slot, heard, flags), Transmit() if (phase, slot) == asked[:2]:
-                return self._advance((unpack_floats(heard, cells), flags))
             case Gains(table), Listen() if len(table) >= 16 * cells:
                 width = len(table) // (8 * cells)
                 gains = unpack_floats(table, cells * width).reshape(cells, width)
@@ -297,11 +306,4 @@ class Hbs(Machine):
 
 
 def _phase_of(request: Message) -> int:
-    match request:
-        case Survey() | ReserveQuery():
-            return Phase.SURVEY
-        case PeakQuery():
-            return Phase.PEAK
-        case Commit(rise):
-            return Phase.RISE if rise else Phase.CUT
-    return Phase.PRICE
+    return Phase.RISE if type(request) is Commit and request.rise else _PHASES[type(request)]

@@ -6,14 +6,11 @@ import numpy as np
 
 from common.errors import listing
 from common.game.followers import MAX_SLOTS
-from common.game.network import Array, Indices
-from common.protocol.events import (
-    Notice,
-    OracleFinished,
-    SlotsEnded,
-)
+from common.game.network import Indices
+from common.game.per_cell import PerCell, per_cell
+from common.protocol.events import Notice, OracleFinished, SlotsEnded
 from common.protocol.machine import Machine, Output
-from common.wire.codec import Dropped, pack_floats, unpack_floats
+from common.wire.codec import Dropped, pack_floats, unpack_per_cell
 from common.wire.messages import (
     AIR,
     BOTH,
@@ -63,13 +60,15 @@ class Oracle(Machine):
         self._mbs: int | None = None
         self._mbs_left, self._heard_mbs = False, inf
         self._links: dict[int, Indices] = {}
+        self._where: dict[int, Indices | int] = {}
+        """The same as an index: a lone cell's plain number is several times quicker to use."""
         self._roster: set[int] = set()
         self._measure, self._abandoned = False, 0
 
         self._step = 0, 0, 0
         """The round, phase and slot that is open."""
         self._closed = False
-        self._powers: dict[int, Array] = {}
+        self._powers: dict[int, PerCell] = {}
         self._flags = BOTH
         self._unrecorded: list[tuple[float, float]] = []
 
@@ -91,7 +90,7 @@ class Oracle(Machine):
             case Ping(serial):
                 return [self._to(link, round_, Renew(serial, 0))]
             case Bye():
-                del self._links[link]
+                del self._links[link], self._where[link]
                 return [self._to(link, round_, Stop("")), *self._finish_if_alone()]
         raise Dropped("stale")
 
@@ -132,7 +131,7 @@ class Oracle(Machine):
             self._mbs, self._heard_mbs = link, now
         else:
             cells = np.array([self._index[name] for name in hello.cells], dtype=np.intp)
-            self._links.setdefault(link, cells)
+            self._where[link] = per_cell(self._links.setdefault(link, cells))
         return [self._to(link, envelope.round, Renew(hello.serial, 0))]
 
     def _from_mbs(self, envelope: Envelope, now: float) -> Output:
@@ -163,7 +162,7 @@ class Oracle(Machine):
         return Gains(pack_floats(self._channel.sounded(self._links[link], listen.cross)))
 
     def _transmit(self, link: int, round_: int, transmit: Transmit, now: float) -> Output:
-        powers = unpack_floats(transmit.powers, len(self._links[link]))
+        powers = unpack_per_cell(transmit.powers, len(self._links[link]))
         if link not in self._roster or round_ <= self._abandoned:
             return [self._to(link, round_, Void())]
         step = round_, transmit.phase, transmit.slot
@@ -177,7 +176,7 @@ class Oracle(Machine):
 
     def _close(self, now: float) -> Output:
         round_, phase, slot = self._step
-        groups = {link: self._links[link] for link in self._powers if link in self._links}
+        groups = {link: self._where[link] for link in self._powers if link in self._links}
         powers = np.zeros(len(self._index))
         for link, cells in groups.items():
             powers[cells] = self._powers[link]
@@ -195,10 +194,10 @@ class Oracle(Machine):
             output += self._record()
             if self._measure and self._mbs is not None:
                 output.append(self._to(self._mbs, round_, Measurement(total, self._flags)))
-        return output + [
-            self._to(link, round_, Heard(phase, slot, pack_floats(heard[cells]), self._flags))
-            for link, cells in groups.items()
-        ]
+        for link, cells in groups.items():
+            reply = Heard(phase, slot, pack_floats(heard[cells]), self._flags)
+            output.append(Envelope(AIR, link, self._run, round_, reply))
+        return output
 
     def _abandon(self, round_: int) -> Output:
         output = self._record() + [self._to(link, self._step[0], Void()) for link in self._powers]

@@ -6,7 +6,7 @@ A cell uses its own history alone, so grouping cells into processes changes noth
 import numpy as np
 from numpy.typing import NDArray
 
-from common.game.network import Array
+from common.game.per_cell import PerCell, clip, where
 
 _SHORTEN, _LENGTHEN, _SHORTEST = 0.7, 1.03, 0.01
 _SLOTS_BEFORE_WATCHING = 20
@@ -23,45 +23,44 @@ class Damping:
     to its move, as the derivative term of a PD controller does.
     """
 
-    def __init__(self, shape: int | tuple[int, ...]) -> None:
-        self._step = np.ones(shape)
+    def __init__(self, zeros: PerCell) -> None:
+        """`zeros` has an entry for each cell, or a row of them for each of several cases."""
+        self._zeros = zeros
         self.reset()
 
     def reset(self) -> None:
         """Forget the history, because the price has changed."""
-        self._step.fill(1.0)
-        self._last_gap = np.zeros_like(self._step)
+        self._step, self._last_gap = self._zeros + 1.0, self._zeros
         self._slots = 0
         self._swings: _Swings | None = None
 
-    def towards(self, bought: Array, best: Array, cap: Array) -> Array:
+    def towards(self, bought: PerCell, best: PerCell, cap: PerCell) -> PerCell:
         """The next purchase. A full step lands on the best response exactly."""
         step = self._step
         moved = step * best + (1 - step) * bought
         if self._swings is None:
             return moved
         trend = (best - bought - self._last_gap) * self._swings.has_rung
-        return np.clip(moved + _ANTICIPATION * step * (1 - step) * trend, 0.0, cap)
+        return clip(moved + _ANTICIPATION * step * (1 - step) * trend, 0.0, cap)
 
-    def learn(self, bought: Array, best: Array) -> None:
+    def learn(self, bought: PerCell, best: PerCell) -> None:
         """Adapt the steps to the gap that this slot is about to close."""
         gap, last = best - bought, self._last_gap
-        swinging = (gap * last < 0) & (2 * np.abs(gap) > np.abs(last))
-        factor: Array | float = _LENGTHEN
-        shortest: Array | float = _SHORTEST
+        swinging = (gap * last < 0) & (2 * abs(gap) > abs(last))
+        factor, shortest = _LENGTHEN, _SHORTEST
         if swings := self._swings:
             rings = swings.follow(gap)
-            factor = np.where(swings.has_rung, _LENGTHEN_RINGING, _LENGTHEN)
-            factor[rings] = _SHORTEN_RINGING
-            shortest = np.where(swings.has_rung, _SHORTEST_RINGING, _SHORTEST)
-        factor = np.where(swinging, _SHORTEN, factor)
-        self._step = np.minimum(np.maximum(self._step * factor, shortest), 1.0)
+            factor = where(swings.has_rung, _LENGTHEN_RINGING, _LENGTHEN)
+            factor = where(rings, _SHORTEN_RINGING, factor)
+            shortest = where(swings.has_rung, _SHORTEST_RINGING, _SHORTEST)
+        self._step = clip(self._step * where(swinging, _SHORTEN, factor), shortest, 1.0)
         self._last_gap, self._slots = gap, self._slots + 1
         if self._slots == _SLOTS_BEFORE_WATCHING:
-            self._swings = _Swings(gap.shape)
+            self._swings = _Swings(self._zeros)
 
     def keep(self, rows: NDArray[np.bool_]) -> None:
         """Go on with only these of several cases."""
+        self._zeros = self._zeros[rows]
         self._step, self._last_gap = self._step[rows], self._last_gap[rows]
         if self._swings:
             self._swings.keep(rows)
@@ -70,22 +69,25 @@ class Damping:
 class _Swings:
     """The heights of each cell's last three swings. A swing ends when the gap changes its sign."""
 
-    def __init__(self, shape: tuple[int, ...]) -> None:
-        self.has_rung = np.zeros(shape, bool)
-        self._side = np.zeros(shape)
-        self._heights = np.full((3, *shape), np.inf)
-        self._heights[0] = 0.0
+    def __init__(self, zeros: PerCell) -> None:
+        self.has_rung = zeros > 0
+        self._side = zeros
+        self._heights = [zeros, zeros + np.inf, zeros + np.inf]
 
-    def follow(self, gap: Array) -> NDArray[np.bool_]:
+    def follow(self, gap: PerCell) -> PerCell:
         """Which cells have just ended a swing over half as high as their last on that side."""
-        heights, turned = self._heights, gap * self._side < 0
-        rings: NDArray[np.bool_] = turned & (2 * heights[0] > heights[2])
-        self.has_rung |= rings
-        self._side = np.where(gap == 0, self._side, np.sign(gap))
-        heights[1:] = np.where(turned, heights[:2], heights[1:])
-        heights[0] = np.maximum(np.abs(gap), np.where(turned, 0.0, heights[0]))
+        this, last, earlier = self._heights
+        turned = gap * self._side < 0
+        rings = turned & (2 * this > earlier)
+        self.has_rung = self.has_rung | rings
+        self._side = where(gap > 0, 1.0, where(gap < 0, -1.0, self._side))
+        self._heights = [
+            where(turned | (abs(gap) > this), abs(gap), this),
+            where(turned, this, last),
+            where(turned, last, earlier),
+        ]
         return rings
 
     def keep(self, rows: NDArray[np.bool_]) -> None:
         self.has_rung, self._side = self.has_rung[rows], self._side[rows]
-        self._heights = self._heights[:, rows]
+        self._heights = [heights[rows] for heights in self._heights]

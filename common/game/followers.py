@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from common.game.damping import Damping
 from common.game.network import Array, Network
+from common.game.per_cell import PerCell, clip, every, where
 
 MAX_SLOTS = 2_000
 """Powers that still move after this many slots at one price are taken to cycle."""
@@ -15,15 +16,15 @@ NEGLIGIBLE_SINR = 1e-6
 _ROUNDING = 8 * float(np.finfo(np.float64).eps)
 
 
-def best_response(weight: Array, price: Array | float, floor: Array, cap: Array) -> Array:
+def best_response(weight: PerCell, price: PerCell, floor: PerCell, cap: PerCell) -> PerCell:
     """The interference that each cell buys: (λ/μ − c)⁺, clipped to its cap."""
-    return np.minimum(np.maximum(weight / price - floor, 0.0), cap)
+    return clip(weight / price - floor, 0.0, cap)
 
 
-def is_settled(bought: Array, best: Array, floor: Array, precision: float) -> NDArray[np.bool_]:
+def is_settled(bought: PerCell, best: PerCell, floor: PerCell, precision: float) -> PerCell:
     """Whether each cell is at its best response. A cell can tell this of itself."""
-    allowed = np.where(best > 0, precision * best + _ROUNDING * (floor + best), 0.0)
-    return np.abs(best - bought) <= allowed
+    allowed = where(best > 0, precision * best + _ROUNDING * (floor + best), 0.0)
+    return abs(best - bought) <= allowed
 
 
 def rough_precision(previous: float | None, price: float) -> float:
@@ -40,9 +41,9 @@ def transmits(bought: Array, floor: Array, cap: Array) -> NDArray[np.bool_]:
     return (bought > NEGLIGIBLE_SINR * floor) | (bought >= cap)
 
 
-def is_pinned(bought: Array, floor: Array, cap: Array) -> bool:
+def is_pinned(bought: PerCell, floor: PerCell, cap: PerCell) -> bool:
     """Whether every cell is silent or at its peak, so that a nearby price changes nothing."""
-    return bool(((bought <= NEGLIGIBLE_SINR * floor) | (bought >= cap)).all())
+    return every((bought <= NEGLIGIBLE_SINR * floor) | (bought >= cap))
 
 
 def settle(
@@ -59,7 +60,7 @@ def settle_each(
     """`settle` for many cases at once, with a row of prices for each."""
     outcome = np.zeros((len(prices), len(network)))
     bought = outcome.copy() if start is None else outcome + start
-    moving, damping = np.arange(len(prices)), Damping(outcome.shape)
+    moving, damping = np.arange(len(prices)), Damping(np.zeros_like(outcome))
     for _ in range(MAX_SLOTS):
         floor = network.floor_amid(bought / network.gain_to_mbs)
         best = best_response(network.utility, prices, floor, network.cap)

@@ -23,7 +23,7 @@ class CpuAccount:
 
     def summary(self) -> CpuUse:
         marked = sorted(self._used)
-        # Rounds that were answered by fast_path share their time evenly.
+        # Rounds that were answered on the fast path share their time evenly.
         rounds = np.arange(max(marked, default=0) + 1)
         used = np.diff(np.interp(rounds, marked or [0], [self._used[r] for r in marked] or [0]))
         processor, queued = self._start or (process_time(), _seconds_queued())

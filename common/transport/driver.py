@@ -12,13 +12,7 @@ from typing import Any
 import zmq
 
 from common.errors import ClusterError
-from common.protocol.events import (
-    Event,
-    Finished,
-    Listening,
-    Notice,
-    RoundEnded,
-)
+from common.protocol.events import Event, Finished, Listening, Notice, RoundEnded
 from common.protocol.machine import FastPath, Job
 from common.transport.address import Address
 from common.transport.cpu import CpuAccount
@@ -31,6 +25,7 @@ from common.wire.messages import AIR, BACKHAUL
 
 _NOW = int(zmq.NOBLOCK)
 _LONGEST_WAIT = 1.0
+_LONG_READ_MS = 250
 _WAIT_WHILE_WORKING = 0.002
 _MOST_FRAMES_AT_ONCE = 4_096
 
@@ -50,7 +45,7 @@ class ZmqDriver:
     """`on_wake` is called at least once a second, and may raise to end the node."""
 
     def __init__(self, stack: Stack, wiring: Wiring, on_wake: Callable[[], None]) -> None:
-        self._station, self._wiring, self._on_wake = stack, wiring, on_wake
+        self._stack, self._wiring, self._on_wake = stack, wiring, on_wake
         self._record = stack.record
         stack.driver, stack.record = self, self._timed_record
         self._context: zmq.Context[Socket] = zmq.Context()
@@ -64,7 +59,7 @@ class ZmqDriver:
 
     def run(self) -> Finished:
         """Serve until the machine has finished, and give the node's summary."""
-        stack, machine = self._station, self._station.machine
+        stack, machine = self._stack, self._stack.machine
         try:
             if stack.hub is not None:
                 self._bind(stack.hub)
@@ -72,11 +67,9 @@ class ZmqDriver:
                 now = monotonic()
                 if now >= stack.deadline:
                     self._on_timer(now)
-                # The first price takes the long way, which starts the account of processor time.
-                elif machine.round and len(self._polled) == 1 and (fast_path := stack.fast_path()):
-                    self._react(fast_path, now)
                 else:
-                    self._poll(stack.deadline - now)
+                    self._wait(now)
+            self._cpu.mark(machine.round)
             finished = stack.summary()
             finished.cpu = self._cpu.summary()
             return finished
@@ -108,54 +101,73 @@ class ZmqDriver:
         self._record(event)
 
     def _on_timer(self, now: float) -> None:
-        self._on_wake()
-        for spoke in self._spokes.values():
-            spoke.check_handshake()
-        self._station.tick(now)
+        if now >= self._stack.machine.deadline:  # Else only an emulated delay has ended.
+            self._on_wake()
+            for spoke in self._spokes.values():
+                spoke.check_handshake()
+        self._stack.tick(now)
 
-    def _react(self, fast_path: FastPath, now: float) -> None:
+    def _wait(self, now: float) -> None:
+        """Take what arrives before the stack's deadline, in the cheapest way that will do."""
+        stack, machine = self._stack, self._stack.machine
+        self._cpu.mark(machine.round)
+        seconds = stack.deadline - now
+        if len(self._polled) != 1 or seconds < 0.001:
+            self._poll(seconds)
+        # The first price takes the long way, which starts the account of processor time.
+        elif machine.round and (fast_path := stack.fast_path()):
+            self._take_fast_path(fast_path, now)
+        else:
+            self._read(BACKHAUL, seconds)
+
+    def _read(self, interface: int, seconds: float) -> None:
+        """Wait for a frame from one hub. That takes fewer system calls than a poll and a read."""
+        spoke = self._spokes[interface]
+        spoke.wait_at_most(_LONG_READ_MS if seconds > _LONG_READ_MS / 1000 else int(1000 * seconds))
+        try:
+            frame = spoke.inbox.recv()
+        except zmq.Again:
+            self._on_wake()
+        else:
+            self._stack.receive(interface, frame, monotonic())
+
+    def _take_fast_path(self, fast_path: FastPath, now: float) -> None:
         """A blocking read takes fewer system calls than a poll. Its timeout is set once, so it can
         overrun the deadline, but by no more than the machine allows."""
-        stack, spoke = self._station, self._spokes[BACKHAUL]
-        spoke.inbox.rcvtimeo = ceil(
-            1000 * min(stack.deadline - now, fast_path.slack, _LONGEST_WAIT)
-        )
-        # The backend's own method, without pyzmq's wrapper in Python.
-        write = partial(zmq.backend.Socket.send, spoke.out)
-        done = answer_prices(fast_path, spoke.inbox.recv, write, stack.deadline)
+        stack, spoke = self._stack, self._spokes[BACKHAUL]
+        spoke.wait_at_most(ceil(1000 * min(stack.deadline - now, fast_path.slack, _LONGEST_WAIT)))
+        done = answer_prices(fast_path, spoke.inbox.recv, self._senders[BACKHAUL], stack.deadline)
         if done.answered:
             stack.catch_up(*done[:3], now)
         if done.unhandled is None:
             self._on_wake()
         else:
             stack.receive(BACKHAUL, done.unhandled, monotonic())
-        self._cpu.mark(stack.machine.round)
 
     def _poll(self, seconds: float) -> None:
         seconds = min(seconds, _WAIT_WHILE_WORKING if self._jobs else _LONGEST_WAIT)
         ready = zmq.zmq_poll(self._polled, int(seconds * 1000))
         for socket, _ in ready:
             self._readers[socket]()
-        if ready:
-            self._cpu.mark(self._station.machine.round)
-        elif seconds < 0.001:
+        if not ready and seconds < 0.001:
             sleep(seconds)  # A poll counts whole milliseconds, which would bias emulated delays.
-        else:
+        elif not ready:
             self._on_wake()
-        while not self._results.empty():
+        while self._jobs and not self._results.empty():
             job, result, seconds = self._results.get()
             self._jobs -= 1
             self._cpu.aside += seconds
             if isinstance(result, Exception):
                 raise result
-            self._station.job_done(job, result, monotonic())
+            self._stack.job_done(job, result, monotonic())
 
     def _watch(self, socket: Socket, reader: Callable[[], None]) -> None:
         self._readers[socket] = reader
         self._polled = [(socket, int(zmq.POLLIN)) for socket in self._readers]
 
-    def _reader(self, interface: int, socket: Socket, keyed: bool = False) -> Callable[[], None]:
-        receive, recv = self._station.receive, socket.recv
+    def _reader(self, interface: int, socket: Socket, keyed: bool) -> Callable[[], None]:
+        """A hub's frames come in bursts, so it reads until none is left."""
+        receive, recv = self._stack.receive, socket.recv
 
         def read() -> None:
             try:
@@ -171,9 +183,9 @@ class ZmqDriver:
         return read
 
     def _bind(self, interface: int) -> None:
-        wiring, largest = self._wiring, self._station.largest_frame
+        wiring, largest = self._wiring, self._stack.largest_frame
         hub = Hub(self._context, wiring.addresses[interface], largest, wiring.keys, wiring.admitted)
-        self._senders[interface] = hub.out.send
+        self._senders[interface] = _sender(hub.out)
         self._watch(hub.out, lambda: self._read_subscriptions(hub.out))
         self._watch(hub.inbox, self._reader(interface, hub.inbox, keyed=wiring.keys is not None))
         if zap_handler := hub.zap_handler:
@@ -193,12 +205,12 @@ class ZmqDriver:
                 return
             if link := link_of_topic(news[1:]):
                 if news[0] == 1:
-                    self._station.subscribed(link, monotonic())
+                    self._stack.subscribed(link, monotonic())
                 elif news[0] == 0:
-                    self._station.unsubscribed(link)
+                    self._stack.unsubscribed(link)
 
     def _connect(self, interface: int) -> Callable[[bytes, int], Any]:
-        wiring, stack = self._wiring, self._station
+        wiring, stack = self._wiring, self._stack
         if interface not in wiring.addresses or (wiring.keys and interface not in wiring.hub_keys):
             hub = "an oracle" if interface == AIR else "an MBS"
             raise ClusterError(f"this run needs {hub}, and this node has none. Give its address")
@@ -211,6 +223,13 @@ class ZmqDriver:
             keys,
             wiring.watch_handshakes,
         )
-        self._watch(spoke.inbox, self._reader(interface, spoke.inbox))
-        self._senders[interface] = spoke.out.send
-        return spoke.out.send
+        receive, recv = stack.receive, spoke.inbox.recv
+        # One frame at a time: there is seldom a second, and the exception that says so is slow.
+        self._watch(spoke.inbox, lambda: receive(interface, recv(_NOW), monotonic()))
+        send = self._senders[interface] = _sender(spoke.out)
+        return send
+
+
+def _sender(socket: Socket) -> Callable[[bytes, int], Any]:
+    """The backend's own `send`, without pyzmq's wrapper in Python."""
+    return partial(zmq.backend.Socket.send, socket)

@@ -4,7 +4,8 @@ Every frame really crosses its socket, so byte counts stay true, a broadcast sta
 nothing needs root.
 """
 
-import heapq
+from collections.abc import Callable
+from heapq import heappop, heappush
 from itertools import count
 from math import inf
 from random import Random
@@ -18,35 +19,34 @@ class Emulator:
 
     def __init__(self, backhaul: Backhaul, seed: int, seat: int | None) -> None:
         self._backhaul, self._seed, self._seat = backhaul, seed, seat
-        self._streams: dict[tuple[int, type], Random] = {}
+        self._streams: dict[tuple[int, type], Callable[[], float]] = {}
         self._held: list[tuple[float, int, Envelope, int]] = []
         self._order = count()
-
-    @property
-    def deadline(self) -> float:
-        return self._held[0][0] if self._held else inf
+        self.deadline = inf
+        """When the next message is due."""
 
     def hold(self, envelope: Envelope, size: int, now: float) -> bool:
         """Keep a message until it is due. False if it is lost instead."""
-        backhaul, delay = self._backhaul, 0.0
+        backhaul, kind, delay = self._backhaul, type(envelope.message), 0.0
         # The end of a run is the testbed's business, not the protocol's under test.
-        if not isinstance(envelope.message, Stop | Bye):
-            random = self._stream(envelope)
-            lost, spread = random.random() < backhaul.loss, random.uniform(-1, 1)
+        if kind is not Stop and kind is not Bye:
+            stream = seat_of(envelope.link) if self._seat is None else self._seat, kind
+            draw = self._streams.get(stream) or self._open(*stream)
+            lost, spread = draw() < backhaul.loss, 2 * draw() - 1
             if lost:
                 return False
             delay = backhaul.delay + spread * backhaul.jitter
-        heapq.heappush(self._held, (now + delay, next(self._order), envelope, size))
+        heappush(self._held, (now + delay, next(self._order), envelope, size))
+        self.deadline = self._held[0][0]
         return True
 
-    def release(self, now: float) -> tuple[Envelope, int] | None:
-        """The next message that is due, and its size."""
-        return heapq.heappop(self._held)[2:] if self._held and self._held[0][0] <= now else None
+    def release(self) -> tuple[Envelope, int]:
+        """The message that is due next, and its size."""
+        _, _, envelope, size = heappop(self._held)
+        self.deadline = self._held[0][0] if self._held else inf
+        return envelope, size
 
-    def _stream(self, envelope: Envelope) -> Random:
-        """One for each link and type, so that neither timing nor keep-alives shift the draws."""
-        kind = type(envelope.message)
-        seat = seat_of(envelope.link) if self._seat is None else self._seat
-        if (seat, kind) not in self._streams:
-            self._streams[seat, kind] = Random(f"{self._seed}/{seat}/{kind.__name__}")
-        return self._streams[seat, kind]
+    def _open(self, seat: int, kind: type) -> Callable[[], float]:
+        """A stream for each link and type, so that neither timing nor keep-alives shift draws."""
+        draw = self._streams[seat, kind] = Random(f"{self._seed}/{seat}/{kind.__name__}").random
+        return draw

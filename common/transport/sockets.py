@@ -89,6 +89,7 @@ class Spoke:
         watch: bool,
     ) -> None:
         self._address, self._secure, self._hang_ups = address, keys is not None, 0
+        self._longest_read = -1
         self.inbox = _socket(context, zmq.SUB, address.host, largest_frame)
         self.out = _socket(context, zmq.PUSH, address.host, 0)
         # In this order, so that a hub which has seen the second topic has seen the first.
@@ -101,6 +102,11 @@ class Spoke:
             if keys:
                 security.visit(socket, *keys)
             socket.connect(address.url(port))
+
+    def wait_at_most(self, milliseconds: int) -> None:
+        """Limit each blocking read of the inbox. Setting the option is slow, so it is kept."""
+        if milliseconds != self._longest_read:
+            self.inbox.rcvtimeo = self._longest_read = milliseconds
 
     def check_handshake(self) -> None:
         """Raise if the hub has turned this node away."""

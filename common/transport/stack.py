@@ -4,12 +4,7 @@ from collections.abc import Callable, Mapping
 from math import inf
 from typing import NamedTuple, Protocol
 
-from common.protocol.events import (
-    Event,
-    Finished,
-    Notice,
-    RoundEnded,
-)
+from common.protocol.events import Event, Finished, Notice, RoundEnded
 from common.protocol.machine import FastPath, Job, Machine, Output
 from common.transport.counters import HANDSHAKE, STRAY_COPY, UNREADABLE, TrafficCounter
 from common.transport.emulation import Emulator
@@ -97,9 +92,10 @@ class Stack:
         machine, emulator = self.machine, self._emulator
         if now >= machine.deadline:
             self._carry_out(machine.tick(now))
-        while emulator and (due := emulator.release(now)):
-            self._deliver(*due, now)
-        self._carry_out([])
+        while emulator and emulator.deadline <= now:
+            envelope, size = emulator.release()
+            self._deliver(envelope, size, now)
+        self._set_deadline()
 
     def job_done(self, job: Job, result: object, now: float) -> None:
         self.tick(now)
@@ -132,8 +128,8 @@ class Stack:
 
     def summary(self) -> Finished:
         """The machine's summary and the counts. What is still held back counts as dropped."""
-        while self._emulator and (late := self._emulator.release(inf)):
-            self._drop(*late, "late")
+        while self._emulator and self._emulator.deadline < inf:
+            self._drop(*self._emulator.release(), "late")
         while self._early:
             self._drop(*self._early.popitem()[1], "stranger")
         finished = self.machine.summary()
@@ -161,12 +157,15 @@ class Stack:
 
     def _pass_on(self, envelope: Envelope, size: int, now: float) -> None:
         """To the machine, by way of any emulated backhaul."""
-        if self._emulator is None or envelope.interface != BACKHAUL:
+        emulator = self._emulator
+        if emulator is None or envelope.interface != BACKHAUL:
             self._deliver(envelope, size, now)
-            return
-        if not self._emulator.hold(envelope, size, now):
+        elif not emulator.hold(envelope, size, now):
             self._drop(envelope, size, "lost")
-        self.tick(now)
+        elif emulator.deadline <= now:
+            self.tick(now)
+        elif emulator.deadline < self.deadline:
+            self.deadline = emulator.deadline
 
     def _deliver(self, envelope: Envelope, size: int, now: float) -> None:
         try:
@@ -177,8 +176,10 @@ class Stack:
             self._drop(envelope, size, dropped.reason)
             return
         self._tally[envelope[0], type(envelope[4]), "received", size] += 1
-        if output or self.machine.deadline != self.deadline:
+        if output:
             self._carry_out(output)
+        else:
+            self._set_deadline()
 
     def _carry_out(self, output: Output) -> None:
         """Events are recorded last, so that no node waits for the record."""
@@ -194,18 +195,21 @@ class Stack:
             if cut and isinstance(event, RoundEnded):
                 event.counts = cut()
             self.record(event)
-        self.deadline = self.machine.deadline
-        if self._emulator:
-            self.deadline = min(self.deadline, self._emulator.deadline)
+        self._set_deadline()
+
+    def _set_deadline(self) -> None:
+        deadline, emulator = self.machine.deadline, self._emulator
+        self.deadline = emulator.deadline if emulator and emulator.deadline < deadline else deadline
 
     def _send(self, envelope: Envelope) -> None:
         interface, link, _, _, message = envelope
         frame = self._encode(envelope)
         copies, strays = self._audience(envelope) if interface == self.hub else (1, 0)
         if (copies or strays) and self.driver.send(interface, link, frame):
-            for kind, count in ((type(message), copies), (STRAY_COPY, strays)):
-                if count:
-                    self._tally[interface, kind, "sent", len(frame)] += count
+            if copies:
+                self._tally[interface, type(message), "sent", len(frame)] += copies
+            if strays:
+                self._tally[interface, STRAY_COPY, "sent", len(frame)] += strays
 
     def _audience(self, envelope: Envelope) -> tuple[int, int]:
         """How many nodes of the run, and how many others, get a copy of what this hub sends."""

@@ -101,12 +101,12 @@ class VirtualNetwork:
 
 class _Plug:
     def __init__(self, network: VirtualNetwork, stack: Stack) -> None:
-        self._network, self._station = network, stack
+        self._network, self._stack = network, stack
 
     def send(self, interface: int, link: int, frame: bytes) -> bool:
-        self._network.carry(self._station, interface, link, frame)
+        self._network.carry(self._stack, interface, link, frame)
         return True
 
     def start(self, job: Job) -> None:
-        network, stack = self._network, self._station
+        network, stack = self._network, self._stack
         network.at(network.now, lambda: stack.job_done(job, job.work(), network.now), stack)

@@ -1,11 +1,13 @@
 """One message is one msgpack array in one frame: [link, version, kind, run, round, fields]."""
 
+from struct import Struct
 from typing import Any, get_origin
 
 import msgpack
 import numpy as np
 
 from common.game.network import Array
+from common.game.per_cell import PerCell
 from common.wire.messages import KINDS, MOST_WATTS, Envelope, Refuse
 
 VERSION = 1
@@ -20,6 +22,7 @@ _FORMS: dict[int, tuple[type, list[Any], Any]] = {
     for number, kind in enumerate(KINDS)
 }
 _MOST_ITEMS = 1_000_000
+_ONE_FLOAT = Struct("<d")
 _new: Any = tuple.__new__  # Skips the named tuples' constructors, which are written in Python.
 
 
@@ -94,8 +97,10 @@ def link_of_topic(prefix: bytes) -> int | None:
     return int.from_bytes(prefix[2:], "big") if is_own else None
 
 
-def pack_floats(array: Array) -> bytes:
-    return array.astype("<f8", copy=False).tobytes()
+def pack_floats(values: Array | float) -> bytes:
+    if isinstance(values, float):
+        return _ONE_FLOAT.pack(values)
+    return values.astype("<f8", copy=False).tobytes()
 
 
 def unpack_floats(data: bytes, count: int, infinite: bool = False) -> Array:
@@ -106,6 +111,13 @@ def unpack_floats(data: bytes, count: int, infinite: bool = False) -> Array:
     if not (array.min() >= 0 and (infinite or array.max() < MOST_WATTS)):
         raise Dropped("invalid")
     return array
+
+
+def unpack_per_cell(data: bytes, cells: int) -> PerCell:
+    """As `unpack_floats`, but the number of a lone cell is a plain float."""
+    if cells == 1 and len(data) == 8 and 0 <= (value := _ONE_FLOAT.unpack(data)[0]) < MOST_WATTS:
+        return value
+    return unpack_floats(data, cells)
 
 
 def packed_floats_size(count: int) -> int:

@@ -49,7 +49,7 @@ def test_its_reports_are_those_of_the_codec(latest):
         b"",
     ],
 )
-def test_anything_else_is_left_to_the_station(frame):
+def test_anything_else_is_left_to_the_stack(frame):
     done, written = answer(5, [frame])
     assert (done.answered, done.unhandled, written) == (0, frame, [])
 
