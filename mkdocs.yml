@@ -60,6 +60,7 @@ plugins:
           paths: [.]
           options:
             docstring_style: google
+            docstring_section_style: list
             preload_modules: [common, hbs_node]
             heading_level: 3
             members_order: source
