@@ -74,7 +74,8 @@ def test_every_link_leads_somewhere(page):
         target = page.parent / file if file else page
         assert target.exists(), file
         if anchor:
-            assert f"# {anchor.replace('-', ' ')}\n" in target.read_text().lower(), anchor
+            text = target.read_text().lower().replace("`", "")
+            assert f"# {anchor.replace('-', ' ')}\n" in text, anchor
 
 
 def test_the_reference_names_every_option_public_name_and_result_key():
