@@ -18,6 +18,7 @@ import numpy as np
 
 import femtobed
 from benchmarks.clusters import dense_slots, ours, peer, weighed
+from benchmarks.growth import million
 from benchmarks.rows import Row, faster, in_turns, ms, seconds_each, slower
 from benchmarks.workload import network
 
@@ -105,7 +106,9 @@ def startup() -> Iterator[Row]:
     yield slower("`femtobed --help`, to importing numpy, zmq and click", own, other, 1.5)
 
 
-PARTS = {part.__name__: part for part in (hundred, thousand, dense, solver, growth, startup)}
+PARTS = {
+    part.__name__: part for part in (hundred, thousand, dense, solver, growth, million, startup)
+}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(PARTS):

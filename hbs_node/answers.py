@@ -13,7 +13,7 @@ from common.game.followers import MAX_SLOTS
 from common.game.network import Array
 from common.game.per_cell import PerCell
 from common.protocol.events import BlockEarnings
-from common.wire.codec import pack_floats
+from common.wire.codec import make, pack_floats
 from common.wire.messages import (
     SETTLED,
     Commit,
@@ -50,11 +50,15 @@ class Answers:
         self._cells.agree(terms.pricing, terms.precision, terms.dense, Feature.ROUGH in features)
 
     def to(self, request: Message) -> Procedure:
+        if type(request) is Price and request.block == self.block:
+            return self._to_price(request.price)
+        return self._to_other(request)
+
+    def _to_other(self, request: Message) -> Procedure:
         match request:
-            case Price():
-                if request.block != self.block:
-                    yield from self._sound(request.block, cross=False)
-                return (yield from self._to_price(request.price))
+            case Price(base, block):
+                yield from self._sound(block, cross=False)
+                return (yield from self._to_price(base))
             case Survey(block, cross):
                 cross_gain = yield from self._sound(block, cross)
                 own = self._cells.own
@@ -80,7 +84,7 @@ class Answers:
 
     def _to_price(self, base: float) -> Procedure:
         if self._feedback == "quoted" or not self._oracle:
-            report = Report(*self._cells.quote(base))
+            report = make(Report, self._cells.quote(base))
             if self._feedback != "quoted":
                 self._cells.transmit()
             return report
@@ -101,7 +105,7 @@ class Answers:
     ) -> Generator[Transmit, tuple[PerCell, int], int]:
         """Transmit for one slot, and give the flags of all the cells that shared it."""
         if self._oracle:
-            heard, flags = yield Transmit(phase, slot, self._cells.packed_powers(), flags)
+            heard, flags = yield make(Transmit, (phase, slot, self._cells.packed_powers(), flags))
             if self._dense:
                 self._cells.hear(heard)
         return flags

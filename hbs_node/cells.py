@@ -70,7 +70,7 @@ class Cells:
 
     def plain_answer(self) -> Answer | None:
         """The quote as a function of the price, if it depends on nothing else."""
-        return None if self._dense or self._responses else self._demand.answer
+        return None if self._dense or self._responses else self._demand.answer()
 
     def quote(self, base: float) -> tuple[float, int]:
         """The interference that they would cause next, and their flags."""

@@ -4,11 +4,12 @@ from math import inf
 
 import numpy as np
 
-from common.game.followers import best_response, is_pinned, transmits
+from common.game.followers import NEGLIGIBLE_SINR, best_response, is_pinned, transmits
 from common.game.network import Array, Network
 from common.game.per_cell import PerCell, every, per_cell, total
 from common.game.pricing import weights
-from common.wire.messages import PINNED, SETTLED
+from common.protocol.machine import Answer
+from common.wire.messages import BOTH, PINNED, SETTLED
 from hbs_node.response import Responses
 
 
@@ -42,10 +43,26 @@ class Demand:
             return per_cell(self._responses.bought(self._own, heard, self._asked(base)))
         return best_response(self._weight, base, self.floor, self._cap)
 
-    def answer(self, base: float) -> tuple[float, int]:
-        """The sum of `at` and its flags."""
-        bought = self.at(base)
-        return total(bought), SETTLED | self.pinned(bought)
+    def answer(self) -> Answer:
+        """The sum of `at` and its flags, as a function for the fast path."""
+
+        def answer(base: float) -> tuple[float, int]:
+            bought = self.at(base)
+            return total(bought), SETTLED | self.pinned(bought)
+
+        if len(self._own) > 1:
+            return answer
+        weight, floor, cap, settled = self._weight, self.floor, self._cap, SETTLED
+        negligible = NEGLIGIBLE_SINR * floor
+
+        def lone_answer(base: float) -> tuple[float, int]:
+            """`best_response` and `is_pinned` in one call, since each more slows the round."""
+            wanted = weight / base - floor
+            if negligible < wanted < cap:
+                return wanted, settled
+            return min(max(wanted, 0.0), cap), BOTH
+
+        return lone_answer
 
     def pinned(self, best: PerCell) -> int:
         """That bit of the flags, for this best response."""

@@ -7,7 +7,7 @@ from common.game.network import Network
 from common.protocol.events import BlockEarnings, HbsFinished, Notice
 from common.protocol.lease import Lease
 from common.protocol.machine import FastPath, Machine, Output
-from common.wire.codec import Dropped, unpack_floats, unpack_per_cell
+from common.wire.codec import Dropped, make, unpack_floats, unpack_per_cell
 from common.wire.messages import (
     AIR,
     BACKHAUL,
@@ -144,7 +144,7 @@ class Hbs(Machine):
 
     def _envelope(self, interface: int, message: Message) -> Envelope:
         round_ = _FEATURES.as_round() if type(message) is Hello else self.round
-        return Envelope(interface, self._link, self._run, round_, message)
+        return make(Envelope, (interface, self._link, self._run, round_, message))
 
     def _dated(self, earnings: BlockEarnings) -> BlockEarnings:
         """A block's figures count only if they are of its last round."""
@@ -225,13 +225,13 @@ class Hbs(Machine):
 
     def _request(self, envelope: Envelope) -> Output:
         _, _, _, round_, request = envelope
-        step = round_, _phase_of(request)
-        if step == (self.round, self._phase):
+        step, latest = (round_, _phase_of(request)), (self.round, self._phase)
+        if step == latest:
             if self._answer is None:
                 raise Dropped("duplicate")
             self._repairs += 1
             return [self._envelope(BACKHAUL, self._answer)]
-        if step < (self.round, self._phase) or not self._mbs.welcomed:
+        if step < latest or not self._mbs.welcomed:
             raise Dropped("stale")
         if type(request) is Tariff:
             prices = unpack_floats(request.prices, len(self._names), infinite=True)

@@ -10,7 +10,7 @@ from common.game.network import Indices
 from common.game.per_cell import PerCell, per_cell
 from common.protocol.events import Notice, OracleFinished, SlotsEnded
 from common.protocol.machine import Machine, Output
-from common.wire.codec import Dropped, pack_floats, unpack_per_cell
+from common.wire.codec import Dropped, make, pack_floats, unpack_per_cell
 from common.wire.messages import (
     AIR,
     BOTH,
@@ -74,7 +74,7 @@ class Oracle(Machine):
 
     def receive(self, envelope: Envelope, now: float) -> Output:
         _, link, run, round_, message = envelope
-        if isinstance(message, Hello):
+        if type(message) is Hello:
             return self._hello(envelope, message, now)
         if run != self._run:
             raise Dropped("other run")
@@ -113,7 +113,7 @@ class Oracle(Machine):
         return OracleFinished(failure=self.failure, faded_gains=faded)
 
     def _to(self, link: int, round_: int, message: Message) -> Envelope:
-        return Envelope(AIR, link, self._run, round_, message)
+        return make(Envelope, (AIR, link, self._run, round_, message))
 
     def _hello(self, envelope: Envelope, hello: Hello, now: float) -> Output:
         link, from_mbs = envelope.link, seat_of(envelope.link) == MBS_SEAT
@@ -195,8 +195,8 @@ class Oracle(Machine):
             if self._measure and self._mbs is not None:
                 output.append(self._to(self._mbs, round_, Measurement(total, self._flags)))
         for link, cells in groups.items():
-            reply = Heard(phase, slot, pack_floats(heard[cells]), self._flags)
-            output.append(Envelope(AIR, link, self._run, round_, reply))
+            reply = make(Heard, (phase, slot, pack_floats(heard[cells]), self._flags))
+            output.append(self._to(link, round_, reply))
         return output
 
     def _abandon(self, round_: int) -> Output:

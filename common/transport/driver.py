@@ -65,10 +65,12 @@ class ZmqDriver:
                 self._bind(stack.hub)
             while not machine.finished:
                 now = monotonic()
-                if now >= stack.deadline:
-                    self._on_timer(now)
-                else:
+                if now < stack.deadline:
                     self._wait(now)
+                elif now < machine.deadline:  # An emulated delay has ended.
+                    stack.tick(now)
+                else:
+                    self._on_timer(now)
             self._cpu.mark(machine.round)
             finished = stack.summary()
             finished.cpu = self._cpu.summary()
@@ -101,10 +103,9 @@ class ZmqDriver:
         self._record(event)
 
     def _on_timer(self, now: float) -> None:
-        if now >= self._stack.machine.deadline:  # Else only an emulated delay has ended.
-            self._on_wake()
-            for spoke in self._spokes.values():
-                spoke.check_handshake()
+        self._on_wake()
+        for spoke in self._spokes.values():
+            spoke.check_handshake()
         self._stack.tick(now)
 
     def _wait(self, now: float) -> None:
@@ -118,18 +119,18 @@ class ZmqDriver:
         elif machine.round and (fast_path := stack.fast_path()):
             self._take_fast_path(fast_path, now)
         else:
-            self._read(BACKHAUL, seconds)
+            self._read(seconds)
 
-    def _read(self, interface: int, seconds: float) -> None:
-        """Wait for a frame from one hub. That takes fewer system calls than a poll and a read."""
-        spoke = self._spokes[interface]
+    def _read(self, seconds: float) -> None:
+        """Wait for a frame from the MBS. That takes fewer system calls than a poll and a read."""
+        spoke = self._spokes[BACKHAUL]
         spoke.wait_at_most(_LONG_READ_MS if seconds > _LONG_READ_MS / 1000 else int(1000 * seconds))
         try:
             frame = spoke.inbox.recv()
         except zmq.Again:
             self._on_wake()
         else:
-            self._stack.receive(interface, frame, monotonic())
+            self._stack.receive(BACKHAUL, frame, monotonic())
 
     def _take_fast_path(self, fast_path: FastPath, now: float) -> None:
         """A blocking read takes fewer system calls than a poll. Its timeout is set once, so it can

@@ -178,7 +178,7 @@ class Stack:
         self._tally[envelope[0], type(envelope[4]), "received", size] += 1
         if output:
             self._carry_out(output)
-        else:
+        elif self.machine.deadline != self.deadline:
             self._set_deadline()
 
     def _carry_out(self, output: Output) -> None:

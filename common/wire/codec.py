@@ -1,7 +1,8 @@
 """One message is one msgpack array in one frame: [link, version, kind, run, round, fields]."""
 
+from collections.abc import Callable, Iterable
 from struct import Struct
-from typing import Any, get_origin
+from typing import Any, TypeVar, get_origin
 
 import msgpack
 import numpy as np
@@ -12,6 +13,7 @@ from common.wire.messages import KINDS, MOST_WATTS, Envelope, Refuse
 
 VERSION = 1
 
+_T = TypeVar("_T")
 _NUMBERS = {kind: number for number, kind in enumerate(KINDS)}
 _FORMS: dict[int, tuple[type, list[Any], Any]] = {
     number: (
@@ -23,7 +25,9 @@ _FORMS: dict[int, tuple[type, list[Any], Any]] = {
 }
 _MOST_ITEMS = 1_000_000
 _ONE_FLOAT = Struct("<d")
-_new: Any = tuple.__new__  # Skips the named tuples' constructors, which are written in Python.
+
+make: Callable[[type[_T], Iterable[Any]], _T] = tuple.__new__  # type: ignore[assignment]
+"""A message or an envelope from all its fields. Their own constructors run Python, and are slow."""
 
 
 class Dropped(Exception):
@@ -69,11 +73,10 @@ def decode(interface: int, frame: bytes) -> Envelope:
     kind, types, valid = _FORMS[number]
     if [*map(type, fields)] != types:
         fields = _with_floats(fields, types)
-    message = _new(kind, fields)
+    message: Any = make(kind, fields)
     if valid and not valid(message):
         raise Dropped("invalid")
-    envelope: Envelope = _new(Envelope, (interface, link, run, round_, message))
-    return envelope
+    return make(Envelope, (interface, link, run, round_, message))
 
 
 def _with_floats(fields: tuple[Any, ...], types: list[type]) -> list[Any]:
