@@ -14,6 +14,7 @@ from common.protocol.settings import Settings
 from common.transport.emulation import Emulator
 from common.transport.stack import Grant, Stack
 from common.wire.messages import AIR, BACKHAUL, MBS_SEAT, make_link
+from common.wire.names import PackedNames
 from deploy.specs import NodeSpec, new_run_id
 from hbs_node.machine import Hbs
 from mbs_node.machine import Mbs
@@ -32,6 +33,7 @@ def assemble(spec: NodeSpec, record: Callable[[Event], None]) -> Stack:
     if backhaul != Backhaul() and hub != AIR:
         emulator = Emulator(backhaul, spec.seed, spec.seat if hub is None else None)
     grants = {key: Grant(seat, tuple(cells)) for key, (seat, cells) in spec.grants.items()}
+    known = spec.cells if spec.role == "mbs" and isinstance(spec.cells, PackedNames) else None
     return Stack(
         machine,
         record,
@@ -40,11 +42,12 @@ def assemble(spec: NodeSpec, record: Callable[[Event], None]) -> Stack:
         largest_frame=spec.largest_frame,
         emulator=emulator,
         grants=grants if spec.keys else None,
+        known_names=known,
     )
 
 
 def _machine(spec: NodeSpec) -> tuple[Machine, int]:
-    known, cells = dict(spec.knowledge), tuple(spec.cells)
+    known, cells = dict(spec.knowledge), spec.cells
     if spec.role == "mbs":
         run, lease = spec.run or new_run_id(), known.pop("lease")
         settings = Settings(**known.pop("settings"))

@@ -21,12 +21,13 @@ from common.protocol.events import (
 from common.transport.address import Address
 from common.transport.driver import Wiring, ZmqDriver
 from common.transport.security import KeyPair
+from common.wire.names import PackedNames
 from deploy.assembly import INTERFACES, assemble
 from deploy.local.packing import pack, unpack
 from deploy.specs import NodeSpec
 
 FAILED = 3
-_LENGTH_BYTES = 8
+LENGTH_BYTES = 8
 
 
 def serve(
@@ -69,19 +70,14 @@ def log(line: str) -> None:
 
 
 def pack_spec(spec: NodeSpec) -> bytes:
-    """The start of a node's input: a length, then the spec. The hubs' addresses follow it."""
-    try:
-        "".join(spec.cells).encode()
-    except UnicodeEncodeError:  # Names go on the wire as UTF-8.
-        spec = replace(spec, cells=[name.encode(errors="replace").decode() for name in spec.cells])
-    packed = pack(vars(spec))
-    return len(packed).to_bytes(_LENGTH_BYTES) + packed
+    """A node's input is the length of this, then this, and then the hubs' addresses."""
+    return pack(vars(replace(spec, cells=PackedNames.of(spec.cells))))
 
 
 def _read_spec() -> NodeSpec | None:
     """None if the input ends early. The spec is unpacked while the addresses are on their way."""
     with os.fdopen(0, "rb", closefd=False) as stdin:
-        length = int.from_bytes(stdin.read(_LENGTH_BYTES))
+        length = int.from_bytes(stdin.read(LENGTH_BYTES))
         packed = stdin.read(length)
         if not length or len(packed) < length:
             return None

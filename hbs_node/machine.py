@@ -1,5 +1,6 @@
 """An HBS as a state machine: it keeps its leases, and answers each request exactly once."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from math import inf
 
@@ -56,7 +57,7 @@ class Hbs(Machine):
 
     def __init__(
         self,
-        names: tuple[str, ...],
+        names: Sequence[str],
         own: Network,
         link: int,
         run: int = 0,

@@ -1,5 +1,6 @@
 """Which links speak for which cells, and until when."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, reduce
@@ -11,12 +12,11 @@ from common.errors import listing
 from common.game.network import Indices
 from common.wire.codec import Dropped
 from common.wire.messages import Feature, Hello
+from common.wire.names import PackedNames
 
 _GUARD = 1.1
 """The MBS outwaits a lease by this factor, for clock drift and for a cell's late timer."""
 _MOST_APPLICANTS = 10_000
-_MOST_SCANS = 16
-"""Scanning the names this often costs about as much as indexing them once."""
 
 
 class Refusal(Exception):
@@ -39,7 +39,7 @@ class Member:
 class Members:
     """Applicants become members with a Ping, once nobody else holds any of their cells."""
 
-    def __init__(self, names: tuple[str, ...], lease: float) -> None:
+    def __init__(self, names: Sequence[str], lease: float) -> None:
         self._names = names
         self._holder = np.zeros(len(names), dtype=np.int64)
         self._applicants: dict[int, Member] = {}
@@ -90,7 +90,7 @@ class Members:
             member.expires = now + self.wait
 
     def missing(self) -> list[str]:
-        return [self._names[i] for i in np.flatnonzero(self._holder == 0).tolist()]
+        return self._names_at(np.flatnonzero(self._holder == 0))
 
     def complete(self) -> bool:
         return bool(self._holder.all())
@@ -102,15 +102,17 @@ class Members:
         return reduce(and_, (member.features for member in self.links.values()))
 
     def names_of(self, member: Member) -> list[str]:
-        return [self._names[i] for i in member.cells.tolist()]
+        return self._names_at(member.cells)
 
-    def _positions(self, cells: tuple[str, ...]) -> Indices:
+    def _names_at(self, cells: Indices) -> list[str]:
+        return [self._names[i] for i in cells.tolist()]
+
+    def _positions(self, cells: Sequence[str]) -> Indices:
         """Where these cells stand in the scenario. A large group is usually one unbroken range."""
-        if cells and len(cells) * _MOST_SCANS >= len(self._names):
-            with suppress(ValueError):
-                start = self._names.index(cells[0])
-                if self._names[start : start + len(cells)] == cells:
-                    return np.arange(start, start + len(cells))
+        if isinstance(cells, PackedNames) and isinstance(self._names, PackedNames):
+            start = self._names.find(cells)
+            if start is not None:
+                return np.arange(start, start + len(cells))
         index = self._index
         if cells:
             with suppress(KeyError):

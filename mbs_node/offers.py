@@ -4,7 +4,7 @@ Each is a procedure: it yields a request, and is resumed with the cells' answers
 """
 
 import math
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
@@ -28,7 +28,7 @@ class Market:
     """All that the MBS starts with."""
 
     limit: float
-    cells: tuple[str, ...]
+    cells: Sequence[str]
     dense: bool = False
     cross_interference_bound: float | None = None
 

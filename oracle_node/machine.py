@@ -1,5 +1,6 @@
 """The oracle as a state machine: it closes a slot when every link on the roster has transmitted."""
 
+from collections.abc import Sequence
 from math import inf
 
 import numpy as np
@@ -47,7 +48,7 @@ class Oracle(Machine):
 
     def __init__(
         self,
-        names: tuple[str, ...],
+        names: Sequence[str],
         channel: ChannelGains,
         correlation: float,
         seed: int,

@@ -5,6 +5,7 @@ the moment it *received* it. So the hub always outwaits the node, whatever the d
 clocks are compared.
 """
 
+from collections.abc import Sequence
 from math import inf
 
 from common.wire.codec import Dropped
@@ -18,7 +19,7 @@ _RETRIES_PER_LEASE = 20
 class Lease:
     """Hello until welcomed, then Ping until renewed, and again before it runs out."""
 
-    def __init__(self, cells: tuple[str, ...], duration: float = inf) -> None:
+    def __init__(self, cells: Sequence[str], duration: float = inf) -> None:
         self._cells, self.duration = cells, duration
         self._serial = 0
         self.start_over()

@@ -8,7 +8,7 @@ from common.protocol.events import Event, Finished, Notice, RoundEnded
 from common.protocol.machine import FastPath, Job, Machine, Output
 from common.transport.counters import HANDSHAKE, STRAY_COPY, UNREADABLE, TrafficCounter
 from common.transport.emulation import Emulator
-from common.wire.codec import VERSION, Dropped, Encoder, OtherVersion, decode
+from common.wire.codec import VERSION, Dropped, Encoder, OtherVersion, decode, decode_known_hello
 from common.wire.messages import (
     BACKHAUL,
     EVERYONE,
@@ -20,8 +20,10 @@ from common.wire.messages import (
     Report,
     seat_of,
 )
+from common.wire.names import PackedNames
 
 _MOST_EARLY_HELLOS = 10_000
+_LARGE_HELLO_BYTES = 2**16
 
 
 class Grant(NamedTuple):
@@ -58,7 +60,9 @@ class Stack:
         largest_frame: int,
         emulator: Emulator | None = None,
         grants: Mapping[str, Grant] | None = None,
+        known_names: PackedNames | None = None,
     ) -> None:
+        self._known_names = known_names
         self.machine, self.record, self.hub, self.link = machine, record, hub, link
         self.largest_frame, self._emulator, self._grants = largest_frame, emulator, grants
         self._encode = Encoder().encode
@@ -79,7 +83,11 @@ class Stack:
         try:
             if size > self.largest_frame:
                 raise Dropped("oversize")
-            envelope = decode(interface, frame)
+            if size > _LARGE_HELLO_BYTES and self._known_names:
+                hello = decode_known_hello(interface, frame, self._known_names)
+                envelope = hello or decode(interface, frame)
+            else:
+                envelope = decode(interface, frame)
         except Dropped as dropped:
             self._unreadable(interface, size, dropped)
             return
@@ -141,7 +149,9 @@ class Stack:
         link, message = envelope.link, envelope.message
         if self._grants is not None:
             grant = self._grants.get(key or "")
-            claims_other_cells = grant and type(message) is Hello and message.cells != grant.cells
+            claims_other_cells = (
+                grant and type(message) is Hello and tuple(message.cells) != grant.cells
+            )
             if grant is None or grant.seat != seat_of(link) or claims_other_cells:
                 self._drop(envelope, size, "forged")
                 return True

@@ -9,16 +9,19 @@ import numpy as np
 
 from common.game.network import Array
 from common.game.per_cell import PerCell
-from common.wire.messages import KINDS, MOST_WATTS, Envelope, Refuse
+from common.wire.messages import KINDS, MOST_WATTS, Envelope, Hello, Refuse
+from common.wire.names import PackedNames
 
 VERSION = 1
 
 _T = TypeVar("_T")
+_EMPTY_ARRAY = b"\x90"
+_HELLO_HEAD_BYTES = 64
 _NUMBERS = {kind: number for number, kind in enumerate(KINDS)}
 _FORMS: dict[int, tuple[type, list[Any], Any]] = {
     number: (
         kind,
-        [get_origin(field) or field for field in kind.__annotations__.values()],
+        [tuple if get_origin(field) else field for field in kind.__annotations__.values()],
         getattr(kind, "valid", None),
     )
     for number, kind in enumerate(KINDS)
@@ -51,6 +54,9 @@ class Encoder:
 
     def encode(self, envelope: Envelope) -> bytes:
         _, link, run, round_, message = envelope
+        if type(message) is Hello and isinstance(message.cells, PackedNames):
+            head = self.encode(envelope._replace(message=Hello(message.serial, ())))
+            return head.removesuffix(_EMPTY_ARRAY) + message.cells.as_array()
         frame: bytes = self._pack((link, VERSION, _NUMBERS[type(message)], run, round_, message))
         return frame
 
@@ -77,6 +83,25 @@ def decode(interface: int, frame: bytes) -> Envelope:
     if valid and not valid(message):
         raise Dropped("invalid")
     return make(Envelope, (interface, link, run, round_, message))
+
+
+def decode_known_hello(interface: int, frame: bytes, known: PackedNames) -> Envelope | None:
+    """A Hello for one range of the known names, which stay packed. None for any other frame."""
+    head = msgpack.Unpacker(max_buffer_size=_HELLO_HEAD_BYTES, read_size=_HELLO_HEAD_BYTES)
+    head.feed(frame[:_HELLO_HEAD_BYTES])
+    try:
+        for _ in range(head.read_array_header() - 1):
+            head.skip()
+        head.read_array_header()
+        head.skip()
+        envelope = decode(interface, frame[: head.tell()] + _EMPTY_ARRAY)
+        size = head.read_array_header()
+    except (ValueError, msgpack.UnpackException, Dropped):
+        return None
+    cells = PackedNames(size, frame[head.tell() :])
+    if type(envelope.message) is not Hello or known.find(cells) is None:
+        return None
+    return envelope._replace(message=Hello(envelope.message.serial, cells))
 
 
 def _with_floats(fields: tuple[Any, ...], types: list[type]) -> list[Any]:

@@ -4,6 +4,7 @@ They are named tuples, which are as immutable as frozen dataclasses and several 
 make. `valid` holds what a field's type cannot say; the codec calls it on receipt.
 """
 
+from collections.abc import Sequence
 from enum import IntEnum, IntFlag
 from typing import NamedTuple, TypeAlias
 
@@ -30,10 +31,10 @@ class Hello(NamedTuple):
     """A node asks to join, or to join again, for these cells."""
 
     serial: int
-    cells: tuple[str, ...]
+    cells: Sequence[str]
 
     def valid(self) -> bool:
-        named = all(type(cell) is str for cell in self.cells)
+        named = set(map(type, self.cells)) <= {str}
         return named and self.serial > 0 and len(set(self.cells)) == len(self.cells)
 
 

@@ -52,9 +52,6 @@ def assign_cells(inventory: Inventory, game: Game, settings: Settings) -> Assign
     return Assignment(inventory, [group for group, _ in placed], [host for _, host in placed])
 
 
-lay_out = assign_cells
-
-
 def _cells_by_host(inventory: Inventory, game: Game) -> dict[LabHost, Indices]:
     index = {name: i for i, name in enumerate(game.names)}
     holder: dict[str, str] = {}

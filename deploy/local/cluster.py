@@ -31,7 +31,7 @@ from deploy.local.control import (
 )
 from deploy.local.hosts import Location
 from deploy.local.packing import Stream, pack
-from deploy.node import pack_spec
+from deploy.node import LENGTH_BYTES, pack_spec
 from deploy.observer import Observer, Placement
 from deploy.specs import NodeSpec
 
@@ -89,9 +89,11 @@ class Cluster:
         return [node for node in self.nodes.values() if node.host == host]
 
     def send_spec(self, node: NodeProcess, packed: bytes) -> None:
+        send = self.connections[node.host].send
+        send(WriteInput(node.spec.id, len(packed).to_bytes(LENGTH_BYTES), then_close=False))
         for start in range(0, len(packed), _PART_BYTES):
             part = memoryview(packed)[start : start + _PART_BYTES]
-            self.connections[node.host].send(WriteInput(node.spec.id, part, then_close=False))
+            send(WriteInput(node.spec.id, part, then_close=False))
 
     def send_addresses(self, node: NodeProcess) -> None:
         """The last thing that a node needs. The hubs that it dials must be listening."""

@@ -38,9 +38,6 @@ def local_host() -> Host:
     return Host("localhost", [sys.executable, *SUPERVISOR_ARGUMENTS])
 
 
-local_site = local_host
-
-
 @contextmanager
 def uninterrupted() -> Iterator[None]:
     """Put Ctrl-C and its like off, for a step that must not be left half done."""

@@ -8,13 +8,15 @@ import msgpack
 import numpy as np
 
 from common.protocol import events
+from common.wire.names import PackedNames
 from deploy.local import control
 
+_MANY = 1_000
 _ANY_TEXT = "surrogatepass"
 """Keeps a file name that is not UTF-8 as it is."""
 _CLASSES: dict[str, Any] = {
     name: kind for name, kind in (vars(events) | vars(control)).items() if is_dataclass(kind)
-}
+} | {"PackedNames": PackedNames}
 """Only these are ever made from what another process sends."""
 
 
@@ -48,12 +50,18 @@ def _to_plain(value: Any) -> dict[str, Any]:
     if type(value).__name__ in _CLASSES:
         return {"class": type(value).__name__, "fields": vars(value)}
     floats = np.ascontiguousarray(value, "<f8")
-    return {"float64": floats.reshape(-1).data, "shape": floats.shape}
+    flat = floats.reshape(-1)
+    bits = flat.view("<u8")
+    if len(flat) > _MANY and (bits == bits[0]).all():  # As noise and peak powers often are.
+        return {"all equal": float(flat[0]), "shape": floats.shape}
+    return {"float64": flat.data, "shape": floats.shape}
 
 
 def _from_plain(mapping: dict[str, Any]) -> Any:
     if "class" in mapping:
         return _CLASSES[mapping["class"]](**mapping["fields"])
+    if "all equal" in mapping:
+        return np.full(mapping["shape"], mapping["all equal"])
     if "float64" in mapping:
         return np.frombuffer(mapping["float64"], "<f8").reshape(mapping["shape"])
     return mapping

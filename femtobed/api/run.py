@@ -16,9 +16,9 @@ from common.game.network import Indices
 from common.protocol.settings import Settings
 from deploy.in_process import VirtualCluster
 from deploy.lab.inventory import load_inventory
-from deploy.lab.placement import lay_out
+from deploy.lab.placement import assign_cells
 from deploy.limits import check_descriptors, hard_descriptor_limit
-from deploy.local.hosts import Location, local_site, uninterrupted
+from deploy.local.hosts import Location, local_host, uninterrupted
 from deploy.local.launcher import Redirect, launch
 from deploy.specs import NodeSpec, even_groups, new_run_id, node_specs
 from femtobed.api.options import RunOptions, make_settings, spell_out_options
@@ -77,10 +77,10 @@ def run(
         if in_process:
             raise InputError("An in-process run has no hosts. Drop in_process or the inventory.")
         settings = make_settings(scenario, {"secure": True, **options}, in_process)
-        layout = lay_out(load_inventory(inventory), game_of(scenario), settings)
+        assignment = assign_cells(load_inventory(inventory), game_of(scenario), settings)
         facts = {"driver": "lab", "inventory": Path(inventory).absolute()}
-        drive = _launching(layout.locations, settings)
-        return run_cluster(scenario, settings, layout.groups, drive, facts, out, progress)
+        drive = _launching(assignment.locations, settings)
+        return run_cluster(scenario, settings, assignment.groups, drive, facts, out, progress)
 
     settings = make_settings(scenario, options, in_process)
     groups = even_groups(np.arange(len(scenario)), settings.hbs_processes(len(scenario)))
@@ -105,7 +105,7 @@ _thread_pools = cache(ThreadpoolController)
 
 
 def locally(settings: Settings, redirect: Redirect | None = None) -> Drive:
-    return _launching(lambda specs: [Location(local_site())] * len(specs), settings, redirect)
+    return _launching(lambda specs: [Location(local_host())] * len(specs), settings, redirect)
 
 
 def _launching(

@@ -7,7 +7,7 @@ from typing import Any
 
 from common.errors import InputError
 from deploy.lab.inventory import load_inventory
-from deploy.lab.placement import lay_out
+from deploy.lab.placement import assign_cells
 from deploy.lab.services import verify_units, write_services
 from deploy.specs import node_specs
 from femtobed.api.options import make_settings
@@ -21,11 +21,11 @@ def write_deployment(
 ) -> tuple[list[Path], bool]:
     """Gives the units, and whether systemd has checked them."""
     settings = replace(make_settings(scenario, options, in_process=False), secure=True)
-    layout = lay_out(load_inventory(inventory), game_of(scenario), settings)
+    assignment = assign_cells(load_inventory(inventory), game_of(scenario), settings)
     actual, node_settings = inputs_for_nodes(scenario, settings)
-    specs = node_specs(game_of(actual), node_settings, layout.groups)
+    specs = node_specs(game_of(actual), node_settings, assignment.groups)
     try:
-        units = write_services(specs, layout, claim_folder(out, "deployment"))
+        units = write_services(specs, assignment, claim_folder(out, "deployment"))
     except OSError as error:
         raise InputError(f"{out}: {error.strerror}. Choose another --out.") from None
     return units, verify_units(units)

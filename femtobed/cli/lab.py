@@ -63,13 +63,13 @@ def check(inventory: Path, scenario: str | None) -> None:
     from common.protocol.settings import Settings
     from deploy.lab.check import check
     from deploy.lab.inventory import load_inventory
-    from deploy.lab.placement import lay_out
+    from deploy.lab.placement import assign_cells
     from femtobed.api.solve import resolve
     from femtobed.scenarios.model import game_of
 
     hosts = load_inventory(inventory)
     if scenario is not None:
-        lay_out(hosts, game_of(resolve(scenario)), Settings())
+        assign_cells(hosts, game_of(resolve(scenario)), Settings())
     _report(check(hosts))
 
 

@@ -57,3 +57,15 @@ def test_a_member_holds_its_cells_in_the_order_of_its_hello(rows):
 def test_a_large_group_with_one_unknown_cell_is_refused(cells):
     with pytest.raises(Refusal, match="no cell named 'shed'"):
         Members(NAMES, lease=1).hello(7, Hello(1, cells), Feature(0), now=0)
+
+
+def test_many_cells_with_their_own_names_reach_the_closed_form():
+    gains = np.random.default_rng(0).uniform(0.01, 1, 20_000)
+    names = [f"flat {i:x}" for i in range(len(gains))]
+    scenario = femtobed.Scenario(
+        interference_limit=5e3, noise=1, gain_to_mbs=gains, gain_to_hbs=1, names=names
+    )
+    result = femtobed.run(scenario, processes=2)
+    assert result.status == "converged"
+    error = (result.powers - femtobed.solve(scenario).powers) * gains
+    assert np.abs(error).sum() < 1e-4 * scenario.interference_limit

@@ -1,6 +1,7 @@
 """Arbitrary messages and frames, most of them close enough to valid ones to get far."""
 
 import struct
+from collections.abc import Sequence
 
 import msgpack
 from hypothesis import strategies as st
@@ -15,7 +16,7 @@ _FIELDS = {
     str: st.sampled_from(["uniform", "nonuniform", "quoted", "measured", "failed", ""]),
     bytes: st.binary(max_size=9)
     | st.lists(_numbers, max_size=8).map(lambda xs: struct.pack(f"<{len(xs)}d", *xs)),
-    tuple[str, ...]: st.lists(st.sampled_from(["cell1", "cell2", "x"]), max_size=3).map(tuple),
+    Sequence[str]: st.lists(st.sampled_from(["cell1", "cell2", "x"]), max_size=3).map(tuple),
     tuple[int, ...]: st.lists(st.integers(0, 2**32), max_size=3).map(tuple),
 }
 
