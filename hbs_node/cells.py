@@ -8,7 +8,6 @@ from common.game.damping import Damping
 from common.game.followers import is_settled, rough_precision
 from common.game.network import Array, Network, payments
 from common.game.per_cell import PerCell, every, per_cell, total, where
-from common.protocol.machine import Answer
 from common.wire.codec import pack_floats
 from common.wire.messages import SETTLED
 from hbs_node.demand import Demand
@@ -21,7 +20,12 @@ class Purchase:
 
     demand: Demand
     base: float
-    bought: PerCell
+    amounts: PerCell | None = None
+    """None stands for exactly the demand at that price, which is worked out only if needed."""
+
+    @property
+    def bought(self) -> PerCell:
+        return self.demand.at(self.base) if self.amounts is None else self.amounts
 
 
 class Cells:
@@ -44,11 +48,11 @@ class Cells:
         self.hear(self._demand.heard)
 
     def fall_silent(self) -> None:
-        self.on_air: Purchase | None = None
         self._quote: Purchase | None = None
         self._last_price: float | None = None
         self._damping.reset()
         self.hear(self._zeros)
+        self.on_air = Purchase(self._demand, np.inf, self._zeros)
 
     def fade(self, gain_to_mbs: Array, direct_gain: Array) -> None:
         """Begin a block with these gains."""
@@ -62,22 +66,23 @@ class Cells:
         self._demand = Demand(
             self.own, self._each, interference, self._pricing, self._tariff, self._responses
         )
+        self.plain_answer = None if self._dense or self._responses else self._demand.answer()
+        """The quote as a function of the price, if it depends on nothing else."""
 
     def new_price(self, base: float) -> None:
         rough = rough_precision(self._last_price, base) if self._settles_roughly else 0.0
         self._precision, self._last_price = max(self._finest, rough), base
         self._damping.reset()
 
-    def plain_answer(self) -> Answer | None:
-        """The quote as a function of the price, if it depends on nothing else."""
-        return None if self._dense or self._responses else self._demand.answer()
-
     def quote(self, base: float) -> tuple[float, int]:
         """The interference that they would cause next, and their flags."""
         demand, settled = self._demand, True
+        if self.plain_answer:
+            self._quote = Purchase(demand, base)
+            return self.plain_answer(base)
         following = best = demand.at(base)
         if self._dense:
-            now, cap = self._bought(), self._each.cap
+            now, cap = self.on_air.bought, self._each.cap
             self._move = now, best
             each = is_settled(now, best, demand.floor, self._precision)
             following = where(each & (best >= cap), cap, self._damping.towards(now, best, cap))
@@ -88,11 +93,12 @@ class Cells:
     def cut(self) -> None:
         """Go to the quote wherever that is lower."""
         assert self._quote is not None
-        lower = per_cell(np.minimum(self._bought(), self._quote.bought))
-        self.on_air = self.last = replace(self._quote, bought=lower)
+        lower = per_cell(np.minimum(self.on_air.bought, self._quote.bought))
+        self.on_air = self.last = replace(self._quote, amounts=lower)
 
     def transmit(self) -> None:
         """Go to the quote."""
+        assert self._quote is not None
         if self._dense:
             self._damping.learn(*self._move)
         self.on_air = self.last = self._quote
@@ -102,15 +108,15 @@ class Cells:
         return self._quote.demand.peak_price(self._quote.base, self._quote.bought, everyone)
 
     def reserve_price(self, more: float) -> float:
-        return self._demand.reserve_price(self._bought() + more)
+        return self._demand.reserve_price(self.on_air.bought + more)
 
     def powers(self) -> Array:
         """The powers on the air now."""
-        return self.own.powers(self._bought())
+        return self.own.powers(self.on_air.bought)
 
     def packed_powers(self) -> bytes:
         """The same, as a Transmit carries them."""
-        return pack_floats(self._each.powers(self._bought()))
+        return pack_floats(self._each.powers(self.on_air.bought))
 
     def outcome(self) -> tuple[Array, Array]:
         """The prices and powers of the last transmission."""
@@ -131,6 +137,3 @@ class Cells:
         self.own, self._each = own, Network(*map(per_cell, figures))
         self.last = None
         self.fall_silent()
-
-    def _bought(self) -> PerCell:
-        return self._zeros if self.on_air is None else self.on_air.bought

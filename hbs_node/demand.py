@@ -44,7 +44,7 @@ class Demand:
         return best_response(self._weight, base, self.floor, self._cap)
 
     def answer(self) -> Answer:
-        """The sum of `at` and its flags, as a function for the fast path."""
+        """The sum of `at` and its flags, as a function of the base price."""
 
         def answer(base: float) -> tuple[float, int]:
             bought = self.at(base)

@@ -126,7 +126,7 @@ class Hbs(Machine):
         return output
 
     def fast_path(self) -> FastPath | None:
-        answer = self.cells.plain_answer()
+        answer = self.cells.plain_answer
         slack = (self._mbs.expires - self.deadline) / 4  # A Ping may be late, but silence may not.
         if answer is None or self._oracle or not self._mbs.held or slack <= 0:
             return None

@@ -113,10 +113,10 @@ class ZmqDriver:
         stack, machine = self._stack, self._stack.machine
         self._cpu.mark(machine.round)
         seconds = stack.deadline - now
-        if len(self._polled) != 1 or seconds < 0.001:
-            self._poll(seconds)
         # The first price takes the long way, which starts the account of processor time.
-        elif machine.round and (fast_path := stack.fast_path()):
+        if len(self._polled) != 1 or not machine.round or seconds < 0.001:
+            self._poll(seconds)
+        elif fast_path := stack.fast_path():
             self._take_fast_path(fast_path, now)
         else:
             self._read(seconds)

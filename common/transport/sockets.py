@@ -106,7 +106,8 @@ class Spoke:
     def wait_at_most(self, milliseconds: int) -> None:
         """Limit each blocking read of the inbox. Setting the option is slow, so it is kept."""
         if milliseconds != self._longest_read:
-            self.inbox.rcvtimeo = self._longest_read = milliseconds
+            self._longest_read = milliseconds
+            self.inbox.set(zmq.RCVTIMEO, milliseconds)
 
     def check_handshake(self) -> None:
         """Raise if the hub has turned this node away."""

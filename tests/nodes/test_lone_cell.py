@@ -6,8 +6,10 @@ import struct
 import numpy as np
 import pytest
 
+from common.game.followers import best_response, is_pinned
 from common.game.network import Network
 from common.wire.codec import Dropped, pack_floats, unpack_per_cell
+from common.wire.messages import PINNED, SETTLED
 from hbs_node.cells import Cells
 
 
@@ -44,6 +46,8 @@ def test_cells_alone_transmit_what_they_do_together(pricing, peak):
 
 
 @pytest.mark.parametrize("price", [0.01, 0.4, 0.9999999, 1.0, 50.0])
-def test_the_fast_path_answers_as_a_quote_does(price):
-    cells = Cells(Network(*np.ones((4, 1)), np.array([3.0])))
-    assert cells.plain_answer()(price) == cells.quote(price)
+def test_a_lone_cell_answers_as_the_general_formulas_do(price):
+    ones, cap = np.ones(1), np.array([3.0])
+    bought = best_response(ones, price, ones, cap)
+    expected = bought[0], SETTLED | PINNED * is_pinned(bought, ones, cap)
+    assert Cells(Network(ones, ones, ones, ones, cap)).quote(price) == expected
