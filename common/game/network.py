@@ -8,6 +8,8 @@ from typing import Self, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from common.game.per_cell import where
+
 Array: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
 
@@ -60,7 +62,7 @@ class Network:
     def powers(self, bought: Array) -> Array:
         """The powers that cause the interference `bought`. Rounding never lifts one over P."""
         powers = bought / self.gain_to_mbs
-        return np.where(bought >= self.cap, self.max_power, powers) if self.has_peaks else powers
+        return where(bought >= self.cap, self.max_power, powers) if self.has_peaks else powers
 
     def rates(self, powers: Array, out: Array | None = None) -> Array:
         """log(1 + SINR) of each cell, in nats."""

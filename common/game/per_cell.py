@@ -4,6 +4,7 @@ A call into numpy costs a process that has just woken more than all of one cell'
 the operators and these few functions, a formula is written once and gives the same bits either way.
 """
 
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -27,6 +28,10 @@ def clip(values: PerCell, least: PerCell, most: PerCell) -> PerCell:
     if type(values) is float:
         return least if values < least else most if values > most else values
     return np.minimum(np.maximum(values, least), most)
+
+
+def sqrt(values: PerCell) -> PerCell:
+    return math.sqrt(values) if type(values) is float else np.sqrt(values)
 
 
 def every(condition: PerCell) -> bool:

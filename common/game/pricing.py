@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from common.game.network import Array, Network, payments
+from common.game.per_cell import sqrt
 from common.game.waterfilling import ROUNDING, fill, thresholds
 
 
@@ -31,7 +32,7 @@ class Plan:
 
 def weights(pricing: str, utility: Array, floor: Array) -> Array:
     """The slope a of each cell's demand in the level w."""
-    return utility if pricing == "uniform" else np.sqrt(utility * floor)
+    return utility if pricing == "uniform" else sqrt(utility * floor)
 
 
 def cell_prices(pricing: str, base: float, utility: Array, floor: Array, bought: Array) -> Array:
