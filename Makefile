@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
-# Many tests wait on leases, so there are more workers than cores.
-PYTEST := $(BIN)/pytest --numprocesses 3 --dist worksteal
+# Many tests wait on leases, so there are more workers than cores. Hundreds start Python, and each
+# would compile femtobed anew if bytecode were not kept.
+PYTEST := env -u PYTHONDONTWRITEBYTECODE $(BIN)/pytest --numprocesses 3 --dist worksteal
 
 .PHONY: run test test-long test-lab docs lint bench clean
 .PRECIOUS: .venv/.%
@@ -21,7 +22,7 @@ docs: .venv/.dev
 # Needs root: it builds hosts as network namespaces, each with its own sshd.
 test-lab: .venv/.dev
 	.ci/apt-install iproute2 openssh-client openssh-server nftables
-	$(BIN)/pytest -m lab $(ARGS)
+	$(PYTEST) -m lab $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -30,7 +31,7 @@ lint: .venv/.dev
 	$(BIN)/lint-imports
 
 bench: .venv/.bench
-	$(BIN)/python -m benchmarks $(ARGS)
+	env -u PYTHONDONTWRITEBYTECODE $(BIN)/python -m benchmarks $(ARGS)
 
 clean:
 	rm -rf .venv build dist site

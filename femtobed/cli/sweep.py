@@ -11,7 +11,7 @@ import click
 from click.core import ParameterSource
 
 import femtobed
-from common.errors import ClusterError, InputError
+from common.errors import InputError
 from femtobed.cli.exits import print_problem
 from femtobed.cli.options import numbers, options, options_in, scheme_option
 from femtobed.scenarios.layouts.parameters import LAYOUTS
@@ -78,7 +78,9 @@ def sweep(
     try:
         with progress_line() as progress:
             rows = femtobed.sweep(**given, out=folder, show_dbm=physical, progress=progress)
-    except (KeyboardInterrupt, ClusterError):
+    except InputError:
+        raise
+    except BaseException:  # An interrupt can come out of a library as any error.
         again = shlex.join(["femtobed", *sys.argv[1:], *([] if out else ["--out", str(folder)])])
         click.echo(f"Every finished trial is kept. To resume: {again}", err=True)
         raise

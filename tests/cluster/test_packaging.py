@@ -1,5 +1,6 @@
 """Installs with no network: the dependencies are borrowed from the environment of the tests."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -12,7 +13,8 @@ from tests.support.processes import ROOT, strict_json
 
 
 def quietly(*command, **details):
-    return subprocess.run(command, check=True, capture_output=True, **details).stdout
+    alone = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    return subprocess.run(command, check=True, capture_output=True, env=alone, **details).stdout
 
 
 @pytest.fixture(scope="module")

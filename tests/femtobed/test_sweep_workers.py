@@ -23,6 +23,7 @@ GRID = {
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
 
 
+@pytest.mark.long
 def test_one_core_two_cores_and_dask_with_a_killed_worker_agree(tmp_path):
     one, two = (sweep(**GRID, workers=workers, out=tmp_path / str(workers)) for workers in (1, 2))
     with (

@@ -169,6 +169,7 @@ def barrages(runs):
     return st.lists(st.tuples(st.floats(0, 2), frames(LINKS, runs, st.integers(0, 6))), max_size=12)
 
 
+@pytest.mark.long
 @settings(max_examples=250)
 @given(st.sampled_from(TARGETS), SCHEMES, barrages(st.just(1 << 31)))
 def test_no_frame_makes_a_node_raise_or_hang_even_with_the_runs_own_id(target, scheme, barrage):
@@ -177,6 +178,7 @@ def test_no_frame_makes_a_node_raise_or_hang_even_with_the_runs_own_id(target, s
     assert "raised an exception" not in (trial.run().reason or "")
 
 
+@pytest.mark.long
 @settings(max_examples=100)
 @given(st.sampled_from([("mbs", BACKHAUL), ("oracle", AIR)]), barrages(st.integers(1, 5)))
 def test_frames_of_another_run_change_nothing(target, barrage):

@@ -1,3 +1,4 @@
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -6,6 +7,7 @@ from tests.support.networks import random_network
 from tests.support.processes import lines_of
 
 
+@pytest.mark.long
 @settings(max_examples=120)
 @given(
     seed=st.integers(0, 10**6),

@@ -40,6 +40,7 @@ def test_cells_that_hear_each_other_one_way_only_have_a_radius_of_0():
     assert solve(paper(gain_to_mbs=1, gain_to_hbs=links)).spectral_radius == 0
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(30))
 def test_a_plan_that_the_followers_would_miss_is_repaired_without_losing_much(seed):
     scenario = random_network(seed, 5, 4, capped=True, limit=1e-17)
@@ -64,6 +65,7 @@ def test_coupled_prices_earn_15_percent_more_on_the_measured_network(powder):
     assert coupled.revenue_bounds["worst"] < coupled.revenue < coupled.revenue_bounds["ideal"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(40))
 def test_coupled_revenue_lies_between_that_of_ideal_prices_and_the_ideal_bound(seed):
     scenario = random_network(seed, 2 + seed % 9, [0.1, 0.6, 0.9, 2][seed % 4], seed % 3 == 0)
@@ -73,6 +75,7 @@ def test_coupled_revenue_lies_between_that_of_ideal_prices_and_the_ideal_bound(s
     assert ideal.revenue * (1 - 1e-12) <= coupled.revenue <= coupled.revenue_bounds["ideal"] + 1e-12
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(30))
 def test_coupled_prices_come_within_a_thousandth_of_an_exhaustive_search(seed):
     cells = 2 + seed % 2

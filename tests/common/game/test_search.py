@@ -33,6 +33,7 @@ def test_secant_takes_few_rounds_from_cold_on_a_thousand_cells(pricing):
     assert np.median(taken) <= 10 and max(taken) <= 16
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("pricing", ["uniform", "nonuniform"])
 def test_secant_never_takes_twice_bisections_rounds_with_peak_powers(pricing):
     for scenario in (thousand_cells(seed, capped=True) for seed in range(60)):

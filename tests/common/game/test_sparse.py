@@ -45,6 +45,7 @@ def wild_networks(draw):
     )
 
 
+@pytest.mark.long
 @settings(max_examples=600)
 @given(wild_networks(), st.sampled_from(PRICINGS))
 def test_solve_meets_the_optimality_conditions_at_any_magnitude(scenario, pricing):

@@ -36,6 +36,7 @@ def test_a_message_comes_back_as_it_was_or_is_called_invalid(message):
         assert dropped.reason == "invalid"
 
 
+@pytest.mark.long
 @settings(max_examples=1500)
 @given(frames(st.integers(0, 2**33), st.just(RUN), st.integers(-1, 2**33)))
 def test_the_decoder_gives_a_message_or_drops_the_frame(frame):

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
+from common.files import text as files
 from femtobed import InputError
-from femtobed.scenarios import files
 from tests.femtobed.scenarios.samples import FILES, LINKS, NAMES, TO_MBS, assert_clean
 from tests.support.processes import EXAMPLES
 

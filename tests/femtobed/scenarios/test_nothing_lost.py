@@ -12,8 +12,8 @@ import numpy as np
 import openpyxl
 import pytest
 
+from common.files import text as files
 from femtobed import InputError, load_scenario
-from femtobed.scenarios import files
 from tests.femtobed.scenarios.samples import BARE, FILES, LABELLED, LINKS, TABLE, assert_clean
 
 
