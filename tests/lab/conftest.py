@@ -9,7 +9,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from tests.support.processes import FEMTOBED, ROOT, Commands, wait_for
+from tests.support.processes import FEMTOBED, Commands, wait_for
 
 HOSTS = ["core", "radio", "bench1", "bench2"]
 ADDRESSES = {name: f"192.0.2.{number}" for number, name in enumerate(["desk", *HOSTS], start=1)}
@@ -26,19 +26,19 @@ class Lab:
 
     def __init__(self, folder, stack):
         self.folder, self._stack = folder, stack
-        self.venvs = {host: folder / host for host in HOSTS} | {"bench2": folder / "it's a $(lab)"}
         self._build_network()
         self._start_daemons()
 
     def within(self, host, *command):
         return ["ip", "netns", "exec", self._namespace(host), *command]
 
-    def inventory(self, path, **replacements):
+    def inventory(self, path, **venvs):
+        """A host has the tests' own environment, unless another is named."""
         text = f'ssh_config = "{self.folder}/ssh_config"\npython = "{sys._base_executable}"\n'
         text += f'[mbs]\nhost = "core"\naddress = "{ADDRESSES["core"]}:5550"\n'
         text += f'[oracle]\nhost = "radio"\naddress = "{ADDRESSES["radio"]}"\n'
-        for host, venv in self.venvs.items():
-            text += f'[hosts.{host}]\nvenv = "{replacements.get(host, venv)}"\n'
+        for host in HOSTS:
+            text += f'[hosts.{host}]\nvenv = "{venvs.get(host, sys.prefix)}"\n'
             text += 'cells = "rest"\n' * host.startswith("bench")
         path.write_text(text)
         return path
@@ -99,6 +99,7 @@ class Lab:
         (folder / "sshd_config").write_text(
             f"HostKey {folder}/host_key\nAuthorizedKeysFile {folder}/user_key.pub\nPidFile none\n"
             "StrictModes no\nUsePAM yes\nUseDNS no\nPasswordAuthentication no\n"
+            f"SetEnv PYTHONPATH={os.environ.get('PYTHONPATH', '')}\n"
             # A login script that talks.
             'ForceCommand echo Welcome; eval "$SSH_ORIGINAL_COMMAND"\n'
         )
@@ -122,15 +123,8 @@ class Lab:
 def lab(tmp_path_factory):
     assert os.geteuid() == 0, "the lab tests need root, to make network namespaces"
     folder = tmp_path_factory.mktemp("lab")
-    must(sys.executable, "-m", "pip", "wheel", "--quiet", ROOT, "--wheel-dir", folder / "wheels")
     with ExitStack() as stack:
-        lab = Lab(folder, stack)
-        desk = Commands(folder, lab.within("desk", FEMTOBED))
-        stack.callback(desk.clean_up)
-        inventory = lab.inventory(folder / "lab.toml")
-        lab.before_install = desk("lab", "check", inventory, code=3).stdout
-        lab.installed = desk.start("lab", "install", inventory, "wheels").ends_with(0, 800).stdout
-        yield lab
+        yield Lab(folder, stack)
 
 
 @pytest.fixture

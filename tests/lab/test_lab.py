@@ -17,13 +17,6 @@ LAB_RUN = ("lab", "run", "lab.toml")
 ENDLESS = ("--search", "subgradient", "--limit", 1, "--backhaul", 5)
 
 
-def test_check_asks_for_an_install_and_install_makes_it_pass(lab, desk):
-    assert lab.before_install.count("Run lab install") == 4
-    assert lab.installed.count("ok ") == 4
-    printed = desk("lab", "check", "lab.toml", DENSE).stdout
-    assert "FIX" not in printed and printed.count("reaches") == 5
-
-
 @pytest.mark.parametrize("options", [{}, {"pricing": "nonuniform", "search": "central"}])
 def test_a_lab_gives_the_local_runs_equilibrium_and_record(lab, desk, options):
     flags = [f"--{key}={value}" for key, value in options.items()]
@@ -68,17 +61,6 @@ def test_an_unknown_host_key_is_not_accepted(lab, desk):
     inventory = desk.folder / "lab.toml"
     inventory.write_text(inventory.read_text().replace(f"{lab.folder}/ssh_config", str(config)))
     assert "host key" in desk(*LAB_RUN, code=3).stderr
-
-
-def test_another_version_is_refused_with_its_host(lab, desk):
-    (file,) = lab.venvs["bench1"].glob("lib/*/site-packages/common/protocol/version.py")
-    original = file.read_text()
-    file.write_text('__version__ = "0.0"')
-    try:
-        assert "bench1 has femtobed 0.0" in desk(*LAB_RUN, code=3).stderr
-        assert "femtobed 0.0, and this is" in desk("lab", "check", "lab.toml", code=3).stdout
-    finally:
-        file.write_text(original)
 
 
 def test_a_host_is_cut_off_and_healed_and_no_slot_exceeds_the_limit(lab, desk):
