@@ -4,7 +4,7 @@ BIN := .venv/bin
 # would compile femtobed anew if bytecode were not kept.
 PYTEST := env -u PYTHONDONTWRITEBYTECODE $(BIN)/pytest --numprocesses 3 --dist worksteal
 
-.PHONY: run test test-long test-lab docs lint bench clean
+.PHONY: run test test-long test-lab test-examples docs lint bench clean
 .PRECIOUS: .venv/.%
 
 run: .venv/.run  ## The paper's example as a local cluster
@@ -21,8 +21,14 @@ docs: .venv/.dev
 
 # Needs root: it builds hosts as network namespaces, each with its own sshd.
 test-lab: .venv/.dev
-	.ci/apt-install iproute2 openssh-client openssh-server nftables
+	.ci/apt-install iproute2 openssh-client openssh-server nftables tcpdump \
+		vde-switch vde-wirefilter
 	$(PYTEST) -m lab $(ARGS)
+
+# Needs root to install what is missing.
+test-examples: .venv/.dev
+	command -v npm >/dev/null || .ci/apt-install nodejs npm
+	$(PYTEST) -m examples $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

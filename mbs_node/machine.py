@@ -72,6 +72,8 @@ class Mbs(Machine):
         self._next_check = self._next_notice = self._gather_until = -inf
         self._rosters_unconfirmed = 0
         self._leaving: set[int] = set()
+        self._welcomed: dict[int, tuple[int, float]] = {}
+        """By link, the serial of the Hello that was welcomed last, and when."""
         self._status = "failed"
         self._reason: str | None = None
 
@@ -160,6 +162,8 @@ class Mbs(Machine):
         )
         used = features & Feature.ROUGH if offers.settles_roughly else Feature(0)
         header = used.as_round() if used else self.round
+        if self._stage is Stage.JOINING:
+            self._welcomed[link] = hello.serial, now
         lapsed = link in self._members.links
         return [
             Envelope(BACKHAUL, link, self._run, header, welcome),
@@ -173,6 +177,9 @@ class Mbs(Machine):
             is_new = self._members.ping(link, ping.serial, now)
         except Refusal as refusal:
             return [Notice(f"Refused an HBS: {refusal}."), self._to(link, Refuse(str(refusal)))]
+        serial, welcomed_at = self._welcomed.pop(link, (-1, now))
+        if ping.serial == serial + 1:
+            self._rounds.repair_timer.joined(now - welcomed_at)
         if is_new:
             return [*self._admitted(link, now), *self._regroup(now)]
         if (member := self._members.links.get(link)) is None:

@@ -21,10 +21,10 @@ from common.wire.messages import (
 from mbs_node.bargaining import Bargaining
 from mbs_node.exchange import Exchange
 from mbs_node.offers import Market, Offers, Procedure, Request, Total
+from mbs_node.repair_timer import RepairTimer
 from mbs_node.round_log import RoundLog
 
 _LEASES_WITHOUT_PROGRESS = 10
-_REPAIR_MARGIN, _REPAIR_MARGIN_PER_LINK, _REPAIR_BACKOFF = 0.02, 2e-4, 1.25
 
 
 class Rounds:
@@ -32,7 +32,8 @@ class Rounds:
 
     def __init__(self, market: Market, settings: Settings, run: int, lease: float) -> None:
         self._market, self._run, self._lease = market, run, lease
-        self._backhaul, self._measured = settings.link, settings.feedback == "measured"
+        self._is_lossy, self._measured = settings.link.loss > 0, settings.feedback == "measured"
+        self.repair_timer = RepairTimer(settings.link, lease)
         self.offers = Offers(market, settings)
         self._bargaining = Bargaining(self.offers, settings)
         self.log = RoundLog(settings.feedback == "quoted")
@@ -45,7 +46,10 @@ class Rounds:
         self._awaits_price = False
         """A ReserveQuery has opened this round, and its Price is still to come."""
         self._next_repair = self._stalls_at = inf
-        self._repair_interval, self._furthest_slot, self._cells = 0.0, 0, 0
+        self._furthest_slot, self._cells = 0, 0
+        self._round_trip: float | None = None
+        """The time of the exchange's latest answer, before anything was repeated."""
+        self._has_repaired = False
 
     @property
     def deadline(self) -> float:
@@ -66,7 +70,10 @@ class Rounds:
         exchange = self._exchange
         if exchange is None or round_ != self.round or exchange.expects is Measurement:
             raise Dropped("stale")
-        if not exchange.take(link, answer):
+        was_last = exchange.take(link, answer)
+        if not self._has_repaired:
+            self._round_trip = now - exchange.sent_at
+        if not was_last:
             return []
         return self._answered(exchange, exchange.outcome(), now)
 
@@ -75,6 +82,8 @@ class Rounds:
         exchange = self._exchange
         if exchange is None or round_ != self.round or exchange.expects is not Measurement:
             raise Dropped("stale")
+        if not self._has_repaired:
+            self._round_trip = now - exchange.sent_at
         return self._answered(exchange, Total(*measurement), now)
 
     def job_done(self, job: Job, result: object, now: float) -> Output:
@@ -94,8 +103,9 @@ class Rounds:
     def tick(self, now: float) -> Output:
         if self._exchange is None or now < self._next_repair:
             return []
-        self._repair_interval = min(self._repair_interval * _REPAIR_BACKOFF, self._lease)
-        self._next_repair = now + self._repair_interval
+        nobody_answered = len(self._exchange.waiting) == len(self.groups)
+        kind = type(self._exchange.request)
+        self._next_repair = now + self.repair_timer.next_interval(kind, nobody_answered)
         return self._repair(self._exchange, self._exchange.waiting)
 
     def be_patient(self, now: float) -> None:
@@ -110,9 +120,11 @@ class Rounds:
     def _rest(self) -> None:
         self._exchange = self._job = None
         self._next_repair = self._stalls_at = inf
-        self._furthest_slot = 0
+        self._furthest_slot, self._round_trip, self._has_repaired = 0, None, False
 
     def _answered(self, exchange: Exchange, outcome: object, now: float) -> Output:
+        if self._is_lossy and self._round_trip is not None:
+            self.repair_timer.answered(type(exchange.request), self._round_trip)
         self.log.answered(exchange.request, outcome)
         return self._advance(outcome, now)
 
@@ -144,13 +156,13 @@ class Rounds:
             request, self.groups, len(self._market.cells), self._measured, now
         )
         self.be_patient(now)
-        if self._backhaul.loss:
-            margin = _REPAIR_MARGIN + len(self.groups) * _REPAIR_MARGIN_PER_LINK
-            self._repair_interval = self._backhaul.longest_round_trip + margin
-            self._next_repair = now + self._repair_interval
+        if self._is_lossy:
+            interval = self.repair_timer.first_interval(type(request), len(self.groups))
+            self._next_repair = now + interval
         return output + self._addressed(self._exchange.messages())
 
     def _repair(self, exchange: Exchange, links: set[int]) -> Output:
+        self._has_repaired = True
         self.log.current.repairs += len(links)
         return self._addressed(exchange.messages(links))
 

@@ -1,7 +1,7 @@
 """A row of figures for each fading block."""
 
 import math
-from collections import defaultdict
+from collections import defaultdict, deque
 from itertools import pairwise
 from typing import Any
 
@@ -21,7 +21,7 @@ def block_rows(collector: Collector, ceiling: float) -> list[dict[str, Any]]:
     for share in collector.earnings:
         earnings[share.block, share.round].append(share)
 
-    rows = []
+    rows, missing = [], _missing_by_block(collector)
     for block in (block for block in collector.blocks if block.block):
         last, totals = rounds[block.block][-1], slots[block.block]
         shares = earnings[block.block, last.round]
@@ -40,6 +40,20 @@ def block_rows(collector: Collector, ceiling: float) -> list[dict[str, Any]]:
                 "seconds_above_limit": math.fsum(
                     end - start for (total, start), (_, end) in pairwise(totals) if total > ceiling
                 ),
+                "cells": last.cells,
+                "missing_cells": "; ".join(sorted(missing[block.block])),
             }
         )
     return rows
+
+
+def _missing_by_block(collector: Collector) -> dict[int, set[str]]:
+    """The cells that missed any round of each block. A fault is dated by the round before it."""
+    missing: defaultdict[int, set[str]] = defaultdict(set)
+    faults, away = deque(collector.faults), set[str]()
+    for ended in collector.rounds:
+        while faults and faults[0].round < ended.round:
+            fault = faults.popleft()
+            away = away.union(fault.cells) if fault.what == "lost" else away.difference(fault.cells)
+        missing[ended.block] |= away
+    return missing
