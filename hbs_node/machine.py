@@ -39,6 +39,7 @@ from hbs_node.cells import Cells
 from hbs_node.response import Responses
 
 _FIRST_NOTICE_SECONDS = 1.0
+_LONGEST_OUTAGE_SECONDS = 600.0
 _FEATURES = Feature.RESERVE | Feature.ROUGH
 _PHASES: dict[type, int] = {
     Survey: Phase.SURVEY,
@@ -53,7 +54,11 @@ _PRICE_PHASE = int(Phase.PRICE)  # Looking up a member of an enum runs Python co
 
 
 class Hbs(Machine):
-    """`run` is 0 for a node that joins whichever run it finds. It then stays with that run."""
+    """`run` is 0 for a node that joins whichever run it finds. It then stays with that run.
+
+    A node that is given its run has a launcher, which ends it with the run. So once it has joined,
+    it sits out an outage that is longer than its `patience`.
+    """
 
     def __init__(
         self,
@@ -65,6 +70,7 @@ class Hbs(Machine):
         response: str | None = None,
     ) -> None:
         self._names, self._link, self._run, self._patience = names, link, run, patience
+        self._outage = max(patience, _LONGEST_OUTAGE_SECONDS) if run else patience
         self.cells = Cells(own, Responses(response, names) if response else None)
         self._answers = Answers(self.cells)
         self._mbs = Lease(names)
@@ -159,7 +165,7 @@ class Hbs(Machine):
                 raise Dropped("stale")
             case Welcome():
                 self._mbs.welcome(message.serial, message.lease, now)
-                self._run = envelope.run
+                self._run, self.lease = envelope.run, message.lease
                 self._answers.agree(message, Feature.from_round(envelope.round))
                 if message.oracle and self._oracle is None:
                     self._oracle = Lease(self._names, message.lease)
@@ -187,9 +193,10 @@ class Hbs(Machine):
 
     def _wait_alone(self, now: float) -> Output:
         awaited = "the oracle" if self._oracle and not self._oracle.held else "the MBS"
-        if now >= self._alone_since + self._patience:
+        patience = self._outage if self._since else self._patience
+        if now >= self._alone_since + patience:
             return self._finish(
-                f"{awaited} has not answered for {self._patience:g} s. Check that it is running "
+                f"{awaited} has not answered for {patience:g} s. Check that it is running "
                 "and its address, or raise --patience"
             )
         if self._noticed or now < self._alone_since + _FIRST_NOTICE_SECONDS:

@@ -62,7 +62,7 @@ class Mbs(Machine):
         self, market: Market, settings: Settings, run: int, lease: float, closed: bool = False
     ) -> None:
         self._market, self._settings, self._run, self._closed = market, settings, run, closed
-        self._lease = lease
+        self._lease = self.lease = lease
         self._rounds = Rounds(market, settings, run, lease)
         self._members = Members(market.cells, lease)
         self._oracle = Lease((), lease) if settings.needs_oracle(market.dense) else None

@@ -2,6 +2,7 @@
 
 import ipaddress
 import re
+import socket
 from typing import NamedTuple
 
 from common.errors import InputError
@@ -10,8 +11,10 @@ LOOPBACK = "127.0.0.1"
 MBS_PORT, ORACLE_PORT = 5550, 5552
 
 _HOST_AND_PORT = re.compile(
-    r"(?:tcp://)?(?:\[([0-9a-fA-F:.]+)\]|([\w.*][\w.-]*))(?::(\d{1,5})(?:,(\d{1,5}))?)?", re.ASCII
+    r"(?:tcp://)?(?:\[([0-9a-fA-F:.]+)\]|([\w.*-]+))(?::(\d{1,5})(?:,(\d{1,5}))?)?", re.ASCII
 )
+
+_NAME = re.compile(r"\*|(?=[a-zA-Z0-9].{,253}$)([\w-]{1,63}\.)*[\w-]{1,63}\.?", re.ASCII)
 
 
 class Address(NamedTuple):
@@ -41,10 +44,42 @@ def parse_address(text: str, default_port: int, place: str) -> Address:
     if not found or max(down, up) >= 2**16 or (found[3] and not (down and up)):
         raise InputError(
             f"{place}: {text!r} is not an address. Write HOST:PORT, such as "
-            f"{LOOPBACK}:{default_port or MBS_PORT}."
+            f"{LOOPBACK}:{default_port or MBS_PORT}, with an IPv6 address in brackets."
         )
     host = found[1] or found[2]
+    if not (
+        _is_numeric(host) if found[1] or re.fullmatch(r"[\d.]+", host) else _NAME.fullmatch(host)
+    ):
+        raise InputError(f"{place}: {host!r} is neither a host name nor an IP address. Correct it.")
     return Address({"localhost": LOOPBACK, "*": "0.0.0.0"}.get(host, host), down, up)
+
+
+def _is_numeric(host: str) -> bool:
+    try:
+        return bool(socket.getaddrinfo(host.encode(), None, flags=socket.AI_NUMERICHOST))
+    except OSError:
+        return False
+
+
+def resolve(host: str) -> str:
+    """The one IP address that a node uses for a name: its first in IPv4, or else in IPv6."""
+    if ":" in host:
+        return host
+    name = host.encode()  # As text it would load the IDNA codec into every node.
+    try:
+        found = socket.getaddrinfo(name, None, socket.AF_INET, socket.SOCK_STREAM)
+    except socket.gaierror:
+        found = socket.getaddrinfo(name, None, socket.AF_INET6, socket.SOCK_STREAM)
+    return str(found[0][4][0])
+
+
+def bindable(host: str) -> str:
+    """The address to listen at for a host name, which libzmq does not take."""
+    address = resolve(host)
+    # Debian maps a machine's own name to 127.0.1.1, where no other machine would find it.
+    if is_loopback(address) and not is_loopback(host):
+        return "::" if ":" in address else "0.0.0.0"
+    return address
 
 
 def is_loopback(host: str) -> bool:

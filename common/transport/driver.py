@@ -223,6 +223,7 @@ class ZmqDriver:
             stack.largest_frame,
             keys,
             wiring.watch_handshakes,
+            stack.machine.lease,
         )
         receive, recv = stack.receive, spoke.inbox.recv
         # One frame at a time: there is seldom a second, and the exception that says so is slow.

@@ -5,36 +5,36 @@ reads one socket, a message is one frame, and nothing depends on which connectio
 """
 
 import socket as system
-import sys
+import weakref
 from collections.abc import Container
+from contextlib import suppress
+from pathlib import Path
 
 import zmq
 
 from common.errors import ClusterError
 from common.transport import security
-from common.transport.address import Address, is_loopback
+from common.transport.address import Address, bindable, resolve
+from common.transport.handshakes import HandshakeWatch
 from common.transport.security import KeyPair, Socket, ZapHandler
 from common.wire.codec import topic
 from common.wire.messages import EVERYONE
 
 _LINGER_MS = 1_000
-_RECONNECT_MS = 50
 _BACKLOG = 4_096
-_FAILED_HANDSHAKES = (
-    zmq.EVENT_HANDSHAKE_FAILED_AUTH
-    | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
-    | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
-)
-_HANG_UPS_THAT_MEAN_A_WRONG_KEY = 5
+_FIRST_REDIAL_MS, _LONGEST_REDIAL_MS = 50, 500
+_CONNECT_MS = 2_000
+_LEAST_SILENCE_SECONDS = 4.0
+_EPHEMERAL_PORTS = Path("/proc/sys/net/ipv4/ip_local_port_range")
+_UNUSED_LOOPBACK = "127.255.255.254"
 
 
-def _socket(context: zmq.Context[Socket], kind: int, host: str, largest_frame: int) -> Socket:
+def _socket(context: zmq.Context[Socket], kind: int, largest_frame: int) -> Socket:
     socket = context.socket(kind)
     socket.linger = 0 if kind in (zmq.SUB, zmq.PULL) else _LINGER_MS
-    socket.ipv6 = ":" in host
     # libzmq hangs up on a larger frame without a word, so the stack's own limit lies lower.
     socket.maxmsgsize = max(2 * largest_frame, 2**24)
-    socket.tcp_keepalive, socket.tcp_keepalive_idle, socket.tcp_keepalive_intvl = 1, 30, 10
+    socket.tcp_keepalive = 1
     return socket
 
 
@@ -48,15 +48,18 @@ class Hub:
         admitted: Container[str],
     ) -> None:
         self.zap_handler = ZapHandler(context, admitted) if keys else None
-        self.out = _socket(context, zmq.XPUB, address.host, 0)
-        self.inbox = _socket(context, zmq.PULL, address.host, largest_frame)
+        self.out = _socket(context, zmq.XPUB, 0)
+        self.inbox = _socket(context, zmq.PULL, largest_frame)
         ports = []
         for socket, port in ((self.out, address.down), (self.inbox, address.up)):
             socket.backlog = _BACKLOG
+            socket.tcp_keepalive_idle, socket.tcp_keepalive_intvl = 30, 10
             if keys:
                 security.serve(socket, keys)
             try:
-                socket.bind(address._replace(host=bindable(address.host)).url(port))
+                host = bindable(address.host)
+                socket.ipv6 = ":" in host
+                socket.bind(Address(host).url(port))
             except (zmq.ZMQError, OSError) as error:
                 in_use = error.errno == zmq.EADDRINUSE
                 remedy = "Stop what uses it, or pick another" if in_use else "Use one of this host"
@@ -67,17 +70,11 @@ class Hub:
         self.address = Address(address.host, *ports)
 
 
-def bindable(host: str) -> str:
-    """The address to listen at for a host name, which libzmq does not take."""
-    if ":" in host:
-        return host
-    address = system.gethostbyname(host)
-    # Debian maps a machine's own name to 127.0.1.1, where no other machine would find it.
-    return "0.0.0.0" if is_loopback(address) and not is_loopback(host) else address
-
-
 class Spoke:
-    """`watch` looks out for failed handshakes, without which a wrong key looks like an outage."""
+    """`watch` is for a node whose hub may not be there yet, or may turn it away.
+
+    `lease` is in seconds, and 0 while it is not known.
+    """
 
     def __init__(
         self,
@@ -87,21 +84,25 @@ class Spoke:
         largest_frame: int,
         keys: tuple[KeyPair, str] | None,
         watch: bool,
+        lease: float = 0.0,
     ) -> None:
-        self._address, self._secure, self._hang_ups = address, keys is not None, 0
         self._longest_read = -1
-        self.inbox = _socket(context, zmq.SUB, address.host, largest_frame)
-        self.out = _socket(context, zmq.PUSH, address.host, 0)
+        self.inbox = _socket(context, zmq.SUB, largest_frame)
+        self.out = _socket(context, zmq.PUSH, 0)
         # In this order, so that a hub which has seen the second topic has seen the first.
         self.inbox.subscribe(topic(EVERYONE))
         self.inbox.subscribe(topic(link))
-        events = _FAILED_HANDSHAKES | zmq.EVENT_HANDSHAKE_SUCCEEDED
-        self._monitor = self.inbox.get_monitor_socket(events) if watch else None
+        self._watch = HandshakeWatch(self.inbox, address, keys is not None) if watch else None
+        self._urls = {self.inbox: address.url(address.down), self.out: address.url(address.up)}
+        ipv6 = _needs_ipv6(address.host)
         for socket, port in ((self.inbox, address.down), (self.out, address.up)):
-            socket.reconnect_ivl = _RECONNECT_MS
+            socket.ipv6 = ipv6
+            _redial_after_silence(socket, max(_LEAST_SILENCE_SECONDS, lease + 1))
             if keys:
                 security.visit(socket, *keys)
-            socket.connect(address.url(port))
+            if watch:
+                self._never_dial_from(port)
+            socket.connect(self._urls[socket])
 
     def wait_at_most(self, milliseconds: int) -> None:
         """Limit each blocking read of the inbox. Setting the option is slow, so it is kept."""
@@ -111,25 +112,42 @@ class Spoke:
 
     def check_handshake(self) -> None:
         """Raise if the hub has turned this node away."""
-        while self._monitor is not None and self._monitor.poll(0):
-            # Not with pyzmq's helper, which would load asyncio into every node.
-            event = int.from_bytes(self._monitor.recv_multipart()[0][:2], sys.byteorder)
-            if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
-                self.inbox.disable_monitor()  # One that nobody reads can block the I/O thread.
-                self._monitor.close(0)
-                self._monitor = None
-                return
-            self._hang_ups += 1
-            # A hub that cannot open the first message only hangs up, as one that is exiting does.
-            vague = event == zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
-            if not vague or self._hang_ups >= _HANG_UPS_THAT_MEAN_A_WRONG_KEY:
-                raise ClusterError(self._explain(event))
+        if self._watch and self._watch.check() and self.out.reconnect_ivl < _LONGEST_REDIAL_MS:
+            # libzmq backs off only while nothing accepts its connections, and a forwarder does.
+            for socket, url in self._urls.items():
+                socket.disconnect(url)
+                socket.reconnect_ivl = _LONGEST_REDIAL_MS
+                socket.connect(url)
 
-    def _explain(self, event: int) -> str:
-        if event == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
-            cause = f"wrong key: {self._address} does not list this node's key"
-        elif self._secure:
-            cause = f"wrong key: {self._address} does not have the key that this node expects"
-        else:
-            cause = f"wrong key: {self._address} wants one and this node has none, or is no hub"
-        return f"{cause}. Give all nodes their settings from one deployment, and check the address"
+    def _never_dial_from(self, port: int) -> None:
+        """Linux may give a connection the very port that it dials, and so connect it to itself.
+
+        It never gives one that is bound. A socket that does not listen is in no hub's way.
+        """
+        with suppress(OSError):
+            lowest, highest = map(int, _EPHEMERAL_PORTS.read_bytes().split())
+            if lowest <= port <= highest:
+                holder = system.socket()
+                weakref.finalize(self, holder.close)
+                holder.setsockopt(system.SOL_SOCKET, system.SO_REUSEADDR, 1)
+                holder.bind((_UNUSED_LOOPBACK, port))
+
+
+def _needs_ipv6(host: str) -> bool:
+    try:
+        return ":" in resolve(host)
+    except OSError:
+        return False  # libzmq looks the name up again at each redial.
+
+
+def _redial_after_silence(socket: Socket, seconds: float) -> None:
+    """Left to TCP's own back-off, a link would return minutes after it had healed.
+
+    What was under way is lost with the connection. On the air nothing repairs that but the end of
+    a lease, so the silence must be longer than one.
+    """
+    socket.tcp_maxrt = int(min(1000 * seconds, 2**31 - 1))
+    socket.tcp_keepalive_idle, socket.tcp_keepalive_intvl = 2, 1
+    socket.tcp_keepalive_cnt = int(min(seconds, 127))  # For systems that ignore the first option.
+    socket.connect_timeout = _CONNECT_MS
+    socket.reconnect_ivl, socket.reconnect_ivl_max = _FIRST_REDIAL_MS, _LONGEST_REDIAL_MS
