@@ -15,6 +15,7 @@ from common.transport.emulation import Emulator
 from common.transport.stack import Grant, Stack
 from common.wire.messages import AIR, BACKHAUL, MBS_SEAT, make_link
 from common.wire.names import PackedNames
+from deploy.external import WatchingMbs, WatchingOracle
 from deploy.specs import NodeSpec, new_run_id
 from hbs_node.machine import Hbs
 from mbs_node.machine import Mbs
@@ -51,11 +52,18 @@ def _machine(spec: NodeSpec) -> tuple[Machine, int]:
     if spec.role == "mbs":
         run, lease = spec.run or new_run_id(), known.pop("lease")
         settings = Settings(**known.pop("settings"))
-        machine = Mbs(Market(cells=cells, **known), settings, run, lease, closed=bool(spec.run))
+        mbs = WatchingMbs if spec.external else Mbs
+        machine = mbs(Market(cells=cells, **known), settings, run, lease, closed=bool(spec.run))
+        if isinstance(machine, WatchingMbs):
+            machine.watch(spec.external, quoted=settings.feedback == "quoted")
         return machine, make_link(MBS_SEAT, run)
     option = known.pop("correlation" if spec.role == "oracle" else "response")
     arrays = {key: np.asarray(value, float) for key, value in known.items() if value is not None}
     if spec.role == "oracle":
-        return Oracle(cells, ChannelGains(**arrays), option, spec.seed, spec.run, spec.patience), 0
+        kind = WatchingOracle if spec.external else Oracle
+        oracle = kind(cells, ChannelGains(**arrays), option, spec.seed, spec.run, spec.patience)
+        if isinstance(oracle, WatchingOracle):
+            oracle.watch(spec.external)
+        return oracle, 0
     link = spec.new_link()
     return Hbs(cells, Network(**arrays), link, spec.run, spec.patience, option), link

@@ -18,6 +18,7 @@ from common.protocol.events import (
     Listening,
     Notice,
 )
+from common.protocol.plugin_files import provide
 from common.transport.address import Address
 from common.transport.driver import Wiring, ZmqDriver
 from common.transport.security import KeyPair
@@ -40,6 +41,7 @@ def serve(
             log(line)
         record(event)
 
+    provide(spec.plugins)
     wiring = Wiring(
         {INTERFACES[role]: Address(*address) for role, address in spec.addresses.items()},
         KeyPair(*spec.keys) if spec.keys else None,

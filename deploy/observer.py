@@ -12,7 +12,8 @@ class Placement(NamedTuple):
 
     spec: NodeSpec
     host: str
-    pid: int
+    pid: int | None
+    """None for an external HBS."""
     cores: int
 
 

@@ -3,11 +3,13 @@
 import secrets
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from common.game.network import Indices, Network
+from common.protocol.plugin_files import gather
 from common.protocol.settings import Settings
 from common.wire.messages import MBS_SEAT, make_link
 from mbs_node.survey import OWN_COLUMNS
@@ -34,7 +36,7 @@ class Game:
 
 @dataclass(frozen=True)
 class NodeSpec:
-    """All that one node starts with. It holds plain data only, and never code."""
+    """All that one node starts with. It is plain data, and never crosses the backhaul."""
 
     role: str
     name: str
@@ -55,6 +57,14 @@ class NodeSpec:
     hub_keys: dict[str, str] = field(default_factory=dict)
     grants: dict[str, Sequence[Any]] = field(default_factory=dict)
     """At a hub: for each key that it admits, the seat and the cells of its holder."""
+    external: Sequence[str] = ()
+    """At a hub: the cells whose HBSs someone else starts. At such an HBS: its own cell."""
+    plugins: dict[str, str] = field(default_factory=dict, repr=False)
+    """By their paths at the launcher, the source of the user's files that it runs."""
+
+    @property
+    def is_external(self) -> bool:
+        return self.role == "hbs" and bool(self.external)
 
     @property
     def id(self) -> str:
@@ -79,7 +89,21 @@ def new_run_id() -> int:
 
 
 def even_groups(cells: Indices, processes: int) -> list[Indices]:
-    return list(np.array_split(cells, min(processes, len(cells))))
+    return list(np.array_split(cells, min(processes, len(cells)))) if len(cells) else []
+
+
+def external_groups(names: Sequence[str], settings: Settings) -> list[Indices]:
+    """Each external cell has an HBS to itself."""
+    return [np.array([i]) for i in sorted({names.index(cell) for cell in settings.external})]
+
+
+def local_groups(names: Sequence[str], settings: Settings) -> list[Indices]:
+    """The cells of each HBS by its seat, in the scenario's order."""
+    cells = np.arange(len(names))
+    if external := external_groups(names, settings):
+        cells = np.setdiff1d(cells, external)
+    groups = even_groups(cells, settings.hbs_processes(len(cells))) + external
+    return sorted(groups, key=lambda group: group[0])
 
 
 def mbs_spec(game: Game, settings: Settings, processes: int) -> NodeSpec:
@@ -129,7 +153,30 @@ def node_specs(
         specs.append(oracle_spec(game, settings))
     specs += [hbs_spec(game, settings, group, seat) for seat, group in enumerate(groups)]
     specs = [replace(spec, run=run, nonce=0 if run else None) for spec in specs]
+    if settings.external:
+        specs = [_with_external(spec, settings.external) for spec in specs]
+    for reference in settings.plugins.values():
+        sources = gather(Path(reference.rpartition(":")[0]))
+        specs = [
+            replace(spec, plugins=spec.plugins | sources) if _uses(spec, reference) else spec
+            for spec in specs
+        ]
     return with_keys(specs) if settings.secure else specs
+
+
+def _with_external(spec: NodeSpec, cells: Sequence[str]) -> NodeSpec:
+    if spec.role != "hbs":
+        return replace(spec, external=cells)
+    if spec.cells[0] not in cells:
+        return spec
+    # It follows a rule of its own, and draws a new nonce each time that it is started.
+    knowledge = spec.knowledge | {"response": None}
+    return replace(spec, external=spec.cells, nonce=None, knowledge=knowledge)
+
+
+def _uses(spec: NodeSpec, reference: str) -> bool:
+    known = [*spec.knowledge.values(), *spec.knowledge.get("settings", {}).values()]
+    return any(isinstance(value, str) and value == reference for value in known)
 
 
 def with_keys(specs: Sequence[NodeSpec]) -> list[NodeSpec]:

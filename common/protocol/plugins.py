@@ -1,4 +1,4 @@
-"""A researcher's own class, named as FILE.py:Class. Each node reads the file from its own disk."""
+"""A researcher's own class, named as FILE.py:Class. A launcher sends the file to its nodes."""
 
 import builtins
 import hashlib
@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from common.errors import InputError
+from common.protocol.plugin_files import provided
 
 _lent: dict[str, type] = {}
 """Classes that this process was handed, and need not load."""
@@ -40,6 +41,7 @@ def reference(option: str, given: str | type, needs_file: bool) -> str:
         raise InputError(f"{option}: {path}: {error.strerror}. Check the name.") from None
     if not re.search(rf"\b{name}\b", source):
         raise InputError(f"{option}: {path} has no class {name}. Check the name.")
+    provided.pop(str(path), None)
     _lent.pop(f"{path}:{name}", None)
     return f"{path}:{name}"
 
@@ -54,10 +56,12 @@ def load_class(text: str, method: str) -> Any:
 
 
 def _module(path: Path) -> object:
-    if not path.is_file():
+    source = provided.get(str(path))
+    if source is None and not path.is_file():
         raise InputError(f"{path} is not on this host. Copy it there, to the same path.")
+    source = path.read_bytes() if source is None else source
     # Named after its content, so that an edited file is loaded afresh and no name can clash.
-    name = "femtobed_plugin_" + hashlib.sha256(bytes(path) + path.read_bytes()).hexdigest()[:12]
+    name = "femtobed_plugin_" + hashlib.sha256(bytes(path) + source).hexdigest()[:12]
     if name not in sys.modules:
         spec = importlib.util.spec_from_file_location(name, path)
         if spec is None:
@@ -67,7 +71,7 @@ def _module(path: Path) -> object:
         module = sys.modules[name] = importlib.util.module_from_spec(spec)
         vars(module)["__builtins__"] = builtins  # Not ours, in which `common` is femtobed's.
         try:
-            exec(compile(path.read_bytes(), path, "exec"), vars(module))
+            exec(compile(source, path, "exec"), vars(module))
         except BaseException:
             del sys.modules[name]
             raise

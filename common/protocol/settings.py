@@ -142,6 +142,11 @@ class Settings:
         False, "Encrypt and authenticate every socket with CURVE. In a lab that is the default."
     )
     restart: bool = option(False, "Start an HBS again if it dies.")
+    external: tuple[str, ...] = option(
+        (),
+        "A cell whose HBS someone else starts, with the settings that the run writes to external/ "
+        "in its record; repeat it.",
+    )
     lease: float | None = option(
         None,
         "Seconds after which a cell that hears nothing from the MBS falls silent.",
@@ -165,6 +170,12 @@ class Settings:
                 f"--lease: {self.lease:g} s would run out while it is being renewed over this "
                 f"backhaul. Give at least {least_lease:g}."
             )
+
+    @property
+    def plugins(self) -> dict[str, str]:
+        """By option, each FILE.py:Class that is in use."""
+        values = {name: getattr(self, name) for name in OPTIONS}
+        return {name: value for name, value in values.items() if OPTIONS[name].names_a_class(value)}
 
     @property
     def link(self) -> Backhaul:

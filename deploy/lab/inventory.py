@@ -23,6 +23,7 @@ _KEYS: dict[str, dict[str, tuple[type, ...]]] = {
         **dict.fromkeys(("ssh_config", *_DEFAULTS), (str,)),
         **dict.fromkeys(("hosts", "mbs", "oracle"), (dict,)),
         "format": (int,),
+        "external": (list,),
     },
     "host": {
         **dict.fromkeys(("ssh", *_DEFAULTS), (str,)),
@@ -70,6 +71,8 @@ class Inventory:
     path: Path
     hosts: dict[str, LabHost]
     hubs: dict[str, LabHub]
+    external: tuple[str, ...] = ()
+    """The cells whose HBSs someone else starts."""
 
     def spokes_of(self, role: str) -> list[LabHost]:
         """The hosts that must be able to reach a hub."""
@@ -100,7 +103,7 @@ def load_inventory(file: str | os.PathLike[str]) -> Inventory:
     hosts = {name: _host(name, shared | raw, config, path) for name, raw in given.items()}
     roles = sorted(top.keys() & {"mbs", "oracle"})
     hubs = {role: _hub(role, top[role], hosts, path) for role in roles}
-    inventory = Inventory(path, hosts, hubs)
+    inventory = Inventory(path, hosts, hubs, tuple(map(str, top.get("external", ()))))
     for role in hubs:
         _check_reach(inventory, role)
     ports = [(hub.host.ssh, port) for hub in hubs.values() for port in hub.bind[1:] if port]

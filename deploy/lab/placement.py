@@ -1,7 +1,7 @@
 """Which cells of a scenario go into which process on which host."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from common.protocol.settings import DEFAULT_PROCESSES, MAX_PROCESSES, Settings
 from deploy.lab.inventory import REST, Inventory, LabHost
 from deploy.lab.ssh import launch_host
 from deploy.local.hosts import Location
-from deploy.specs import Game, NodeSpec, even_groups
+from deploy.specs import Game, NodeSpec, even_groups, external_groups
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Assignment:
     inventory: Inventory
     groups: list[Indices]
     hosts: list[LabHost]
-    """The host of each group."""
+    """The host of each group but the external ones, which come last."""
 
     def host_of(self, spec: NodeSpec) -> LabHost:
         return self.hosts[spec.seat] if spec.role == "hbs" else self.inventory.hubs[spec.role].host
@@ -36,11 +36,12 @@ class Assignment:
 
 
 def assign_cells(inventory: Inventory, game: Game, settings: Settings) -> Assignment:
+    settings = replace(settings, external=tuple({*settings.external, *inventory.external}))
     if settings.needs_oracle(game.dense) and "oracle" not in inventory.hubs:
         raise InputError(f"{inventory.path}: this run needs an oracle. Add [oracle], like [mbs].")
-    shares = _cells_by_host(inventory, game)
+    shares = _cells_by_host(inventory, game, settings.external)
     counts = [host.processes or DEFAULT_PROCESSES for host in shares]
-    if settings.processes is not None:
+    if settings.processes is not None and shares:
         counts = _divide(settings.processes, [len(cells) for cells in shares.values()])
     placed = [
         (group, host)
@@ -49,10 +50,13 @@ def assign_cells(inventory: Inventory, game: Game, settings: Settings) -> Assign
     ]
     if len(placed) > MAX_PROCESSES:
         raise InputError(f"That makes {len(placed):,} processes. Keep to {MAX_PROCESSES:,} in all.")
-    return Assignment(inventory, [group for group, _ in placed], [host for _, host in placed])
+    groups = [group for group, _ in placed] + external_groups(game.names, settings)
+    return Assignment(inventory, groups, [host for _, host in placed])
 
 
-def _cells_by_host(inventory: Inventory, game: Game) -> dict[LabHost, Indices]:
+def _cells_by_host(
+    inventory: Inventory, game: Game, external: Sequence[str]
+) -> dict[LabHost, Indices]:
     index = {name: i for i, name in enumerate(game.names)}
     holder: dict[str, str] = {}
     for host in inventory.hosts.values():
@@ -65,8 +69,15 @@ def _cells_by_host(inventory: Inventory, game: Game) -> dict[LabHost, Indices]:
             if name in holder:
                 raise InputError(f"{place}: {name!r} is already on {holder[name]}. Keep one.")
             holder[name] = host.name
+    for name in external:
+        if name not in index:
+            raise InputError(
+                f"{inventory.path}, external: the scenario has no {name!r}. "
+                + suggestion(name, index)
+            )
+        del index[name]
     shares = {
-        host: np.array(sorted(index[name] for name in host.cells), dtype=np.intp)
+        host: np.array(sorted(index[name] for name in host.cells if name in index), dtype=np.intp)
         for host in inventory.hosts.values()
     }
     rest = np.array([i for name, i in index.items() if name not in holder], dtype=np.intp)

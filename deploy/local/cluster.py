@@ -17,6 +17,7 @@ from common.protocol.events import (
     StartupEnded,
 )
 from common.transport.address import Address
+from deploy.external import Invitation
 from deploy.local.connections import Connections
 from deploy.local.control import (
     Disconnected,
@@ -77,7 +78,9 @@ class Cluster:
         restart: bool, redirect: Redirect | None,
     ) -> None:  # fmt: skip
         self._observer, self._restart, self._redirect = observer, restart, redirect
-        self.nodes = {s.id: NodeProcess(s, at) for s, at in zip(specs, locations, strict=True)}
+        own = [spec for spec in specs if not spec.is_external]
+        self.nodes = {s.id: NodeProcess(s, at) for s, at in zip(own, locations, strict=True)}
+        self.external = [spec for spec in specs if spec.is_external]
         self.hosts = {location.host.name: location.host for location in locations}
         self.connections = Connections(self._on_update)
         self.hub_addresses: dict[str, Address] = {}
@@ -103,8 +106,13 @@ class Cluster:
 
     def report_placements(self) -> None:
         cores = {host: info.cores for host in self.hosts if (info := self.connections[host].info)}
-        nodes = self.nodes.values()
-        self._observer.placed([Placement(n.spec, n.host, n.pid, cores[n.host]) for n in nodes])
+        own = [Placement(n.spec, n.host, n.pid, cores[n.host]) for n in self.nodes.values()]
+        self._observer.placed(own + [Placement(s, "external", None, 0) for s in self.external])
+
+    def invite_external(self) -> None:
+        for spec in self.external:
+            addressed = replace(spec, addresses=dict(self.hub_addresses))
+            self._observer.event(spec.id, Invitation(addressed))
 
     def _on_update(self, host: str, update: Update) -> None:
         match update:

@@ -28,7 +28,7 @@ def launch(
     specs: Sequence[NodeSpec], locations: Sequence[Location], observer: Observer, *,
     restart: bool = False, redirect: Redirect | None = None,
 ) -> None:  # fmt: skip
-    """Run the nodes to the end, or raise `ClusterError`."""
+    """Run the nodes to the end, or raise `ClusterError`. An external HBS has no location."""
     try:
         _run(Cluster(specs, locations, observer, restart, redirect))
     except (ClusterError, OSError) as error:
@@ -70,7 +70,7 @@ def _check_hosts(cluster: Cluster) -> None:
                 f"{host} has femtobed {info.version}, and this is {__version__}. Run lab install"
             )
         roles = [node.spec.role for node in cluster.nodes_on(host)]
-        spokes = len(cluster.nodes) if set(roles) != {"hbs"} else 0
+        spokes = len(cluster.nodes) + len(cluster.external) if set(roles) != {"hbs"} else 0
         check_descriptors(host, info.descriptors, len(roles), spokes)
 
 
@@ -102,6 +102,7 @@ def _configure_nodes(cluster: Cluster, packed_specs: dict[str, bytes], seconds: 
             raise ClusterError(f"{hub} did not open its ports in time")
     for node in hbss:
         cluster.send_addresses(node)
+    cluster.invite_external()
 
 
 def _wait_for_results(cluster: Cluster) -> None:

@@ -3,7 +3,7 @@
 import inspect
 import re
 import textwrap
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypedDict, TypeVar
 
 from common.errors import InputError, suggestion
@@ -37,6 +37,7 @@ class RunOptions(TypedDict, total=False):
     oracle: bool
     secure: bool
     restart: bool
+    external: str | Sequence[str]
     lease: float | None
     patience: float
 
@@ -73,6 +74,12 @@ def _docstring_entry(option: Option) -> str:
     return textwrap.fill(text, 92, initial_indent=" " * 4, subsequent_indent=" " * 8) + "\n"
 
 
+def with_external(options: Mapping[str, Any], cells: Sequence[str]) -> dict[str, Any]:
+    """The options, with an inventory's external cells added to their own."""
+    own = OPTIONS["external"].checked(options.get("external", ()))
+    return {**options, "external": tuple(dict.fromkeys((*own, *cells)))}
+
+
 def make_settings(scenario: Scenario, options: Mapping[str, Any], in_process: bool) -> Settings:
     given = dict(options)
     for name, value in options.items():
@@ -89,6 +96,12 @@ def make_settings(scenario: Scenario, options: Mapping[str, Any], in_process: bo
             f"--assume {settings.assume} is for --search central: any other search hears what the "
             "cells really do. Add --search central, or leave --assume out."
         )
+    for cell in settings.external:
+        if cell not in scenario.names:
+            hint = suggestion(cell, scenario.names)
+            raise InputError(f"--external: the scenario has no {cell!r}. {hint}")
+    if in_process and settings.external:
+        raise InputError("--external needs sockets, and an in-process run has none. Drop one.")
     if in_process and settings.secure:
         raise InputError("--secure protects sockets, and an in-process run has none. Drop one.")
     return settings

@@ -8,7 +8,6 @@ from functools import cache
 from pathlib import Path
 from typing import Any, Unpack
 
-import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from common.errors import ClusterError, InputError
@@ -20,11 +19,12 @@ from deploy.lab.placement import assign_cells
 from deploy.limits import check_descriptors, hard_descriptor_limit
 from deploy.local.hosts import Location, local_host, uninterrupted
 from deploy.local.launcher import Redirect, launch
-from deploy.specs import NodeSpec, even_groups, new_run_id, node_specs
-from femtobed.api.options import RunOptions, make_settings, spell_out_options
+from deploy.specs import NodeSpec, local_groups, new_run_id, node_specs
+from femtobed.api.options import RunOptions, make_settings, spell_out_options, with_external
 from femtobed.api.solve import ScenarioLike, apply_assumption, resolve
 from femtobed.records.write import RecordWriter, new_folder
 from femtobed.results.collector import Collector, Progress
+from femtobed.results.external import ExternalCollector
 from femtobed.results.of_run import result_of_run
 from femtobed.results.traffic import traffic_rows
 from femtobed.results.types import RunResult
@@ -76,14 +76,16 @@ def run(
     if inventory is not None:
         if in_process:
             raise InputError("An in-process run has no hosts. Drop in_process or the inventory.")
-        settings = make_settings(scenario, {"secure": True, **options}, in_process)
-        assignment = assign_cells(load_inventory(inventory), game_of(scenario), settings)
+        hosts = load_inventory(inventory)
+        given = with_external({"secure": True, **options}, hosts.external)
+        settings = make_settings(scenario, given, in_process)
+        assignment = assign_cells(hosts, game_of(scenario), settings)
         facts = {"driver": "lab", "inventory": Path(inventory).absolute()}
         drive = _launching(assignment.locations, settings)
         return run_cluster(scenario, settings, assignment.groups, drive, facts, out, progress)
 
     settings = make_settings(scenario, options, in_process)
-    groups = even_groups(np.arange(len(scenario)), settings.hbs_processes(len(scenario)))
+    groups = local_groups(scenario.names, settings)
     if not in_process:
         check_descriptors("this machine", hard_descriptor_limit(), len(groups) + 2, 0)
     driver, drive = ("virtual", _virtually) if in_process else ("local", locally(settings))
@@ -113,9 +115,11 @@ def _launching(
     settings: Settings,
     redirect: Redirect | None = None,
 ) -> Drive:
-    return lambda specs, collector: launch(
-        specs, locations(specs), collector, restart=settings.restart, redirect=redirect
-    )
+    def drive(specs: Sequence[NodeSpec], collector: Collector) -> None:
+        places = locations([spec for spec in specs if not spec.is_external])
+        launch(specs, places, collector, restart=settings.restart, redirect=redirect)
+
+    return drive
 
 
 def inputs_for_nodes(scenario: Scenario, settings: Settings) -> tuple[Scenario, Settings]:
@@ -140,12 +144,22 @@ def run_cluster(
     if out:
         folder = new_folder() if out is True else Path(out)
         writer = RecordWriter(folder, scenario, settings, facts)
-    collector = Collector(scenario.interference_limit, settings.secure, writer, progress)
+        writer.keep_plugins(settings.plugins, specs)
+    if not settings.external:
+        collector = Collector(scenario.interference_limit, settings.secure, writer, progress)
+    elif writer:
+        collector = ExternalCollector(actual, node_settings, writer, progress)
+    else:
+        raise InputError("An external HBS finds its settings in the run record. Give an `out`.")
 
     @uninterrupted()
     def finish(failure: str | None) -> RunResult:
         folder = writer.folder if writer else None
+        if isinstance(collector, ExternalCollector):
+            collector.stand_in(groups)
         result = result_of_run(actual, node_settings, groups, collector, failure, folder)
+        if isinstance(collector, ExternalCollector) and not failure:
+            result = collector.qualified(result)
         try:
             if writer:
                 writer.finish(result, traffic_rows(collector.counts_by_node(), settings.secure))

@@ -10,7 +10,7 @@ from deploy.lab.inventory import load_inventory
 from deploy.lab.placement import assign_cells
 from deploy.lab.services import verify_units, write_services
 from deploy.specs import node_specs
-from femtobed.api.options import make_settings
+from femtobed.api.options import make_settings, with_external
 from femtobed.api.run import inputs_for_nodes
 from femtobed.records.write import claim_folder
 from femtobed.scenarios.model import Scenario, game_of
@@ -20,8 +20,10 @@ def write_deployment(
     inventory: Path, scenario: Scenario, options: Mapping[str, Any], out: Path
 ) -> tuple[list[Path], bool]:
     """Gives the units, and whether systemd has checked them."""
+    hosts = load_inventory(inventory)
+    options = with_external(options, hosts.external)
     settings = replace(make_settings(scenario, options, in_process=False), secure=True)
-    assignment = assign_cells(load_inventory(inventory), game_of(scenario), settings)
+    assignment = assign_cells(hosts, game_of(scenario), settings)
     actual, node_settings = inputs_for_nodes(scenario, settings)
     specs = node_specs(game_of(actual), node_settings, assignment.groups)
     try:

@@ -91,7 +91,7 @@ def oracle(**given: Any) -> None:
 def _serve(
     role: str, json: bool, settings: str | None, insecure: bool = False, **given: Any
 ) -> None:
-    from deploy.lab.services import load_settings
+    from deploy.settings_file import load_settings
     from femtobed.api.single_node import check_exposure, serve_alone, spec_for_one_node
 
     source = click.get_current_context().get_parameter_source

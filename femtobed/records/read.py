@@ -66,6 +66,7 @@ class RunRecord:
         words.append(str(self.folder / "scenario.toml"))
         if in_lab and not settings.pop("secure"):
             words.append("--insecure")
+        settings |= {name: self.folder / kept for name, kept in self.run.get("plugins", {}).items()}
         for name, option in OPTIONS.items():
             words += option.arguments(settings.get(name, option.default))
         return shlex.join(words + ["--in-process"] * (self.run["driver"] == "virtual"))

@@ -14,10 +14,13 @@ from pathlib import Path
 from typing import Any
 
 from common.errors import ClusterError, InputError
+from common.protocol.plugin_files import as_bytes
 from common.protocol.settings import Settings
 from common.protocol.version import __version__
 from deploy.limits import shortage
 from deploy.observer import Placement
+from deploy.settings_file import write_settings
+from deploy.specs import NodeSpec
 from femtobed.records.spreadsheet import write_csv
 from femtobed.results.types import RunResult, jsonable
 from femtobed.scenarios.model import Scenario
@@ -99,11 +102,37 @@ class RecordWriter:
         with suppress(OSError):  # Given back at the end, so that a full disk still takes a result.
             (folder / ".reserve").write_bytes(bytes(_RESERVE_BYTES))
 
+    def keep_plugins(self, references: Mapping[str, str], specs: Sequence[NodeSpec]) -> None:
+        """Copy the files that the nodes are sent. `run.json` says which option uses which."""
+        sources = {Path(path): text for spec in specs for path, text in spec.plugins.items()}
+        kept = {}
+        for option, reference in references.items():
+            file, _, name = reference.rpartition(":")
+            origin, home = Path(file), Path("plugins", option)
+            if origin in sources:
+                kept[option] = f"{home / origin.name}:{name}"
+            for path in (path for path in sources if path.is_relative_to(origin.parent)):
+                copy = self.folder / home / path.relative_to(origin.parent)
+                with self._writing():
+                    copy.parent.mkdir(parents=True, exist_ok=True)
+                    copy.write_bytes(as_bytes(sources[path]))
+        if kept:
+            self._header["plugins"] = kept
+
+    def invite(self, spec: NodeSpec) -> Path:
+        """Write an external HBS's settings, and say where they are."""
+        path = self.folder / "external" / f"{spec.id}.json"
+        with self._writing():
+            path.parent.mkdir(exist_ok=True)
+            write_settings(spec, path)
+        return path
+
     def placed(self, nodes: Sequence[Placement]) -> None:
-        self._logs = {node.spec.id: Path("logs", _log_name(node)) for node in nodes}
+        self._logs = {node.spec.id: Path("logs", _log_name(node)) for node in nodes if node.pid}
         listed = [
-            {"role": n.spec.role, "name": n.spec.name, "host": n.host, "pid": n.pid, "log": log}
-            for n, log in zip(nodes, self._logs.values(), strict=True)
+            {"role": n.spec.role, "name": n.spec.name, "host": n.host, "pid": n.pid}
+            | {"log": self._logs.get(n.spec.id)}
+            for n in nodes
         ]
         with self._writing():
             self._write_json("run.json", jsonable(self._header | {"nodes": listed}))
