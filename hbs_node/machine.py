@@ -196,8 +196,8 @@ class Hbs(Machine):
         patience = self._outage if self._since else self._patience
         if now >= self._alone_since + patience:
             return self._finish(
-                f"{awaited} has not answered for {patience:g} s. Check that it is running "
-                "and its address, or raise --patience"
+                f"{awaited} has not answered for {patience:g} s. Check that it is running, "
+                "its address, and that both its ports are open, or raise --patience"
             )
         if self._noticed or now < self._alone_since + _FIRST_NOTICE_SECONDS:
             return []

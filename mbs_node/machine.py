@@ -293,10 +293,8 @@ class Mbs(Machine):
             case Stage.STOPPING:
                 return self._done()
             case Stage.JOINING:
-                reason = (
-                    f"{self._absent()} did not join in {self._settings.patience:g} s. Check that "
-                    "each is running and can reach the MBS, or raise --patience"
-                )
+                late = f"{self._absent()} did not join in {self._settings.patience:g} s"
+                reason = f"{late}. {self._advice_on_joining()}, or raise --patience"
             case Stage.REGROUPING:
                 reason = "every cell was lost. Check the HBSs' logs and their links to the MBS"
             case Stage.ROSTERING:
@@ -305,6 +303,16 @@ class Mbs(Machine):
                 mute = listing(self._rounds.stalled_by(now))
                 reason = f"{mute} stayed alive but gave no answer. Check their logs"
         return self._stop("failed", reason, now)
+
+    def _advice_on_joining(self) -> str:
+        if self._oracle and not self._oracle.held:
+            return "Check that the oracle is running, and that both its ports are open to the MBS"
+        if self._oracle and (cells := self._members.silent_applicants()):
+            return (
+                f"{listing(cells)} reached the MBS, but not the oracle. Check the oracle's "
+                "address, and that both its ports are open"
+            )
+        return "Check that each is running and can reach the MBS"
 
     def _stop(self, status: str, reason: str | None, now: float) -> Output:
         output = self._rounds.abandon(now)

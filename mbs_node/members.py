@@ -92,6 +92,11 @@ class Members:
     def missing(self) -> list[str]:
         return self._names_at(np.flatnonzero(self._holder == 0))
 
+    def silent_applicants(self) -> list[str]:
+        """The cells that have said Hello and sent no Ping, as when they wait for the oracle."""
+        silent = [member for member in self._applicants.values() if not member.pinged]
+        return [name for member in silent for name in self.names_of(member)]
+
     def complete(self) -> bool:
         return bool(self._holder.all())
 

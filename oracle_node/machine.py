@@ -106,7 +106,7 @@ class Oracle(Machine):
             return [Notice("Waiting for the MBS.")] if self._mbs is None else []
         return self._finish(
             f"the MBS has not been heard for {self._patience:g} s. Check that it is running and "
-            "has the oracle's address, or raise --patience"
+            "can reach both of the oracle's ports, or raise --patience"
         )
 
     def summary(self) -> OracleFinished:

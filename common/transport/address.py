@@ -33,7 +33,7 @@ class Address(NamedTuple):
 
     def __str__(self) -> str:
         second = "" if self.up == self.down + 1 else f",{self.up}"
-        return f"{self._bracketed}:{self.down}{second}" if self.down else self.host
+        return f"{self._bracketed}:{self.down}{second}" if self.down else self._bracketed
 
 
 def parse_address(text: str, default_port: int, place: str) -> Address:

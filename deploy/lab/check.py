@@ -67,10 +67,12 @@ class _Checker:
             )
             yield Finding(home, f"{role} ports", False, f"{hub.bind}: {bound.error}. {remedy}")
             return
-        address = Address(hub.address.host, *bound.ports)
+        address = hub.address if hub.address.down else Address(hub.address.host, *bound.ports)
         yield Finding(home, f"{role} ports", True, f"{address} is free")
         spokes = [host.name for host in inventory.spokes_of(role) if host.name in self._usable]
         remedy = f"Open both ports in the firewalls, or correct the address under [{role}]"
+        if hub.bind[1:] != hub.address[1:]:
+            remedy = f"Forward the ports of {address} to {hub.bind}, or correct [{role}]"
         for name, dialled in self._probe(spokes, TryDialling(*address)).items():
             failure = dialled.error and f"{address.host}, {dialled.error}. {remedy}"
             yield Finding(name, f"to the {role}", not failure, failure or f"reaches {address}")

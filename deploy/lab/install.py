@@ -1,6 +1,7 @@
 """Putting femtobed into a virtual environment on each host."""
 
 import json
+import re
 import subprocess
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -13,7 +14,7 @@ from deploy.lab.ssh import explain, ssh_command
 
 _AT_ONCE = 8
 _DEADLINE_SECONDS = 900
-_MARK = "femtobed: "
+_MARKED = re.compile(r'femtobed: ("(?:[^"\\]|\\.)*")$')
 
 
 class Finding(NamedTuple):
@@ -72,7 +73,8 @@ def _install_on(host: LabHost, manifest: dict[str, object], wheels: bytes) -> Fi
         return found(False, f"not done in {_DEADLINE_SECONDS} s. Give a folder with every wheel")
     printed = (done.stderr if done.returncode else done.stdout).decode(errors="replace").strip()
     for line in printed.splitlines():
-        if line.startswith(f'{_MARK}"'):
-            said = json.loads(line.removeprefix(_MARK))
+        # A start-up file may have printed the beginning of the line.
+        if marked := _MARKED.search(line):
+            said = json.loads(marked[1])
             return found(False, said) if done.returncode else found(True, f"{said} in {host.venv}")
     return found(False, explain(host, printed))

@@ -64,6 +64,7 @@ class LabHub:
     address: Address
     """Where the others reach it. Ports of 0 are any free ones."""
     bind: Address
+    """Where it listens. Its ports differ from those of `address` only behind a forwarder."""
 
 
 @dataclass(frozen=True)
@@ -173,7 +174,12 @@ def _hub(role: str, section: Any, hosts: dict[str, LabHost], path: Path) -> LabH
         )
     address = parse_address(raw["address"], 0, f"{place}, address")
     bind = parse_address(raw.get("bind", raw["address"]), 0, f"{place}, bind")
-    return LabHub(hosts[raw["host"]], address, address._replace(host=bind.host))
+    # Ports that only one of the two gives hold for both.
+    address, bind = (
+        one if one.down else other._replace(host=one.host)
+        for one, other in ((address, bind), (bind, address))
+    )
+    return LabHub(hosts[raw["host"]], address, bind)
 
 
 def _check_reach(inventory: Inventory, role: str) -> None:

@@ -31,7 +31,7 @@ class Assignment:
         locations = []
         for spec in specs:
             host, hub = hosts[self.host_of(spec).name], self.inventory.hubs.get(spec.role)
-            locations.append(Location(host, hub.bind, hub.address.host) if hub else Location(host))
+            locations.append(Location(host, hub.bind, hub.address) if hub else Location(host))
         return locations
 
 

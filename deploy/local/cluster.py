@@ -137,7 +137,8 @@ class Cluster:
             self.mbs_last_heard = monotonic()
         match event:
             case Listening(_, down, up):
-                address = Address(node.location.reach, down, up)
+                reach = node.location.reach
+                address = reach if reach.down else Address(reach.host, down, up)
                 redirect = self._redirect
                 self.hub_addresses[role] = redirect(role, address) if redirect else address
             case AllJoined():

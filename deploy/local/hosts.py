@@ -27,11 +27,12 @@ class Host:
 
 @dataclass(frozen=True)
 class Location:
-    """Where a node runs. A hub listens at `bind`, and the others reach it at the host `reach`."""
+    """Where a node runs. A hub listens at `bind`, and the others reach it at `reach`."""
 
     host: Host
     bind: Address = Address(LOOPBACK)  # noqa: RUF009 (It is immutable.)
-    reach: str = LOOPBACK
+    reach: Address = Address(LOOPBACK)  # noqa: RUF009
+    """With ports of 0, those that the hub has taken."""
 
 
 def local_host() -> Host:

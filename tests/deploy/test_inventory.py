@@ -57,6 +57,32 @@ def test_a_fault_is_caught_before_launch(inventory, text, words):
 
 
 @pytest.mark.parametrize(
+    "host",
+    ["a..example", ".a", "_a", "*a", "-a", "x" * 64, "a." * 130, "192.0.2.999", "[:::]", "[a]"],
+)
+def test_a_malformed_host_name_is_refused(inventory, host):
+    with pytest.raises(InputError, match=r"address: .* is neither a host name nor an IP address"):
+        inventory(MBS.replace("a.example", host) + HOSTS)
+    with pytest.raises(InputError, match=r"bind: .* is neither"):
+        inventory(MBS + f'bind = "{host}"\n' + HOSTS)
+
+
+@pytest.mark.parametrize("host", ["a_1.example.", "3com.example", "192.0.2.1", "[2001:db8::1]"])
+def test_an_unusual_host_name_is_taken(inventory, host):
+    assert str(inventory(MBS.replace("a.example", host) + HOSTS).hubs["mbs"].address) == host
+
+
+@pytest.mark.parametrize(
+    ("address", "bind", "dialled", "bound"),
+    [("", ":70", 70, 70), (":50", "", 50, 50), (":50", ":70", 50, 70), ("", "", 0, 0)],
+)
+def test_a_port_in_bind_is_used(inventory, address, bind, dialled, bound):
+    text = MBS.replace("a.example", f"a.example{address}") + f'bind = "*{bind}"\n' + HOSTS
+    hub = inventory(text).hubs["mbs"]
+    assert (hub.address[:2], hub.bind[:2]) == (("a.example", dialled), ("0.0.0.0", bound))
+
+
+@pytest.mark.parametrize(
     ("more", "words"),
     [
         ('cells = ["cell1"]', "no host runs cell2, cell3"),
@@ -95,10 +121,8 @@ def test_a_path_never_becomes_shell_syntax(inventory, tmp_path, folder):
     python.write_text('#!/bin/sh\necho "$@"')
     python.chmod(0o755)
     remote = launch_host(inventory(f'venv = "{folder}"\n' + MBS + HOSTS).hosts["b"]).command[-1]
-    assert (
-        subprocess.check_output(["sh", "-c", remote], cwd=tmp_path)
-        == b"-P -m femtobed.supervisor\n"
-    )
+    printed = subprocess.check_output(["/bin/sh", "-c", remote], env={"HOME": str(tmp_path)})
+    assert printed == b"-P -m femtobed.supervisor\n"
     assert not (tmp_path / "x").exists()
 
 
