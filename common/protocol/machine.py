@@ -39,7 +39,7 @@ class Machine:
     deadline = -inf
     """When `tick` is next due. A driver that is late calls it before it delivers anything."""
     lease = 0.0
-    """In seconds, once it is known. A driver keeps a silent connection for longer than this."""
+    """In seconds, once it is known. A driver keeps a silent connection for at least this long."""
     round = 0
     finished = False
     failure: str | None = None

@@ -24,7 +24,7 @@ _LINGER_MS = 1_000
 _BACKLOG = 4_096
 _FIRST_REDIAL_MS, _LONGEST_REDIAL_MS = 50, 500
 _CONNECT_MS = 2_000
-_LEAST_SILENCE_SECONDS = 4.0
+_LEAST_SILENCE_SECONDS = 3.0
 _EPHEMERAL_PORTS = Path("/proc/sys/net/ipv4/ip_local_port_range")
 _UNUSED_LOOPBACK = "127.255.255.254"
 
@@ -97,7 +97,7 @@ class Spoke:
         ipv6 = _needs_ipv6(address.host)
         for socket, port in ((self.inbox, address.down), (self.out, address.up)):
             socket.ipv6 = ipv6
-            _redial_after_silence(socket, max(_LEAST_SILENCE_SECONDS, lease + 1))
+            _redial_after_silence(socket, max(_LEAST_SILENCE_SECONDS, lease))
             if keys:
                 security.visit(socket, *keys)
             if watch:
@@ -144,7 +144,7 @@ def _redial_after_silence(socket: Socket, seconds: float) -> None:
     """Left to TCP's own back-off, a link would return minutes after it had healed.
 
     What was under way is lost with the connection. On the air nothing repairs that but the end of
-    a lease, so the silence must be longer than one.
+    a lease, so the silence must last as long as one.
     """
     socket.tcp_maxrt = int(min(1000 * seconds, 2**31 - 1))
     socket.tcp_keepalive_idle, socket.tcp_keepalive_intvl = 2, 1

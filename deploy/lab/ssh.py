@@ -27,11 +27,13 @@ _LOGGED_IN = "femtobed: logged in"
 _PROLOGUE = f'cd 2>/dev/null; echo "{_LOGGED_IN}" >&2; exec "$@"'
 
 _HOST_IS_DOWN = "Check that the host is up, and that its sshd is running"
+_KEY_IS_UNKNOWN = "Add your key to the host (ssh-copy-id {ssh}), and to your agent"
 _NOT_INSTALLED = "femtobed is not installed in {venv}. Run lab install"
 _NO_PYTHON = "Install Python 3.11 or later there, or name it with `python` in the inventory"
+# These match closely, because a jump host still shows its banner.
 _SSH_REMEDIES = {
-    r"Host key verification failed": "Check its host key, by running `ssh {ssh}` once yourself",
-    r"Permission denied \(": "Add your key to the host (ssh-copy-id {ssh}), and to your agent",
+    r"^Host key verification failed": "Check its host key, by running `ssh {ssh}` once yourself",
+    r"^(\S+@\S+: )?Permission denied \(": _KEY_IS_UNKNOWN,
     r"^ssh: Could not resolve|open failed: .*not known": "Correct `ssh` in the inventory",
     r"^ssh: connect to host|open failed: connect failed": _HOST_IS_DOWN,
     r"^Connection (to .* )?timed out": _HOST_IS_DOWN,
