@@ -104,6 +104,18 @@ class CpuUse:
     """How long it was ready to run with no core free."""
 
 
+@dataclass(frozen=True)
+class WireUse:
+    """What a node's backhaul connections carried while it bargained, as its kernel saw it."""
+
+    packets: int
+    ip_bytes: int
+    retransmissions: int
+    """Only those of this node. The packets and bytes are of both directions."""
+    round_trips: list[float]
+    """The shortest of each connection, in seconds."""
+
+
 @dataclass(kw_only=True)
 class Finished(Event):
     """A node's last event, with what it alone knows. The stack and the driver add the costs."""
@@ -111,6 +123,7 @@ class Finished(Event):
     failure: str | None
     counts: list[Count] = field(default_factory=list)
     cpu: CpuUse | None = None
+    wire: WireUse | None = None
 
 
 @dataclass(kw_only=True)
@@ -131,6 +144,8 @@ class HbsFinished(Finished):
     prices: Array
     powers: Array
     repairs: int
+    air_seconds: Array | None = None
+    """How long it waited for the oracle in each round. NaN for a round in which it did not."""
 
 
 @dataclass(kw_only=True)

@@ -17,6 +17,7 @@ from common.protocol.machine import FastPath, Job
 from common.transport.address import Address
 from common.transport.cpu import CpuAccount
 from common.transport.fast_path import answer_prices
+from common.transport.meters import HbsMeters, MbsMeters, Meters
 from common.transport.security import KeyPair, Socket
 from common.transport.sockets import Hub, Spoke
 from common.transport.stack import Stack
@@ -54,6 +55,7 @@ class ZmqDriver:
         self._readers: dict[object, Callable[[], None]] = {}
         self._polled: list[tuple[Any, int]] = []
         self._cpu = CpuAccount()
+        self._meters = HbsMeters(stack, wiring.addresses) if stack.hub is None else Meters()
         self._jobs = 0
         self._results: queue.SimpleQueue[tuple[Job, object, float]] = queue.SimpleQueue()
 
@@ -63,8 +65,11 @@ class ZmqDriver:
         try:
             if stack.hub is not None:
                 self._bind(stack.hub)
+            meters = self._meters
             while not machine.finished:
-                now = monotonic()
+                now = monotonic() - meters.pause
+                if now >= meters.due:
+                    meters.refresh(now)
                 if now < stack.deadline:
                     self._wait(now)
                 elif now < machine.deadline:  # An emulated delay has ended.
@@ -74,8 +79,10 @@ class ZmqDriver:
             self._cpu.mark(machine.round)
             finished = stack.summary()
             finished.cpu = self._cpu.summary()
+            meters.add_to(finished)
             return finished
         finally:
+            self._meters.close()
             # A node that failed may have nobody left to take its last words.
             self._context.destroy(linger=100 if machine.failure or not machine.finished else None)
 
@@ -96,6 +103,9 @@ class ZmqDriver:
 
         self._jobs += 1
         threading.Thread(target=work, daemon=True).start()
+
+    def _now(self) -> float:
+        return monotonic() - self._meters.pause
 
     def _timed_record(self, event: Event) -> None:
         if isinstance(event, RoundEnded):
@@ -160,7 +170,7 @@ class ZmqDriver:
             self._cpu.aside += seconds
             if isinstance(result, Exception):
                 raise result
-            self._stack.job_done(job, result, monotonic())
+            self._stack.job_done(job, result, self._now())
 
     def _watch(self, socket: Socket, reader: Callable[[], None]) -> None:
         self._readers[socket] = reader
@@ -168,16 +178,17 @@ class ZmqDriver:
 
     def _reader(self, interface: int, socket: Socket, keyed: bool) -> Callable[[], None]:
         """A hub's frames come in bursts, so it reads until none is left."""
-        receive, recv = self._stack.receive, socket.recv
+        receive, recv, meters = self._stack.receive, socket.recv, self._meters
 
         def read() -> None:
             try:
                 for _ in range(_MOST_FRAMES_AT_ONCE):
                     if keyed:
                         frame = recv(_NOW, copy=False)
-                        receive(interface, frame.bytes, monotonic(), str(frame.get("User-Id")))
+                        key = str(frame.get("User-Id"))
+                        receive(interface, frame.bytes, monotonic() - meters.pause, key)
                     else:
-                        receive(interface, recv(_NOW), monotonic())
+                        receive(interface, recv(_NOW), monotonic() - meters.pause)
             except zmq.Again:
                 pass
 
@@ -186,6 +197,8 @@ class ZmqDriver:
     def _bind(self, interface: int) -> None:
         wiring, largest = self._wiring, self._stack.largest_frame
         hub = Hub(self._context, wiring.addresses[interface], largest, wiring.keys, wiring.admitted)
+        if interface == BACKHAUL:
+            self._meters = MbsMeters(self._stack, hub.address, lambda: self._cpu.mark(0))
         self._senders[interface] = _sender(hub.out)
         self._watch(hub.out, lambda: self._read_subscriptions(hub.out))
         self._watch(hub.inbox, self._reader(interface, hub.inbox, keyed=wiring.keys is not None))
@@ -206,7 +219,7 @@ class ZmqDriver:
                 return
             if link := link_of_topic(news[1:]):
                 if news[0] == 1:
-                    self._stack.subscribed(link, monotonic())
+                    self._stack.subscribed(link, self._now())
                 elif news[0] == 0:
                     self._stack.unsubscribed(link)
 
@@ -225,9 +238,9 @@ class ZmqDriver:
             wiring.watch_handshakes,
             stack.machine.lease,
         )
-        receive, recv = stack.receive, spoke.inbox.recv
+        receive, recv, meters = stack.receive, spoke.inbox.recv, self._meters
         # One frame at a time: there is seldom a second, and the exception that says so is slow.
-        self._watch(spoke.inbox, lambda: receive(interface, recv(_NOW), monotonic()))
+        self._watch(spoke.inbox, lambda: receive(interface, recv(_NOW), monotonic() - meters.pause))
         send = self._senders[interface] = _sender(spoke.out)
         return send
 

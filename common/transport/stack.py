@@ -10,6 +10,7 @@ from common.transport.counters import HANDSHAKE, STRAY_COPY, UNREADABLE, Traffic
 from common.transport.emulation import Emulator
 from common.wire.codec import VERSION, Dropped, Encoder, OtherVersion, decode, decode_known_hello
 from common.wire.messages import (
+    AIR,
     BACKHAUL,
     EVERYONE,
     Envelope,
@@ -74,6 +75,8 @@ class Stack:
         """Listeners that have never held a lease."""
         self._early: dict[int, tuple[Envelope, int]] = {}
         self.deadline = machine.deadline
+        self.watchers: dict[type, Callable[[], None]] = {}
+        """By type, what to call just before a message is sent, or is taken from the air."""
 
     def receive(self, interface: int, frame: bytes, now: float, key: str | None = None) -> None:
         """Take a frame, and the key that its sender has proven."""
@@ -178,6 +181,8 @@ class Stack:
             self.deadline = emulator.deadline
 
     def _deliver(self, envelope: Envelope, size: int, now: float) -> None:
+        if envelope[0] == AIR and (watcher := self.watchers.get(type(envelope[4]))):
+            watcher()
         try:
             if self.machine.finished:
                 raise Dropped("late")
@@ -214,6 +219,8 @@ class Stack:
     def _send(self, envelope: Envelope) -> None:
         interface, link, _, _, message = envelope
         frame = self._encode(envelope)
+        if watcher := self.watchers.get(type(message)):
+            watcher()
         copies, strays = self._audience(envelope) if interface == self.hub else (1, 0)
         if (copies or strays) and self.driver.send(interface, link, frame):
             if copies:

@@ -26,6 +26,7 @@ from femtobed.results.phrases import (
     duration,
     power,
     rate,
+    wire_summary,
 )
 from femtobed.results.types import Result, RunResult
 
@@ -141,11 +142,17 @@ def _run_facts(result: RunResult) -> Iterator[tuple[str, str]]:
             f"batched in {counted(result.processes, 'process')}; a link for each cell would take "
             f"{alone['messages']:,} messages, {alone['bytes']:,} bytes",
         )
+    if result.faults and result.unanswered is not None:
+        yield "", f"{counted(result.unanswered, 'message')} went unanswered"
+    if result.wire:
+        yield "Wire", wire_summary(result.wire)
     yield (
         "Time",
         f"start-up {duration(result.startup_seconds)}, bargaining "
         f"{duration(result.bargaining_seconds)}, median round {duration(result.round_seconds)}",
     )
+    if result.air_seconds > 0:
+        yield "", f"{duration(result.air_seconds)} of the bargaining was spent on the air"
     if result.lost_cells:
         yield "Lost cells", listing(result.lost_cells, 20)
     if result.record:

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 import femtobed
+from common.errors import InputError
 from femtobed.cli.exits import EXIT_CODES, print_problem
 from femtobed.cli.options import numbers, options, scheme_option
 
@@ -15,16 +16,23 @@ from femtobed.cli.options import numbers, options, scheme_option
 @click.option("--sizes", metavar="N,N,...", help="Numbers of cells.  [default: 3,10,30]")
 @scheme_option("five, central and distributed")
 @click.option(
-    "--backhaul", "backhauls", multiple=True, help="As for run; repeat it.  [default: none, dsl]"
+    "--backhaul",
+    "backhauls",
+    multiple=True,
+    help="As for run; repeat it.  [default: none, dsl; in a lab, none]",
 )
 @click.option("--dense", is_flag=True, help="Let the cells hear each other.")
 @options("processes", "secure", "seed")
+@click.option("--inventory", metavar="FILE", help="Run on the hosts of this lab, under CURVE.")
+@click.option("--insecure", is_flag=True, help="In a lab, do without CURVE.")
 @click.option("--out", metavar="DIR", help="[default: a new folder under runs/]")
 def overhead(
     sizes: str | None,
     schemes: tuple[str, ...],
     backhauls: tuple[str, ...],
     out: str | None,
+    secure: bool,
+    insecure: bool,
     **settings: Any,
 ) -> None:
     """Measure messages, bytes and time on real clusters.
@@ -40,7 +48,11 @@ def overhead(
     from femtobed.experiments.schemes import method_and_objective
     from femtobed.records.write import fresh_path
     from femtobed.results.phrases import duration
+    from femtobed.results.types import jsonable
 
+    if secure and insecure:
+        raise InputError("--secure and --insecure contradict each other. Give one of them.")
+    settings["secure"] = secure if secure or insecure else None
     grid = {"sizes": numbers("--sizes", sizes, int), "schemes": schemes, "backhauls": backhauls}
     folder = Path(out) if out else fresh_path("overhead-")
     with progress_line() as progress:
@@ -48,12 +60,28 @@ def overhead(
         rows = femtobed.overhead(**given, **settings, out=folder, progress=progress)
 
     counts = ("cells", "rounds", "messages", "bytes")
+    measured = {
+        "Packets": ("packets", "{:,}".format),
+        "IP bytes": ("ip_bytes", "{:,}".format),
+        "Retrans.": ("retransmissions", "{:,}".format),
+        "Round trip": ("round_trip_seconds", duration),
+        "On the air": ("air_seconds", duration),
+    }
+    # In a lab, that nothing was sent again is a finding. On one machine it goes without saying.
+    if not settings["inventory"]:
+        del measured["Retrans."], measured["Round trip"]
+    if not any(row["air_seconds"] > 0 for row in rows):
+        del measured["On the air"]
     print_table(
-        ["Backhaul", "Scheme", "Method", "Status", *map(str.title, counts), "Time"],
+        ["Backhaul", "Scheme", "Method", "Status", *map(str.title, counts), *measured, "Time"],
         (
             [
                 *(row["backhaul"], row["scheme"], method_and_objective(row), row["status"]),
                 *(f"{row[key]:,}" for key in counts),
+                *(
+                    "unknown" if jsonable(row[key]) is None else show(row[key])
+                    for key, show in measured.values()
+                ),
                 duration(row["bargaining_seconds"]) + ("*" if row["cpu_saturated"] else " "),
             ]
             for row in rows

@@ -38,6 +38,8 @@ _MOST_LIMITS = 10_000
 @click.option("--scheduler", metavar="ADDRESS", help="Use this Dask cluster instead.")
 @click.option("--out", metavar="DIR", help="Name it again to resume.  [default: under runs/]")
 @click.option("--in-process", is_flag=True, help="Bargain, with the options below; do not solve.")
+@click.option("--inventory", metavar="FILE", help="Bargain on the hosts of this lab, under CURVE.")
+@click.option("--insecure", is_flag=True, help="In a lab, do without CURVE.")
 @options(*_RUN_OPTIONS)
 def sweep(
     changes: tuple[str, ...],
@@ -45,6 +47,7 @@ def sweep(
     limits_dbm: str | None,
     schemes: tuple[str, ...],
     out: str | None,
+    insecure: bool,
     **given: Any,
 ) -> None:
     """Run a grid of limits, schemes and seeded drops.
@@ -67,6 +70,10 @@ def sweep(
     for name in _RUN_OPTIONS:
         if source(name) is ParameterSource.DEFAULT:
             del given[name]
+    if insecure:
+        if not given["inventory"] or given.get("secure"):
+            raise InputError("--insecure goes with --inventory, and not with --secure. Drop it.")
+        given["secure"] = False
     given |= {"limits": _limits(limits, limits_dbm), "parameters": dict(map(_change, changes))}
     given |= {"schemes": schemes} if schemes else {}
     folder = Path(out) if out else fresh_path("sweep-")

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from femtobed.api.generate import generate
-from femtobed.api.options import make_settings
 from femtobed.api.run import run
 from femtobed.experiments.caveats import write_with_warnings
 from femtobed.experiments.schemes import label, method_of, parse_scheme
+from femtobed.experiments.trials import checked_settings, wire_columns
 from femtobed.figures.style import (
     add_legend,
     line_style,
@@ -31,6 +31,7 @@ _PANELS = {
     "rounds": "Rounds",
     "messages": "Messages",
     "bytes": "Bytes on the stream",
+    "ip_bytes": "IP bytes on the wire",
     "bargaining_seconds": "Time to equilibrium (s)",
 }
 
@@ -38,10 +39,11 @@ _PANELS = {
 def overhead(
     sizes: Sequence[int] = SIZES,
     schemes: Sequence[str] = SCHEMES,
-    backhauls: Sequence[str] = BACKHAULS,
+    backhauls: Sequence[str] | None = None,
     *,
     dense: bool = False,
-    secure: bool = False,
+    secure: bool | None = None,
+    inventory: str | os.PathLike[str] | None = None,
     processes: int | None = None,
     seed: int = 0,
     out: str | os.PathLike[str] | None = None,
@@ -55,9 +57,11 @@ def overhead(
         sizes: The numbers of cells.
         schemes: Each is a pricing, search, feedback, assumption or objective, or several joined by
             `/`, as in `secant/quoted`.
-        backhauls: Each is a `backhaul` of `run`, such as `none` or `dsl,loss=10%`.
+        backhauls: Each is a `backhaul` of `run`, such as `none` or `dsl,loss=10%`. By default
+            they are `none` and `dsl`, and in a lab only `none`, which leaves its real network.
         dense: Let the cells hear each other.
-        secure: Encrypt and authenticate every socket with CURVE.
+        secure: Encrypt and authenticate every socket with CURVE. By default only a lab does.
+        inventory: A lab's TOML file. The nodes then run on its hosts.
         processes: The number of HBS processes. By default it is as for `run`.
         seed: The seed of the drops, and of the backhaul's jitter and loss.
         out: A new folder for `overhead.csv` and its plot. The CSV grows as the runs end.
@@ -65,7 +69,8 @@ def overhead(
 
     Returns:
         A row for each run, with the columns of `overhead.csv`, such as `rounds`, `messages`,
-            `bytes` and `bargaining_seconds`. A run that failed has its `status` and `reason`.
+            `bytes`, `ip_bytes` and `bargaining_seconds`. A run that failed has its `status` and
+            `reason`.
 
     Raises:
         InputError: An argument cannot be used, or `out` is not empty.
@@ -86,7 +91,11 @@ def overhead(
         )
         for size in sorted(sizes)
     }
-    shared = {"secure": secure, "processes": processes, "seed": seed}
+    in_lab = inventory is not None
+    if backhauls is None:
+        backhauls = ("none",) if in_lab else BACKHAULS
+    secure = in_lab if secure is None else secure
+    shared = {"secure": secure, "processes": processes, "seed": seed, "inventory": inventory}
     trials: list[tuple[str, str, int, dict[str, Any]]] = [
         (backhaul, scheme, size, {**parse_scheme(scheme), "backhaul": backhaul, **shared})
         for backhaul, scheme, size in product(
@@ -94,7 +103,7 @@ def overhead(
         )
     ]
     for *_, size, options in trials:
-        make_settings(networks[size], options, in_process=False)
+        checked_settings(networks[size], options, in_process=False)
     folder = None if out is None else claim_folder(Path(out), "result")
 
     rows: list[dict[str, Any]] = []
@@ -108,7 +117,7 @@ def overhead(
         if folder:
             write_with_warnings(folder / "overhead.csv", rows)
     if folder and rows:
-        _draw(rows, folder / "overhead")
+        _draw(rows, "Lab; emulated" if in_lab else "Backhaul", folder / "overhead")
     return rows
 
 
@@ -143,22 +152,25 @@ def _figures(scheme: str, result: RunResult) -> dict[str, Any]:
         "reason": result.reason,
         "method": method_of(scheme, runs_nodes=True),
         **{key: getattr(result, key) for key in ("objective", "revenue", "optimal_revenue")},
+        **wire_columns(result),
         "warnings": list(result.warnings),
     }
 
 
 @own_style()
-def _draw(rows: list[dict[str, Any]], stem: Path) -> None:
+def _draw(rows: list[dict[str, Any]], kind: str, stem: Path) -> None:
     backhauls, schemes, sizes = (
         list(dict.fromkeys(row[key] for row in rows)) for key in ("backhaul", "scheme", "cells")
     )
-    figure, panels = new_figure(len(backhauls), 4, (13, 3.1 * len(backhauls) + 0.5), sharey="col")
-    for axes, (backhaul, key) in zip(panels, product(backhauls, _PANELS), strict=True):
+    keys = [key for key in _PANELS if any(row[key] is not None for row in rows)]
+    size = 3.1 * len(keys), 3.1 * len(backhauls) + 0.5
+    figure, panels = new_figure(len(backhauls), len(keys), size, sharey="col")
+    for axes, (backhaul, key) in zip(panels, product(backhauls, keys), strict=True):
         for number, scheme in enumerate(schemes):
             own = [row for row in rows if (row["backhaul"], row["scheme"]) == (backhaul, scheme)]
-            reached = [float("nan") if r["reason"] else r[key] for r in own]
+            reached = [float("nan") if r["reason"] or r[key] is None else r[key] for r in own]
             axes.plot(sizes, reached, label=label(own[0]), **line_style(number))
-        axes.set(xscale="log", xlabel="Cells", ylabel=_PANELS[key], title=f"Backhaul: {backhaul}")
+        axes.set(xscale="log", xlabel="Cells", ylabel=_PANELS[key], title=f"{kind}: {backhaul}")
         axes.set_xticks(sizes, [f"{size:,}" for size in sizes])
         axes.set_xticks([], minor=True)
     if any(row["reason"] is None for row in rows):

@@ -14,13 +14,12 @@ import numpy as np
 from common.errors import InputError
 from common.protocol.settings import OPTIONS, PRICINGS
 from common.protocol.version import __version__
-from femtobed.api.options import make_settings
 from femtobed.api.solve import ScenarioLike, apply_assumption, resolve
 from femtobed.experiments import caveats
 from femtobed.experiments.averages import averages, draw_averages
 from femtobed.experiments.folder import NO_INDOOR_CAP, Definition, open_folder, read_definition
 from femtobed.experiments.schemes import SOLVE_OPTIONS, parse_scheme
-from femtobed.experiments.trials import Row, Setup, Source, Trial
+from femtobed.experiments.trials import Row, Setup, Source, Trial, checked_settings
 from femtobed.experiments.workers import dask, local
 from femtobed.records.spreadsheet import write_csv
 from femtobed.results.collector import Progress
@@ -46,6 +45,7 @@ def sweep(
     drops: int | None = None,
     seed: int = 0,
     in_process: bool = False,
+    inventory: str | os.PathLike[str] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -64,19 +64,22 @@ def sweep(
         limits: The interference limits in watts. By default they reach 20 dB either side of the
             network's own, in steps of 5 dB.
         schemes: Each is a pricing, search, feedback, assumption or objective, or several joined by
-            `/`, as in `nonuniform/central`. A search or a feedback needs `in_process`.
+            `/`, as in `nonuniform/central`. A search or a feedback needs nodes that bargain.
         objective: As for `solve` and `run`, in the schemes that name none. By default it is that
             of the sweep in `out`, if there is one.
         drops: How many drops. By default a layout has 20, and a scenario is used once, unfaded.
         seed: The seed of the first drop. The others count up from it.
         in_process: Let the nodes bargain, on virtual time. Otherwise each trial uses `solve`.
+        inventory: A lab's TOML file. The nodes then bargain on its hosts, one trial at a time, and
+            under CURVE unless `secure` is False.
         workers: How many local processes share the trials. By default one for each core.
         scheduler: The address of a Dask scheduler, whose workers then do the trials.
         out: A folder for the CSVs and the plot. A sweep that is given its own folder again does
             only the trials that are missing.
         show_dbm: Plot in dBm and bit/s/Hz, even if the scenario is not in physical units.
         progress: A function that is given a line of text now and then, such as `print`.
-        **options: Further options of `run`, such as `backhaul`. They need `in_process`.
+        **options: Further options of `run`, such as `backhaul`. They need `in_process` or an
+            `inventory`.
 
     Returns:
         A row for each trial, ready for `pandas.DataFrame`, with the columns of `sweep.csv`. Powers
@@ -108,13 +111,22 @@ def sweep(
         raise InputError(
             f"Choose limits, schemes and drops that make 1 to {_MOST_TRIALS:,} trials."
         )
+    run_options = options if in_process else None
+    if inventory is not None:
+        if in_process or scheduler or workers not in (None, 1):
+            raise InputError(
+                "With --inventory, the trials run on the lab's hosts, one at a time. Drop "
+                "--in-process, --workers and --scheduler."
+            )
+        workers = 1
+        run_options = {"secure": True, **options, "inventory": str(Path(inventory).absolute())}
     own_code = {
         Path(reference.rpartition(":")[0])
         for scheme in schemes
-        for reference in _check(scheme, sample, in_process, options)
+        for reference in _check(scheme, sample, run_options is not None, run_options or options)
     }
 
-    setup = Setup(source, objective or stored.get("objective"), options if in_process else None)
+    setup = Setup(source, objective or stored.get("objective"), run_options)
     definition = {
         "networks": source.describe(),
         "options": setup.run_options,
@@ -193,19 +205,21 @@ def _source(
     return Source(layout=layout, parameters=tuple(sorted(parameters.items())))
 
 
-def _check(
-    scheme: str, sample: Scenario, in_process: bool, options: Mapping[str, Any]
-) -> list[str]:
+def _check(scheme: str, sample: Scenario, bargains: bool, options: Mapping[str, Any]) -> list[str]:
     """Refuse a scheme that cannot run. Gives the user's own classes that it needs."""
     chosen = parse_scheme(scheme)
     if fixed := {name for name in OPTIONS.keys() & options if OPTIONS[name].in_scheme}:
         raise InputError(f"In a sweep, the {fixed.pop()} is part of a scheme. Put it in schemes.")
-    if in_process:
-        settings = make_settings(sample, {**options, **chosen}, in_process=True)
+    if bargains:
+        in_process = "inventory" not in options
+        settings = checked_settings(sample, {**options, **chosen}, in_process)
         return [
             value for name, value in vars(settings).items() if OPTIONS[name].names_a_class(value)
         ]
     if bargaining := sorted({*options, *chosen} - SOLVE_OPTIONS):
-        raise InputError(f"solve does not bargain, so it has no {bargaining[0]}. Add --in-process.")
+        raise InputError(
+            f"solve does not bargain, so it has no {bargaining[0]}. Add --in-process or "
+            "--inventory."
+        )
     apply_assumption(sample, chosen.get("assume", "coupled"))
     return []

@@ -1,24 +1,45 @@
 """One point of a sweep. It gives the same numbers in whichever process it runs."""
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 from common.errors import ClusterError
+from common.protocol.settings import Settings
 from common.protocol.version import __version__
+from deploy.lab.inventory import load_inventory
+from deploy.lab.placement import assign_cells
 from femtobed.api.generate import generate
+from femtobed.api.options import make_settings
 from femtobed.api.run import one_thread, run
 from femtobed.api.solve import solve
 from femtobed.experiments.schemes import method_of, parse_scheme
-from femtobed.results.types import Result
-from femtobed.scenarios.model import Scenario, network_of, with_gains
+from femtobed.results.types import Result, RunResult
+from femtobed.scenarios.model import Scenario, game_of, network_of, with_gains
 from femtobed.scenarios.units import to_dbm
 from oracle_node.air import ChannelGains, Fading
 
 Row = dict[str, Any]
 
 _COSTS = ("rounds", "slots", "messages", "bytes", "peak_interference", "bargaining_seconds")
+_WIRE = ("packets", "ip_bytes", "retransmissions", "round_trip_seconds")
+
+
+def checked_settings(scenario: Scenario, options: Mapping[str, Any], in_process: bool) -> Settings:
+    """Refuse what `run` would, before any run has begun. The options may name an `inventory`."""
+    others = {name: value for name, value in options.items() if name != "inventory"}
+    settings = make_settings(scenario, others, in_process)
+    if (inventory := options.get("inventory")) is not None:
+        assign_cells(load_inventory(inventory), game_of(scenario), settings)
+    return settings
+
+
+def wire_columns(result: RunResult) -> Row:
+    """What only real sockets show, as columns of a table. A figure that is not known is None."""
+    wire = result.wire or {}
+    return {key: wire.get(key) for key in _WIRE} | {"air_seconds": result.air_seconds}
 
 
 @dataclass(frozen=True)
@@ -75,7 +96,7 @@ class Setup:
     objective: str | None
     """For the schemes that name none."""
     run_options: dict[str, Any] | None
-    """None for `solve`."""
+    """None for `solve`. The nodes run in process, unless these name an `inventory`."""
     version: str = field(default=__version__)
 
     def run_trial(self, trial: Trial) -> Row:
@@ -87,13 +108,16 @@ class Setup:
         options: dict[str, Any] = {"limit": trial.limit, "objective": self.objective}
         options |= parse_scheme(trial.scheme)
         result: Result
+        wire: Row = {}
         with one_thread():
             scenario = self.source.drop(trial.seed)
             if self.run_options is None:
                 result = solve(scenario, **options)
             else:
                 options |= self.run_options
-                result = run(scenario, in_process=True, seed=trial.seed, **options)
+                in_lab = "inventory" in options
+                result = run(scenario, in_process=not in_lab, seed=trial.seed, **options)
+                wire = wire_columns(result) if in_lab else {}
         if result.status == "failed":
             raise ClusterError(f"{trial.scheme} with seed {trial.seed}: {result.reason}")
         runs_nodes = self.run_options is not None
@@ -109,6 +133,7 @@ class Setup:
             "interference": result.interference,
             "active_cells": int((result.powers > 0).sum()),
             **{key: getattr(result, key) for key in _COSTS if runs_nodes},
+            **wire,
             "method": method_of(trial.scheme, runs_nodes),
             "objective": result.objective,
             "optimal_revenue": result.optimal_revenue,

@@ -22,6 +22,7 @@ from femtobed.results.phrases import (
     duration,
     power,
     rate,
+    wire_summary,
 )
 from femtobed.scenarios.units import to_db
 
@@ -168,6 +169,8 @@ def _overhead(record: RunRecord) -> Iterator[str]:
     )
     if "joining" in traffic:
         yield tag("p", _TRAFFIC_NOTE, "quiet")
+    if wire := result.get("wire"):
+        yield tag("p", f"On the wire, while bargaining: {wire_summary(wire)}.")
     if alone := result.get("unbatched"):
         yield tag(
             "p",
@@ -182,6 +185,9 @@ def _overhead(record: RunRecord) -> Iterator[str]:
             ["Time", "Median", "95th percentile", "99th percentile"],
             ([name, *map(duration, ranks)] for name, ranks in times.items()),
         )
+    if air := result.get("air_seconds"):
+        whole = duration(result["bargaining_seconds"])
+        yield tag("p", f"Of {whole} of bargaining, {duration(air)} was spent on the air.")
 
 
 def _faults(record: RunRecord) -> Iterator[str]:
@@ -190,6 +196,8 @@ def _faults(record: RunRecord) -> Iterator[str]:
     lost = "" if record.faults else "No cell was lost. "
     yield tag("p", f"{lost}Messages sent again to repair losses: {repairs:,}.")
     if record.faults:
+        if (unanswered := (record.result or {}).get("unanswered")) is not None:
+            yield tag("p", f"Messages that went unanswered: {unanswered:,}.")
         yield table(
             ["Cells", "What happened", "Round"],
             ([listing(f["cells"], 20), f["what"], f"{f['round']:,}"] for f in record.faults),

@@ -21,6 +21,8 @@ _ROUND_COLUMNS = (
     *("round", "block", "price", "demand", "interference", "settled", "slots", "cells"),
     *("start_seconds", "seconds", "messages", "payload_bytes", "bytes", "repairs"),
 )
+_LATER_KEYS = ("optimal_revenue", "wire", "air_seconds", "unanswered")
+"""Keys of a result that the records of femtobed 0.1.0 lack."""
 _CELL_COLUMNS = ("prices", "powers", "rates", "utilities", "admission_thresholds")
 
 
@@ -130,7 +132,7 @@ def _load(folder: Path) -> RunRecord:
     result = None
     if (folder / "result.json").exists():
         result = json.loads((folder / "result.json").read_bytes())
-        result = {"objective": objective, "optimal_revenue": None} | result
+        result = {"objective": objective} | dict.fromkeys(_LATER_KEYS) | result
         result |= {key: np.array(result[key], dtype=float) for key in _CELL_COLUMNS}
         if result["status"] != "failed":
             result["prices"] = np.where(np.isnan(result["prices"]), np.inf, result["prices"])

@@ -16,9 +16,10 @@ from femtobed.results.blocks import block_rows
 from femtobed.results.collector import Collector
 from femtobed.results.optimum import Comparison, compare_with_optimum
 from femtobed.results.phrases import CHANNEL_WAITS, times
-from femtobed.results.timing import round_timing, saturation_warnings
-from femtobed.results.traffic import round_traffic, traffic_by_purpose, unbatched_cost
+from femtobed.results.timing import air_by_round, air_warnings, round_timing, saturation_warnings
+from femtobed.results.traffic import round_traffic, traffic_by_purpose, unanswered, unbatched_cost
 from femtobed.results.types import RunResult
+from femtobed.results.wire import wire_of_run
 from femtobed.scenarios.model import Scenario, network_of
 
 _RESIDUALS_PER_TOLERANCE = 10
@@ -53,7 +54,7 @@ def result_of_run(
     lost = tuple(mbs.lost_cells) if mbs else _lost_so_far(collector)
     warnings = [*fields.pop("warnings"), *collector.node_failures, *saturation_warnings(collector)]
     comparison = _beside_the_optimum(network.subset(present), settings, status, fields)
-    warnings += comparison.warnings
+    warnings += [*air_warnings(collector), *comparison.warnings]
     if lost and not failure:
         warnings.append(f"Lost {listing(lost)}. The result is that of the other cells.")
     rounds, timing = collector.rounds, round_timing(collector)
@@ -77,6 +78,7 @@ def result_of_run(
         startup_seconds=collector.startup_seconds,
         bargaining_seconds=math.fsum(ended.seconds for ended in rounds),
         round_seconds=timing["round"]["median"] if timing else math.nan,
+        air_seconds=math.fsum(air_by_round(collector)) if collector.hbs else math.nan,
         timing=timing,
         lost_cells=lost,
         blocks=block_rows(collector, scenario.interference_limit * (1 + tolerance)),
@@ -156,10 +158,13 @@ def _overhead(
     cross_columns = len(scenario) if scenario.dense and settings.assume == "coupled" else 0
     repeated_answers = sum(hbs.repairs for hbs in collector.hbs.values())
     unbatched = unbatched_cost(node_counts, cross_columns, secure) if batched and traffic else None
+    mbs, measured = collector.mbs, settings.feedback == "measured"
     return {
         "messages": bargaining["messages"],
         "bytes": bargaining["bytes"],
         "repairs": sum(ended.repairs for ended in collector.rounds) + repeated_answers,
+        "unanswered": unanswered(mbs.counts, measured) if mbs else None,
+        "wire": wire_of_run(collector, processes),
         "processes": processes,
         "batched": batched,
         "unbatched": unbatched,

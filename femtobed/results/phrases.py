@@ -26,6 +26,15 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{('es' if noun.endswith('s') else 's') * (number != 1)}"
 
 
+def wire_summary(wire: Mapping[str, Any]) -> str:
+    at_least = "" if wire["all_ends_counted"] else "at least "
+    return (
+        f"{counted(wire['packets'], 'packet')}, {wire['ip_bytes']:,} IP bytes, {at_least}"
+        f"{counted(wire['retransmissions'], 'retransmission')}; round trip "
+        f"{duration(wire['round_trip_seconds'])}"
+    )
+
+
 def power(watts: float, physical: bool) -> str:
     return f"{to_dbm(watts):.2f} dBm" if physical and watts else f"{watts:.6g} W"
 

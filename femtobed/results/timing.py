@@ -7,13 +7,16 @@ import numpy as np
 
 from common.game.network import Array
 from femtobed.results.collector import Collector
+from femtobed.results.phrases import duration
 
 _QUEUED_SHARE, _BUSY_SHARE = 0.3, 0.6
+_AIR_SHARE = 0.2
 _SHORTEST_JUDGED_SECONDS = 0.05
 
 
 def round_timing(collector: Collector) -> dict[str, dict[str, float]]:
-    """Percentiles of a round's time, of the computing on its critical path, and of the rest."""
+    """Percentiles of a round's time, of the computing on its critical path, and of the rest.
+    With an oracle, also of the part that was spent on the air."""
     seconds = np.array([ended.seconds for ended in collector.rounds])
     if not len(seconds):
         return {}
@@ -26,11 +29,43 @@ def round_timing(collector: Collector) -> dict[str, dict[str, float]]:
             so_far = slowest[collector.nodes[node].spec.role][: len(own)]
             np.maximum(so_far, own, out=so_far)
     computing = np.minimum(np.sum(list(slowest.values()), axis=0), seconds)
+    air = air_by_round(collector)
     return {
         "round": _percentiles(seconds),
         "computing": _percentiles(computing),
         "waiting": _percentiles(seconds - computing),
+        **({"air": _percentiles(air)} if air.any() else {}),
     }
+
+
+def air_by_round(collector: Collector) -> Array:
+    """How long each round was held up by the oracle, in seconds.
+
+    That is the shortest wait of any HBS. The others also waited for the price to reach that one,
+    which is the backhaul's doing.
+    """
+    seconds = np.array([ended.seconds for ended in collector.rounds])
+    shortest = np.full(len(seconds), np.nan)
+    for hbs in collector.hbs.values():
+        if hbs.air_seconds is not None:
+            own = hbs.air_seconds[: len(seconds)]
+            shortest[: len(own)] = np.fmin(shortest[: len(own)], own)
+    air: Array = np.minimum(np.nan_to_num(shortest), seconds)
+    return air
+
+
+def air_warnings(collector: Collector) -> Sequence[str]:
+    """A warning if the air crossed a network, and that took much of the time."""
+    air = air_by_round(collector).sum()
+    bargaining = sum(ended.seconds for ended in collector.rounds)
+    hosts = {node.host for node in collector.nodes.values() if node.spec.role != "mbs"}
+    if len(hosts) < 2 or air < max(_AIR_SHARE * bargaining, _SHORTEST_JUDGED_SECONDS):
+        return []
+    return [
+        f"The cells spent {duration(air)} of the bargaining's {duration(bargaining)} on the air. "
+        "Here each slot is a round trip to the oracle over the lab's network, which a radio would "
+        "not make. Subtract air_seconds, or give the oracle a faster path to the cells."
+    ]
 
 
 def _percentiles(seconds: Array) -> dict[str, float]:

@@ -81,6 +81,16 @@ def traffic_by_purpose(node_counts: NodeCounts, secure: bool) -> dict[str, dict[
     return traffic
 
 
+def unanswered(at_mbs: Sequence[Count], measured: bool) -> int:
+    """How many more requests the MBS sent than answers reached it. Under `measured` feedback a
+    price asks for none."""
+    bargaining = [count for count in at_mbs if count.purpose == "bargaining"]
+    one_way = ("Price", "Tariff") if measured else ()
+    asked = sum(c.messages for c in bargaining if c.fate == "sent" and c.type not in one_way)
+    answered = sum(c.messages for c in bargaining if c.fate not in ("sent", "lost"))
+    return max(asked - answered, 0)
+
+
 def traffic_rows(node_counts: NodeCounts, secure: bool) -> Iterator[dict[str, Any]]:
     """A row for each node, type, direction and fate."""
     for spec, counts in node_counts:
