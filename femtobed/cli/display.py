@@ -144,8 +144,6 @@ def _run_facts(result: RunResult) -> Iterator[tuple[str, str]]:
         )
     if result.faults and result.unanswered is not None:
         yield "", f"{counted(result.unanswered, 'message')} went unanswered"
-    if result.wire:
-        yield "Wire", wire_summary(result.wire)
     yield (
         "Time",
         f"start-up {duration(result.startup_seconds)}, bargaining "
@@ -153,6 +151,8 @@ def _run_facts(result: RunResult) -> Iterator[tuple[str, str]]:
     )
     if result.air_seconds > 0:
         yield "", f"{duration(result.air_seconds)} of the bargaining was spent on the air"
+    if result.wire:
+        yield "Wire", wire_summary(result.wire)
     if result.lost_cells:
         yield "Lost cells", listing(result.lost_cells, 20)
     if result.record:
