@@ -112,7 +112,7 @@ class Spoke:
 
     def check_handshake(self) -> None:
         """Raise if the hub has turned this node away."""
-        if self._watch and self._watch.check() and self.out.reconnect_ivl < _LONGEST_REDIAL_MS:
+        if self._watch and self._watch.check() and self.out.reconnect_ivl != _LONGEST_REDIAL_MS:
             # libzmq backs off only while nothing accepts its connections, and a forwarder does.
             for socket, url in self._urls.items():
                 socket.disconnect(url)
