@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Iterator
 
-from common.protocol.version import __version__
 from common.transport.address import Address
 from deploy.lab.install import Finding
 from deploy.lab.inventory import Inventory
@@ -16,6 +15,7 @@ from deploy.local.control import (
     TryListening,
     Update,
 )
+from deploy.local.digest import mismatch
 
 _ANSWER_SECONDS = 30.0
 
@@ -47,10 +47,9 @@ class _Checker:
                 yield Finding(name, "install" if "lab install" in error else "ssh", False, error)
                 continue
             yield Finding(name, "ssh", True, f"{info.hostname}, {info.cores} cores")
-            same = info.version == __version__
-            remedy = "" if same else f", and this is {__version__}. Run lab install"
-            yield Finding(name, "install", same, f"femtobed {info.version}{remedy}")
-            if same:
+            other = mismatch(info)
+            yield Finding(name, "install", not other, other or f"femtobed {info.version}")
+            if not other:
                 self._usable.add(name)
 
     def try_hub(self, inventory: Inventory, role: str) -> Iterator[Finding]:

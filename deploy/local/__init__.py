@@ -1,6 +1,6 @@
 """Nodes as processes, on this machine or over SSH alike.
 
-    launcher -> cluster -> connections == control messages ==> supervisor -> its nodes
+    launcher -> cluster -> connections -> line == control messages ==> uplink -> supervisor -> nodes
 
-The first three run in the caller's process. Each host runs one supervisor.
+The first four run in the caller's process. Each host runs one supervisor.
 """

@@ -27,6 +27,7 @@ from deploy.local.control import (
     NodeStarted,
     StartFailed,
     StartNodes,
+    SupervisorReplaced,
     Update,
     WriteInput,
 )
@@ -57,6 +58,9 @@ class NodeProcess:
     log: bytes = b""
     finished: Finished | None = None
     exited: bool = False
+    restarts: int = 0
+    """How often `--restart` has started it again."""
+    started: float = field(default_factory=monotonic)
 
     @property
     def host(self) -> str:
@@ -85,7 +89,7 @@ class Cluster:
         self.connections = Connections(self._on_update)
         self.hub_addresses: dict[str, Address] = {}
         """By role, where to dial each hub that is listening."""
-        self._began = self.mbs_last_heard = monotonic()
+        self._began, self.mbs_last_heard = monotonic(), self.connections.clock()
         self._all_joined = False
 
     def nodes_on(self, host: str) -> list[NodeProcess]:
@@ -130,11 +134,13 @@ class Cluster:
                 raise ClusterError(f"{host}: cannot start a node: {error}")
             case Disconnected(reason):
                 self._on_disconnect(host, reason)
+            case SupervisorReplaced():
+                self._lose_nodes(host, "its supervisor ended", was_cut_off=True)
 
     def _on_event(self, node: NodeProcess, event: Event) -> None:
         role = node.spec.role
         if role == "mbs":
-            self.mbs_last_heard = monotonic()
+            self.mbs_last_heard = self.connections.clock()
         match event:
             case Listening(_, down, up):
                 reach = node.location.reach
@@ -160,11 +166,16 @@ class Cluster:
     def _on_disconnect(self, host: str, reason: str) -> None:
         if not self._all_joined:
             raise ClusterError(f"{host}: {reason}")
+        has_hub = any(node.spec.role != "hbs" for node in self.nodes_on(host))
+        if has_hub or self.hosts[host].is_local:  # Any other is redialled while the run lasts.
+            self._lose_nodes(host, reason)
+
+    def _lose_nodes(self, host: str, reason: str, was_cut_off: bool = False) -> None:
         for node in self.nodes_on(host):
             if not node.exited:
-                self._on_exit(node, f"was lost with its host: {reason}")
+                self._on_exit(node, f"was lost with its host: {reason}", was_cut_off)
 
-    def _on_exit(self, node: NodeProcess, how: str) -> None:
+    def _on_exit(self, node: NodeProcess, how: str, was_cut_off: bool = False) -> None:
         """A run survives the loss of an HBS once all have joined, and never that of a hub."""
         node.exited = True
         is_over = self.nodes["mbs"].finished is not None
@@ -173,15 +184,19 @@ class Cluster:
             if is_over or was_told_to_stop or not finished.failure:
                 return
             how = f"gave up: {finished.failure}"
+            was_cut_off = monotonic() > node.started + node.spec.patience
         explanation = f"{node} {how}. Its last log lines:{node.last_log_lines()}"
         if not is_over and (node.spec.role != "hbs" or not self._all_joined):
             raise ClusterError(explanation)
         self._observer.event(node.spec.id, NodeDied(explanation))
-        restarts, connection = node.spec.nonce or 0, self.connections[node.host]
-        if self._restart and not is_over and not connection.is_lost and restarts < _MOST_RESTARTS:
-            spec = replace(node.spec, nonce=restarts + 1)
-            self.nodes[spec.id] = NodeProcess(spec, node.location)
-            connection.send(StartNodes([spec.id]))
+        if is_over or self.connections[node.host].is_lost:
+            return
+        # An outage is no fault of the node's, so it needs no --restart, and uses none up.
+        if was_cut_off or (self._restart and node.restarts < _MOST_RESTARTS):
+            spec = replace(node.spec, nonce=(node.spec.nonce or 0) + 1)
+            restarts = node.restarts + (not was_cut_off)
+            self.nodes[spec.id] = NodeProcess(spec, node.location, restarts=restarts)
+            self.connections[node.host].send(StartNodes([spec.id]))
 
 
 def _explain_exit(code: int) -> str:

@@ -1,125 +1,157 @@
-"""The launcher's connections to its hosts' supervisors: opening, keeping alive and closing them."""
+"""The launcher's connections to its hosts' supervisors: dialling, keeping alive and redialling."""
 
-import os
-import subprocess
+import re
 from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import fields
-from pathlib import Path
+from math import ceil, inf
 from time import monotonic
 
-from common.errors import ClusterError
-from common.protocol.version import __version__
+from deploy.local.backlog import Backlog
 from deploy.local.control import (
-    GREETING,
+    ABSENCE_SECONDS,
     HEARTBEAT_SECONDS,
     SILENCE_SECONDS,
     Command,
     Disconnected,
     Heartbeat,
     HostInfo,
+    Resume,
+    Resumed,
+    SupervisorReplaced,
     Update,
 )
+from deploy.local.digest import mismatch
 from deploy.local.hosts import Host, uninterrupted
-from deploy.local.packing import Stream, pack
-from deploy.local.pipes import Pipes, enlarge
+from deploy.local.line import Line
+from deploy.local.packing import pack
+from deploy.local.pipes import Pipes
 
-_MOST_ERROR_BYTES = 2_000
+_HANDSHAKES_AT_ONCE = 8
+"""An sshd, such as a jump host's, by default starts to turn callers away at 10."""
+CONNECT_SECONDS = 30.0
+
+_SUSPECT_SECONDS = 5.0
+"""A line to another host is redialled after so long without a byte."""
+_REDIAL_SECONDS = 0.5
+_FIRST_CALLS = 5
 _EXIT_SECONDS = 10.0
+_LONGEST_STEP_SECONDS = 2.0
+_BUSY = re.compile(r"(kex|ssh)_exchange_identification|MaxStartups|Connection (closed|reset) by")
+_HOPELESS = re.compile(r"(open|forwarding) failed|timed out|denied|Host key|resolve|connect to host")
 
 OnUpdate = Callable[[str, Update], None]
 """Takes a host's name, and an update from its supervisor."""
 
 
 class Connection:
-    """One supervisor, reached through the standard streams of the command that started it."""
+    """One supervisor, over one line after another. No message is lost or doubled between them."""
 
-    def __init__(self, host: Host, pipes: Pipes, on_update: OnUpdate) -> None:
-        self.host, self._pipes, self._on_update = host, pipes, on_update
+    def __init__(
+        self, host: Host, pipes: Pipes, on_update: OnUpdate, clock: Callable[[], float]
+    ) -> None:
+        self.host, self._pipes, self._on_update, self._clock = host, pipes, on_update, clock
         self.info: HostInfo | None = None
         """None until the supervisor has greeted."""
+        self.is_up = False
         self.is_lost = False
-        self._last_heard = monotonic()
-        self._preamble: bytes | None = b""
-        self._errors, self._updates = b"", Stream()
-        (stdin, self._input), (output, stdout), (errors, stderr) = os.pipe(), os.pipe(), os.pipe()
-        self._error_pipe: int | None = errors
-        enlarge(stdin)
-        enlarge(stdout)
-        pipes.write(self._input, b"")
-        pipes.read(output, self._on_output)
-        pipes.read(errors, self._on_errors)
-        try:
-            # In a session of its own, so that Ctrl-C reaches the launcher alone.
-            self._process = subprocess.Popen(
-                host.command,
-                stdin=stdin,
-                stdout=stdout,
-                stderr=stderr,
-                env=_environment(),
-                start_new_session=True,
-            )
-        except OSError as error:
-            remedy = ". Install it" if isinstance(error, FileNotFoundError) else ""
-            raise ClusterError(f"cannot run {host.command[0]}: {error.strerror}{remedy}") from None
-        finally:
-            for pipe in (stdin, stdout, stderr):
-                os.close(pipe)
+        """It has been reported as `Disconnected`, and has not come back since."""
+        self.next_call = clock()
+        self._line: Line | None = None
+        self._backlog, self._calls = Backlog(), 0
+        self._line_heard = self._supervisor_heard = clock()
+        self._trouble = ""
+
+    @property
+    def is_dialling(self) -> bool:
+        return self._line is not None and self._line.info is None
+
+    def dial(self) -> None:
+        self.next_call, self._line_heard, self._calls = inf, self._clock(), self._calls + 1
+        with uninterrupted():
+            self._line = Line(self.host, self._pipes, self._on_line_update, self._on_close)
 
     def send(self, command: Command) -> None:
-        self._pipes.write(self._input, pack(command))
+        packed = pack(command)
+        if not self.host.is_local:
+            self._backlog.unconfirmed.append(packed)
+        if self._line and (self.is_up or self.host.is_local):
+            self._line.write(packed)
 
-    def keep_alive(self, now: float) -> None:
-        self.send(Heartbeat())
-        if self.info and now > self._last_heard + SILENCE_SECONDS:
-            self._lose(f"it has been silent for {SILENCE_SECONDS:g} s")
+    def keep_alive(self) -> None:
+        now, line = self._clock(), self._line
+        if line and line.has_spoken:
+            line.has_spoken, self._line_heard = False, now
+            self._supervisor_heard = now if self.is_up else self._supervisor_heard
+        if line and self.is_up:
+            line.write(pack(Heartbeat(self._backlog.received)))
+        if self.info is None or mismatch(self.info):
+            return
+        if self.host.is_local:
+            if now > self._supervisor_heard + SILENCE_SECONDS:
+                self._lose(f"it has been silent for {SILENCE_SECONDS:g} s")
+            return
+        if line and now > self._line_heard + (_SUSPECT_SECONDS if line.info else CONNECT_SECONDS):
+            self._hang_up("it fell silent", _REDIAL_SECONDS)
+        if now > self._supervisor_heard + ABSENCE_SECONDS:
+            self._lose(f"it has been out of reach for {ABSENCE_SECONDS:g} s: {self._trouble}")
 
     def wait_for_exit(self, deadline: float) -> None:
-        """Its input must have been closed. A supervisor ends its nodes before it exits."""
-        with suppress(subprocess.TimeoutExpired):
-            self._process.wait(0 if self.is_lost or not self.info else deadline - monotonic())
-        self._process.kill()
-        self._process.wait()
+        if self._line:
+            self._line.wait_for_exit(deadline if self._line.info and not self.is_lost else 0)
 
     def _lose(self, reason: str) -> None:
         if not self.is_lost:
             self.is_lost = True
             self._on_update(self.host.name, Disconnected(reason))
 
-    def _on_errors(self, chunk: bytes) -> None:
-        self._errors = (self._errors + chunk)[-_MOST_ERROR_BYTES:]
-        if not chunk:
-            self._error_pipe = None
+    def _hang_up(self, trouble: str, pause: float) -> None:
+        assert self._line is not None
+        self._line.drop()
+        self._line, self.is_up, self._trouble = None, False, trouble
+        self.next_call = self._clock() + pause
 
-    def _on_output(self, chunk: bytes) -> None:
-        self._last_heard = monotonic()
-        if not chunk:
-            self._lose(self._why_it_closed())
-            return
-        if self._preamble is not None:
-            self._preamble = self._preamble[-len(GREETING) :] + chunk
-            _, greeted, chunk = self._preamble.partition(GREETING)
-            if greeted:
-                self._preamble = None
-        if self.info and self.info.version != __version__:
-            return  # Only the greeting is the same in every version.
-        for update in self._updates.feed(chunk):
-            if self.info:
+    def _on_close(self, printed: str) -> None:
+        if self.info:
+            pause = inf if mismatch(self.info) else _REDIAL_SECONDS
+        else:
+            was_busy = _BUSY.search(printed) and not _HOPELESS.search(printed)
+            pause = (
+                self._calls * _REDIAL_SECONDS if was_busy and self._calls < _FIRST_CALLS else inf
+            )
+        self._hang_up(self.host.explain(printed) or "its supervisor ended", pause)
+        if pause == inf or self.host.is_local:
+            self.next_call = inf
+            self._lose(self._trouble)
+
+    def _on_line_update(self, update: Update) -> None:
+        line = self._line
+        assert line is not None
+        match update:
+            case Heartbeat(received):
+                self._backlog.confirm(received)
+            case HostInfo() if self.info is None:
+                self.info, self._supervisor_heard = update, self._clock()
+                self._take_up(line)
                 self._on_update(self.host.name, update)
-                continue
-            _, given = update
-            self.info = HostInfo(*(given[field.name] for field in fields(HostInfo)))
-            self._on_update(self.host.name, self.info)
-            if self.info.version != __version__:
-                return
+            case HostInfo() if other := mismatch(update):
+                self._hang_up(f"it now has {other}", _SUSPECT_SECONDS)
+            case HostInfo():
+                assert self.info is not None
+                line.write(pack(Resume(self.info.socket, self._backlog.received)))
+            case Resumed(None):
+                self.info, self._backlog = line.info, Backlog()
+                self._take_up(line)
+                self._on_update(self.host.name, SupervisorReplaced())
+            case Resumed(int(received)):
+                self._backlog.confirm(received)
+                self._take_up(line)
+            case _:
+                self._backlog.received += not self.host.is_local
+                self._on_update(self.host.name, update)
 
-    def _why_it_closed(self) -> str:
-        if self._error_pipe is not None:
-            with suppress(subprocess.TimeoutExpired):
-                self._process.wait(1)
-            self._pipes.finish_reading(self._error_pipe)
-        printed = self._errors.decode(errors="replace").strip()
-        return self.host.explain(printed) or "its supervisor ended"
+    def _take_up(self, line: Line) -> None:
+        self.is_up, self.is_lost = True, False
+        for packed in self._backlog.unconfirmed:
+            line.write(packed)
 
 
 class Connections:
@@ -128,27 +160,40 @@ class Connections:
     def __init__(self, on_update: OnUpdate) -> None:
         self._on_update, self._pipes = on_update, Pipes()
         self._by_host: dict[str, Connection] = {}
-        self._next_heartbeat = monotonic()
+        self._seconds = self._next_heartbeat = 0.0
+        self._last_read = monotonic()
 
     def __getitem__(self, host: str) -> Connection:
         return self._by_host[host]
 
+    @property
+    def seconds_to_connect(self) -> float:
+        """How long to wait for all the hosts to greet, since they are dialled a few at a time."""
+        return CONNECT_SECONDS * ceil(len(self._by_host) / _HANDSHAKES_AT_ONCE)
+
+    def clock(self) -> float:
+        """Seconds, without those in which this process stood still, as it does after Ctrl-Z."""
+        before, self._last_read = self._last_read, monotonic()
+        self._seconds += min(self._last_read - before, _LONGEST_STEP_SECONDS)
+        return self._seconds
+
     def open(self, host: Host) -> None:
-        with uninterrupted():
-            self._by_host[host.name] = Connection(host, self._pipes, self._on_update)
+        self._by_host[host.name] = Connection(host, self._pipes, self._on_update, self.clock)
+        self._dial()
 
     def serve_until(self, done: Callable[[], bool], seconds: float) -> bool:
         """Pass updates on and exchange heartbeats. False if the time ran out first."""
-        deadline = monotonic() + seconds
+        deadline = self.clock() + seconds
         while not done():
-            now = monotonic()
+            now = self.clock()
             if now >= deadline:
                 return False
-            self._pipes.serve(min(deadline - now, HEARTBEAT_SECONDS / 2))
+            self._pipes.serve(min(deadline - now, HEARTBEAT_SECONDS / 4))
             if now >= self._next_heartbeat:
                 self._next_heartbeat = now + HEARTBEAT_SECONDS
                 for connection in self._by_host.values():
-                    connection.keep_alive(now)
+                    connection.keep_alive()
+            self._dial()
         return True
 
     def close(self) -> None:
@@ -158,11 +203,9 @@ class Connections:
         for connection in self._by_host.values():
             connection.wait_for_exit(deadline)
 
-
-def _environment() -> dict[str, str]:
-    """Lets a supervisor find femtobed even if this process runs it from a checkout."""
-    root = Path(__file__).resolve().parents[2]
-    if not (root / "pyproject.toml").exists():
-        return dict(os.environ)
-    path = os.pathsep.join(filter(None, [str(root), os.environ.get("PYTHONPATH")]))
-    return {**os.environ, "PYTHONPATH": path}
+    def _dial(self) -> None:
+        connections = self._by_host.values()
+        if due := [each for each in connections if each.next_call <= self._seconds]:
+            free = _HANDSHAKES_AT_ONCE - sum(each.is_dialling for each in connections)
+            for connection in sorted(due, key=lambda each: each.next_call)[:free]:
+                connection.dial()

@@ -3,8 +3,8 @@
 The launcher sends commands, and the supervisor sends updates. None of this crosses the backhaul.
 """
 
-from dataclasses import dataclass
-from typing import TypeAlias
+from dataclasses import dataclass, fields
+from typing import Any, Self, TypeAlias
 
 GREETING = b"\nfemtobed supervisor\n"
 """A supervisor's first bytes. Whatever a login script prints comes before them.
@@ -14,12 +14,21 @@ launcher name the version of a host whose other messages it could not read.
 """
 HEARTBEAT_SECONDS = 1.0
 SILENCE_SECONDS = 15.0
-"""After this long without a byte, each end takes the other for gone."""
+"""After this long without a byte, a local supervisor or an MBS is taken to be stuck."""
+ABSENCE_SECONDS = 60.0
+"""How long a supervisor on another host keeps its nodes with no word from the launcher."""
+GOODBYE = b"femtobed-launcher-has-ended"
+"""The last bytes that such a supervisor gets. If its input ends without them, SSH has broken."""
+LOCAL_VARIABLE = "FEMTOBED_LOCAL_SUPERVISOR"
+"""In its environment, this tells a supervisor that it is the launcher's own child."""
 
 
 @dataclass(frozen=True)
 class Heartbeat:
     """The sender is still there. Both ends send it."""
+
+    received: int
+    """How many messages it has had, which the other end need keep no longer."""
 
 
 # Commands. A node is known by its `NodeSpec.id`.
@@ -66,7 +75,17 @@ class TryDialling:
     up: int
 
 
-Command: TypeAlias = Heartbeat | StartNodes | PinNodes | WriteInput | TryListening | TryDialling
+@dataclass(frozen=True)
+class Resume:
+    """First on a redialled line: pass it to the supervisor that listens at this socket."""
+
+    socket: str
+    received: int
+
+
+Command: TypeAlias = (
+    Heartbeat | Resume | StartNodes | PinNodes | WriteInput | TryListening | TryDialling
+)
 
 
 # Updates
@@ -81,6 +100,24 @@ class HostInfo:
     cores: int
     descriptors: int
     """How many files the supervisor may have open."""
+    digest: str | None = None
+    """Of its source. None for a local supervisor, which runs the launcher's own files."""
+    socket: str = ""
+    """Where a later supervisor on its host finds it."""
+
+    @classmethod
+    def of(cls, greeting: dict[str, Any]) -> Self:
+        """Another version may say more, or less."""
+        given: dict[str, Any] = {"digest": "unknown", **greeting}
+        return cls(**{each.name: given[each.name] for each in fields(cls) if each.name in given})
+
+
+@dataclass(frozen=True)
+class Resumed:
+    """The answer to `Resume`. The updates that the launcher missed follow it."""
+
+    received: int | None
+    """None if that supervisor has ended, and the sender takes its place."""
 
 
 @dataclass(frozen=True)
@@ -130,9 +167,14 @@ class ProbeResult:
 
 @dataclass(frozen=True)
 class Disconnected:
-    """The last update. The launcher's end adds it when the connection closes or falls silent."""
+    """The launcher's end adds this when it cannot reach a supervisor, or has long tried to."""
 
     reason: str
+
+
+@dataclass(frozen=True)
+class SupervisorReplaced:
+    """The launcher's end adds this when a host is back, but its nodes have ended meanwhile."""
 
 
 Update: TypeAlias = (
@@ -144,5 +186,7 @@ Update: TypeAlias = (
     | NodeLog
     | NodeExited
     | ProbeResult
+    | Resumed
     | Disconnected
+    | SupervisorReplaced
 )

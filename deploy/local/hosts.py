@@ -23,6 +23,8 @@ class Host:
     command: Sequence[str]
     explain: Callable[[str], str] = str
     """Turns what a failed command printed into a cause and a remedy."""
+    is_local: bool = False
+    """The supervisor is the launcher's own child, so their connection cannot be cut."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class Location:
 
 
 def local_host() -> Host:
-    return Host("localhost", [sys.executable, *SUPERVISOR_ARGUMENTS])
+    return Host("localhost", [sys.executable, *SUPERVISOR_ARGUMENTS], is_local=True)
 
 
 @contextmanager

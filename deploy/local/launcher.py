@@ -5,14 +5,14 @@ This file has the steps of a launch, in order. `cluster.py` reacts to what happe
 
 from collections.abc import Sequence
 from functools import partial
-from time import monotonic
 
 from common.errors import ClusterError, listing
 from common.protocol.events import MbsFinished
-from common.protocol.version import __version__
 from deploy.limits import check_descriptors, shortage
 from deploy.local.cluster import Cluster, Redirect
+from deploy.local.connections import CONNECT_SECONDS
 from deploy.local.control import HEARTBEAT_SECONDS, SILENCE_SECONDS, PinNodes, StartNodes
+from deploy.local.digest import mismatch
 from deploy.local.hosts import Location
 from deploy.node import pack_spec
 from deploy.observer import Observer
@@ -20,7 +20,6 @@ from deploy.specs import NodeSpec
 
 __all__ = ["Redirect", "launch"]
 
-_CONNECT_SECONDS = 30.0
 _STRAGGLER_SECONDS = 0.5
 
 
@@ -38,7 +37,7 @@ def launch(
 
 
 def _run(cluster: Cluster) -> None:
-    patience = cluster.nodes["mbs"].spec.patience + _CONNECT_SECONDS
+    patience = cluster.nodes["mbs"].spec.patience + CONNECT_SECONDS
     try:
         for host in cluster.hosts.values():
             cluster.connections.open(host)
@@ -58,17 +57,14 @@ def _check_hosts(cluster: Cluster) -> None:
     def silent() -> list[str]:
         return [host for host in cluster.hosts if not connections[host].info]
 
-    if not connections.serve_until(lambda: not silent(), _CONNECT_SECONDS):
-        raise ClusterError(
-            f"{listing(silent())} did not answer in {_CONNECT_SECONDS:g} s. Run lab check"
-        )
+    seconds = connections.seconds_to_connect
+    if not connections.serve_until(lambda: not silent(), seconds):
+        raise ClusterError(f"{listing(silent())} did not answer in {seconds:g} s. Run lab check")
     for host in cluster.hosts:
         info = connections[host].info
         assert info is not None
-        if info.version != __version__:
-            raise ClusterError(
-                f"{host} has femtobed {info.version}, and this is {__version__}. Run lab install"
-            )
+        if other := mismatch(info):
+            raise ClusterError(f"{host} has {other}")
         roles = [node.spec.role for node in cluster.nodes_on(host)]
         spokes = len(cluster.nodes) + len(cluster.external) if set(roles) != {"hbs"} else 0
         check_descriptors(host, info.descriptors, len(roles), spokes)
@@ -106,13 +102,16 @@ def _configure_nodes(cluster: Cluster, packed_specs: dict[str, bytes], seconds: 
 
 
 def _wait_for_results(cluster: Cluster) -> None:
-    serve_until = cluster.connections.serve_until
+    connections = cluster.connections
+    serve_until = connections.serve_until
     nodes, mbs = cluster.nodes.values(), cluster.nodes["mbs"]
     silence = max(SILENCE_SECONDS, 3 * mbs.spec.knowledge["lease"])
     while not serve_until(lambda: mbs.finished is not None, HEARTBEAT_SECONDS):
-        if monotonic() > cluster.mbs_last_heard + silence:
+        if not connections[mbs.host].is_up:  # Its events are waiting on its host.
+            cluster.mbs_last_heard = connections.clock()
+        if connections.clock() > cluster.mbs_last_heard + silence:
             raise ClusterError(
-                f"{mbs} has been silent for {silence:g} s. It is paused, stuck or cut off"
+                f"{mbs} has been silent for {silence:g} s. It is paused or stuck"
                 + mbs.last_log_lines()
             )
     assert isinstance(mbs.finished, MbsFinished)
@@ -121,7 +120,14 @@ def _wait_for_results(cluster: Cluster) -> None:
         raise ClusterError(failure)
     lost = set(mbs.finished.lost_cells)
     needed = [n for n in nodes if n.spec.role != "hbs" or n.spec.cells[0] not in lost]
-    serve_until(lambda: all(node.exited for node in needed), silence)
+    links = {connections[node.host] for node in needed}
+
+    def have_ended() -> bool:
+        return all(node.exited or connections[node.host].is_lost for node in needed)
+
+    while not serve_until(have_ended, silence) and not all(c.is_up or c.is_lost for c in links):
+        continue  # A host that is being redialled has its results waiting.
+    serve_until(have_ended, HEARTBEAT_SECONDS)
     serve_until(lambda: all(node.exited for node in nodes), _STRAGGLER_SECONDS)
     if gone := [str(node) for node in needed if node.finished is None]:
         raise ClusterError(f"{listing(gone)} went away before giving a result. Run it again")

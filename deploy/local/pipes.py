@@ -30,6 +30,9 @@ class Pipes:
         os.set_blocking(pipe, False)
         self._selector.register(pipe, selectors.EVENT_READ, partial(self._read, pipe, take))
 
+    def watch(self, descriptor: int, on_ready: Callable[[], None]) -> None:
+        self._selector.register(descriptor, selectors.EVENT_READ, on_ready)
+
     def write(self, pipe: int, data: bytes | memoryview, then_close: bool = False) -> None:
         """Send as soon as there is room. What nobody is left to read is discarded."""
         if pipe not in self._unsent:

@@ -1,7 +1,7 @@
 """The parent of one host's nodes, for a local run and over SSH alike.
 
 It takes commands on standard input and passes its children's events and logs to standard output.
-When the input ends or falls silent, it ends them all. Every child is started before any spec
+When the launcher has gone, it ends them all. Every child is started before any spec
 arrives, so none inherits what another may know.
 """
 
@@ -15,7 +15,6 @@ from collections import deque
 from contextlib import suppress
 from functools import partial
 from itertools import cycle
-from time import monotonic
 from typing import NoReturn
 
 from common.protocol.version import __version__
@@ -23,10 +22,8 @@ from deploy import node
 from deploy.lab import probes
 from deploy.limits import raise_descriptor_limit
 from deploy.local.control import (
-    GREETING,
     HEARTBEAT_SECONDS,
-    SILENCE_SECONDS,
-    Heartbeat,
+    Command,
     HostInfo,
     NodeEvents,
     NodeExited,
@@ -37,11 +34,10 @@ from deploy.local.control import (
     StartNodes,
     TryDialling,
     TryListening,
-    Update,
     WriteInput,
 )
-from deploy.local.packing import Stream, pack
 from deploy.local.pipes import Pipes
+from deploy.local.uplink import Uplink
 
 _STARTS_AT_ONCE = 32
 _MANY_PER_CORE = 8
@@ -55,51 +51,42 @@ class _Supervisor:
         # macOS has fork, but its system libraries do not survive one.
         can_fork = hasattr(os, "fork") and sys.platform != "darwin"
         self._forks = can_fork and os.environ.get("FEMTOBED_START") != "spawn"
-        self._pipes, self._commands = Pipes(), Stream()
+        self._pipes = Pipes()
         self._to_start: deque[str] = deque()
         self._pids: dict[str, int] = {}
         self._inputs: dict[str, int] = {}
         self._logs: dict[str, int] = {}
-        self._last_heard, self._input_closed = monotonic(), False
-
-    def run(self) -> None:
         cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count()
         info = HostInfo(__version__, socket.gethostname(), cores or 1, raise_descriptor_limit())
-        self._pipes.write(1, GREETING + pack(["ready", vars(info)]))
-        self._pipes.read(0, self._on_commands)
-        next_heartbeat = monotonic()
+        self._uplink = Uplink(self._pipes, info, self._obey)
+        self._send = self._uplink.send
+
+    def run(self) -> None:
         try:
-            while not self._input_closed and monotonic() < self._last_heard + SILENCE_SECONDS:
+            while self._uplink.keep_alive():
                 for _ in range(min(len(self._to_start), _STARTS_AT_ONCE)):
                     self._start(self._to_start.popleft())
-                if monotonic() >= next_heartbeat:
-                    next_heartbeat = monotonic() + HEARTBEAT_SECONDS
-                    self._send(Heartbeat())
                 self._pipes.serve(0 if self._to_start else HEARTBEAT_SECONDS / 2)
         finally:
+            self._uplink.close()
             for pid in self._pids.values():
                 os.kill(pid, signal.SIGKILL)
             for pid in self._pids.values():
                 os.waitpid(pid, 0)
 
-    def _send(self, update: Update) -> None:
-        self._pipes.write(1, pack(update))
-
-    def _on_commands(self, chunk: bytes) -> None:
-        self._last_heard, self._input_closed = monotonic(), not chunk
-        for command in self._commands.feed(chunk):
-            match command:
-                case StartNodes(children):
-                    self._to_start += children
-                case PinNodes(children):
-                    _pin_to_cores([self._pids[child] for child in children if child in self._pids])
-                case WriteInput(child, data, then_close) if child in self._inputs:
-                    pipe = self._inputs.pop(child) if then_close else self._inputs[child]
-                    self._pipes.write(pipe, data, then_close)
-                case TryListening(host, down, up):
-                    self._send(probes.listen(host, down, up))
-                case TryDialling(host, down, up):
-                    self._send(probes.dial(host, down, up))
+    def _obey(self, command: Command) -> None:
+        match command:
+            case StartNodes(children):
+                self._to_start += children
+            case PinNodes(children):
+                _pin_to_cores([self._pids[child] for child in children if child in self._pids])
+            case WriteInput(child, data, then_close) if child in self._inputs:
+                pipe = self._inputs.pop(child) if then_close else self._inputs[child]
+                self._pipes.write(pipe, data, then_close)
+            case TryListening(host, down, up):
+                self._send(probes.listen(host, down, up))
+            case TryDialling(host, down, up):
+                self._send(probes.dial(host, down, up))
 
     def _start(self, child: str) -> None:
         try:

@@ -37,7 +37,7 @@ class RunOptions(TypedDict, total=False):
     oracle: bool
     secure: bool
     restart: bool
-    external: str | Sequence[str]
+    external: tuple[str, ...]
     lease: float | None
     patience: float
 

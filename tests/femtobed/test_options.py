@@ -46,7 +46,7 @@ def test_the_reference_has_each_option_with_its_default_and_choices(declared):
     assert all(f"`{choice}`" in row for choice in declared.choices)
     if declared.kind is bool:
         assert declared.default is False, "A flag can only turn something on."
-    elif declared.default is not None:
+    elif declared.default not in (None, ()):
         text = f"{declared.default:g}" if declared.between else declared.default
         assert text in re.split(r"[; ]+", default)
 

@@ -69,6 +69,10 @@ class Lab:
         finally:
             must(*self.within(host, "nft", "delete", "table", "inet", "cut"))
 
+    def cut_ssh(self):
+        """Only the launcher's own connections, to every host."""
+        return self.firewall("desk", "tcp sport 22", "tcp dport 22")
+
     def _namespace(self, host):
         return f"femtobed{os.getpid()}-{host}"
 

@@ -83,7 +83,7 @@ def test_a_host_that_stays_cut_off_is_lost_and_ends_its_own_nodes(lab, desk):
     slow = ("--search", "bisection", "--backhaul", 40, "--lease", 1)
     running = desk.start_run(DENSE, *slow, command=LAB_RUN).reaches_round(1)
     with lab.firewall("bench1"):
-        deadline = time.monotonic() + 20
+        deadline = time.monotonic() + 65
         result = running.ends_with(0).json
         wait_for(lambda: not lab.guests(), deadline - time.monotonic())
     assert result["lost_cells"] == ["north", "east"]
