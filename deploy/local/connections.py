@@ -36,7 +36,9 @@ _FIRST_CALLS = 5
 _EXIT_SECONDS = 10.0
 _LONGEST_STEP_SECONDS = 2.0
 _BUSY = re.compile(r"(kex|ssh)_exchange_identification|MaxStartups|Connection (closed|reset) by")
-_HOPELESS = re.compile(r"(open|forwarding) failed|timed out|denied|Host key|resolve|connect to host")
+_HOPELESS = re.compile(
+    r"(open|forwarding) failed|timed out|denied|Host key|resolve|connect to host"
+)
 
 OnUpdate = Callable[[str, Update], None]
 """Takes a host's name, and an update from its supervisor."""
@@ -68,6 +70,8 @@ class Connection:
         self.next_call, self._line_heard, self._calls = inf, self._clock(), self._calls + 1
         with uninterrupted():
             self._line = Line(self.host, self._pipes, self._on_line_update, self._on_close)
+        if self.info:  # At once, so that a goodbye that follows finds the supervisor too.
+            self._line.write(pack(Resume(self.info.socket, self._backlog.received)))
 
     def send(self, command: Command) -> None:
         packed = pack(command)
@@ -90,13 +94,13 @@ class Connection:
                 self._lose(f"it has been silent for {SILENCE_SECONDS:g} s")
             return
         if line and now > self._line_heard + (_SUSPECT_SECONDS if line.info else CONNECT_SECONDS):
-            self._hang_up("it fell silent", _REDIAL_SECONDS)
+            self._hang_up("it fell silent", 0)
         if now > self._supervisor_heard + ABSENCE_SECONDS:
             self._lose(f"it has been out of reach for {ABSENCE_SECONDS:g} s: {self._trouble}")
 
     def wait_for_exit(self, deadline: float) -> None:
         if self._line:
-            self._line.wait_for_exit(deadline if self._line.info and not self.is_lost else 0)
+            self._line.wait_for_exit(deadline if self.info and not self.is_lost else 0)
 
     def _lose(self, reason: str) -> None:
         if not self.is_lost:
@@ -111,7 +115,7 @@ class Connection:
 
     def _on_close(self, printed: str) -> None:
         if self.info:
-            pause = inf if mismatch(self.info) else _REDIAL_SECONDS
+            pause = inf if mismatch(self.info) else 0 if self.is_up else _REDIAL_SECONDS
         else:
             was_busy = _BUSY.search(printed) and not _HOPELESS.search(printed)
             pause = (
@@ -135,8 +139,7 @@ class Connection:
             case HostInfo() if other := mismatch(update):
                 self._hang_up(f"it now has {other}", _SUSPECT_SECONDS)
             case HostInfo():
-                assert self.info is not None
-                line.write(pack(Resume(self.info.socket, self._backlog.received)))
+                pass
             case Resumed(None):
                 self.info, self._backlog = line.info, Backlog()
                 self._take_up(line)

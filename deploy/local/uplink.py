@@ -7,6 +7,7 @@ first, over a Unix socket in a private folder, and then only keeps the session o
 import os
 import shutil
 import socket
+import struct
 import sys
 import tempfile
 from collections.abc import Callable
@@ -33,7 +34,8 @@ from deploy.local.digest import source_digest
 from deploy.local.packing import Stream, pack
 from deploy.local.pipes import Pipes
 
-_COUNT_BYTES = 8
+_HANDOVER = struct.Struct("<Q?")
+"""How many updates the launcher has had, and whether it has said goodbye since."""
 _HANDOVER_SECONDS = 10.0
 
 
@@ -104,14 +106,9 @@ class Uplink:
             self._input, self._has_ended = None, self._has_ended or self._is_local
             self._detach()
             return
-        self._heard, self._tail = (
-            monotonic(),
-            (self._tail + chunk[-len(GOODBYE) :])[-len(GOODBYE) :],
-        )
-        if self._tail == GOODBYE:
-            self._has_ended = True
-            return
-        for command in self._commands.feed(chunk):
+        self._heard, self._tail = monotonic(), (self._tail + chunk)[-len(GOODBYE) :]
+        self._has_ended |= self._tail == GOODBYE
+        for command in self._commands.feed(chunk.removesuffix(GOODBYE)):
             match command:
                 case Heartbeat(received):
                     self._backlog.confirm(received)
@@ -126,8 +123,8 @@ class Uplink:
         with socket.socket(socket.AF_UNIX) as first:
             try:
                 first.connect(path)
-                count = received.to_bytes(_COUNT_BYTES)
-                socket.send_fds(first, [count], [self._input, self._output])
+                news = _HANDOVER.pack(received, self._has_ended)
+                socket.send_fds(first, [news], [self._input, self._output])
             except OSError:  # It has ended, and this one takes its place.
                 self._pipes.write(self._output, pack(Resumed(None)))
                 return
@@ -140,11 +137,13 @@ class Uplink:
         with suppress(OSError):
             session, _ = self._listener.accept()
             session.settimeout(_HANDOVER_SECONDS)
-            count, streams, _, _ = socket.recv_fds(session, _COUNT_BYTES, 2)
+            news, streams, _, _ = socket.recv_fds(session, _HANDOVER.size, 2)
             if len(streams) == 2:
                 self._detach()
                 for pipe in streams:
                     os.set_inheritable(pipe, False)
                 self._session = session
-                self._backlog.confirm(int.from_bytes(count))
+                received, has_ended = _HANDOVER.unpack(news)
+                self._has_ended |= has_ended
+                self._backlog.confirm(received)
                 self._attach(streams[0], streams[1], pack(Resumed(self._backlog.received)))

@@ -3,6 +3,7 @@
 import os
 import resource
 import signal
+import time
 
 import msgpack
 import psutil
@@ -95,6 +96,26 @@ def test_a_dead_hub_ends_the_run_with_its_cause_and_a_record(cli, node, blow, ca
     assert [line["round"] for line in running.rounds] == list(range(1, result["rounds"] + 1))
     assert strict_json((running.record / "result.json").read_text()) == result
     assert running.left_nothing()
+
+
+@pytest.mark.long
+def test_a_run_survives_ctrl_z_for_twenty_seconds(cli):
+    running = cli.start_run(*SLOW).reaches_round(1)
+    running.process.send_signal(signal.SIGSTOP)
+    time.sleep(20)
+    running.process.send_signal(signal.SIGCONT)
+    result = running.ends_with(0).json
+    assert result["powers"] == EQUILIBRIUM and result["rounds"] == len(running.rounds)
+
+
+@pytest.mark.long
+def test_an_hbs_that_gave_up_waiting_is_started_again(cli):
+    running = cli.start_run(*BRIEF, "--patience", 3).reaches_round(1)
+    before = running.pids()
+    os.kill(before["mbs"], signal.SIGSTOP)
+    wait_for(lambda: len(set(running.pids().values()) - set(before.values())) == 3)
+    os.kill(before["mbs"], signal.SIGCONT)
+    assert running.ends_with(0).json["powers"] == EQUILIBRIUM
 
 
 def test_a_full_disk_ends_the_run_and_keeps_whole_rounds(cli):

@@ -73,7 +73,7 @@ def test_the_nodes_go_on_while_the_launcher_is_away_and_no_event_is_lost(lab, de
     wait_for(lambda: running.rounds[-1]["start_seconds"] > (3 if outage == "reset" else 22))
     assert running.pids() == pids and not lines_of(running.record / "faults.jsonl")
     slots_are_whole_and_within_the_limit(running)
-    wait_for(lambda: not lab.guests(), seconds=5)
+    wait_for(lambda: not lab.guests(), seconds=10)
 
 
 def test_a_run_that_ends_during_a_cut_of_ssh_brings_its_result_home(lab, desk):
