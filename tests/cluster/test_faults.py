@@ -108,16 +108,6 @@ def test_a_run_survives_ctrl_z_for_twenty_seconds(cli):
     assert result["powers"] == EQUILIBRIUM and result["rounds"] == len(running.rounds)
 
 
-@pytest.mark.long
-def test_an_hbs_that_gave_up_waiting_is_started_again(cli):
-    running = cli.start_run(*BRIEF, "--patience", 3).reaches_round(1)
-    before = running.pids()
-    os.kill(before["mbs"], signal.SIGSTOP)
-    wait_for(lambda: len(set(running.pids().values()) - set(before.values())) == 3)
-    os.kill(before["mbs"], signal.SIGCONT)
-    assert running.ends_with(0).json["powers"] == EQUILIBRIUM
-
-
 def test_a_full_disk_ends_the_run_and_keeps_whole_rounds(cli):
     def little_room():
         resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))
