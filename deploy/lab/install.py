@@ -5,12 +5,15 @@ import re
 import subprocess
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from math import inf
 from pathlib import Path
+from time import sleep
 from typing import NamedTuple
 
 from common.errors import InputError
 from deploy.lab.inventory import Inventory, LabHost
 from deploy.lab.ssh import explain, ssh_command
+from deploy.local.connections import pause_if_busy
 
 _AT_ONCE = 8
 _DEADLINE_SECONDS = 900
@@ -61,12 +64,7 @@ def _install_on(host: LabHost, manifest: dict[str, object], wheels: bytes) -> Fi
     remote = [host.python, "-I", "-c", f"import sys; exec(sys.stdin.buffer.read({len(script)}))"]
     header = json.dumps({**manifest, "venv": host.venv}).encode()
     try:
-        done = subprocess.run(
-            ssh_command(host, remote),
-            input=b"".join((script, header, b"\n", wheels)),
-            capture_output=True,
-            timeout=_DEADLINE_SECONDS,
-        )
+        done = _call(ssh_command(host, remote), b"".join((script, header, b"\n", wheels)))
     except OSError as error:
         return found(False, f"cannot run ssh: {error.strerror}. Install OpenSSH's client here")
     except subprocess.TimeoutExpired:
@@ -78,3 +76,13 @@ def _install_on(host: LabHost, manifest: dict[str, object], wheels: bytes) -> Fi
             said = json.loads(marked[1])
             return found(False, said) if done.returncode else found(True, f"{said} in {host.venv}")
     return found(False, explain(host, printed))
+
+
+def _call(command: list[str], given: bytes, calls: int = 1) -> subprocess.CompletedProcess[bytes]:
+    """Run an SSH command, and again if a busy sshd has turned it away."""
+    done = subprocess.run(command, input=given, capture_output=True, timeout=_DEADLINE_SECONDS)
+    pause = pause_if_busy(done.stderr.decode(errors="replace"), calls) if done.returncode else inf
+    if pause == inf:
+        return done
+    sleep(pause)
+    return _call(command, given, calls + 1)

@@ -37,11 +37,18 @@ _EXIT_SECONDS = 10.0
 _LONGEST_STEP_SECONDS = 2.0
 _BUSY = re.compile(r"(kex|ssh)_exchange_identification|MaxStartups|Connection (closed|reset) by")
 _HOPELESS = re.compile(
-    r"(open|forwarding) failed|timed out|denied|Host key|resolve|connect to host"
+    r"(open|forwarding) failed|^Connection.* timed out|^\S+ Permission denied|^Host key|^ssh: ",
+    re.MULTILINE,
 )
 
 OnUpdate = Callable[[str, Update], None]
 """Takes a host's name, and an update from its supervisor."""
+
+
+def pause_if_busy(printed: str, calls: int) -> float:
+    """How long to wait before calling again, by what SSH printed. Infinite if that is no use."""
+    was_busy = _BUSY.search(printed) and not _HOPELESS.search(printed)
+    return calls * _REDIAL_SECONDS if was_busy and calls < _FIRST_CALLS else inf
 
 
 class Connection:
@@ -117,10 +124,7 @@ class Connection:
         if self.info:
             pause = inf if mismatch(self.info) else 0 if self.is_up else _REDIAL_SECONDS
         else:
-            was_busy = _BUSY.search(printed) and not _HOPELESS.search(printed)
-            pause = (
-                self._calls * _REDIAL_SECONDS if was_busy and self._calls < _FIRST_CALLS else inf
-            )
+            pause = pause_if_busy(printed, self._calls)
         self._hang_up(self.host.explain(printed) or "its supervisor ended", pause)
         if pause == inf or self.host.is_local:
             self.next_call = inf

@@ -193,6 +193,17 @@ def test_sixteen_hosts_behind_one_jump_host_are_installed_checked_and_run(lab, d
     assert powers == pytest.approx([1 / 16 / 0.1] * 16, rel=1e-5)
 
 
+def test_a_jump_host_that_turns_a_call_away_is_called_again(lab, desk):
+    """The first call to each host ends as it does at an sshd that has too many callers."""
+    jump = f"ssh -F {lab.folder}/ssh_config -W %h:%p core"
+    proxy = f"sh -c 'mkdir {desk.folder}/called-%n || exec {jump}'"
+    add_to_ssh_config(lab, desk, f"Host bench*\nProxyCommand {proxy}\n")
+    assert install_on_mock(lab, desk, "busy") == 4
+    for host in ("bench1", "bench2"):
+        (desk.folder / f"called-{host}").rmdir()
+    assert "FIX" not in desk(*CHECK).stdout
+
+
 def test_a_waiting_hbs_cannot_connect_to_itself(lab, desk):
     """With only four ports to dial from, it would within a few tries."""
     ports = "/proc/sys/net/ipv4/ip_local_port_range"
