@@ -1,21 +1,23 @@
 """One node on its own, with no launcher to gather a result."""
 
 import traceback
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from common.errors import ClusterError, FemtobedError, InputError, listing, suggestion
 from common.game.network import Indices
-from common.protocol.events import HbsFinished, MbsFinished
+from common.protocol.events import Event, HbsFinished, MbsFinished
 from common.transport.address import MBS_PORT, ORACLE_PORT, Address, is_loopback, parse_address
 from deploy.limits import can_start_threads, raise_descriptor_limit, shortage
 from deploy.node import serve
 from deploy.specs import NodeSpec, hbs_spec, mbs_spec, oracle_spec
 from femtobed.api.options import make_settings
 from femtobed.api.solve import resolve
+from femtobed.records.of_mbs import MbsRecord
 from femtobed.results.traffic import traffic_by_purpose
 from femtobed.results.types import jsonable
 from femtobed.scenarios.model import Scenario, game_of
@@ -65,13 +67,28 @@ def check_exposure(spec: NodeSpec) -> None:
         )
 
 
-def serve_alone(spec: NodeSpec) -> dict[str, Any]:
-    """Run the node to its end, and give what it alone knows of the outcome."""
+def serve_alone(spec: NodeSpec, out: str | None = None) -> dict[str, Any]:
+    """Run the node to its end, and give what it alone knows. An MBS can record that in `out`."""
+    if out is None:
+        return _serve(spec, lambda event: None)
+    record = MbsRecord(Path(out), spec)
+    try:
+        outcome = _serve(spec, record.event)
+    except BaseException as error:
+        reason = "it was interrupted" if isinstance(error, KeyboardInterrupt) else str(error)
+        record.finish({"status": "failed", "reason": reason})
+        raise
+    record.finish(outcome)
+    return outcome
+
+
+def _serve(spec: NodeSpec, on_event: Callable[[Event], None]) -> dict[str, Any]:
     raise_descriptor_limit()
     if not can_start_threads(_ZMQ_THREADS):
         raise ClusterError(f"{spec.title} cannot start: {shortage('pthread_create')}")
     try:
-        finished = serve(spec, lambda event: None)
+        finished = serve(spec, on_event)
+        on_event(finished)
     except FemtobedError:
         raise
     except (Exception, SystemExit) as error:

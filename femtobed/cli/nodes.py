@@ -43,6 +43,7 @@ def _node_command(function: Callable[..., None]) -> click.Command:
 @_INSECURE
 @_ORACLE
 @options("limit", "limit_dbm", *options_in("mbs"))
+@click.option("--out", metavar="DIR", help="A new folder, for a record of what the MBS knows.")
 def mbs(limit: float | None, limit_dbm: float | None, **given: Any) -> None:
     """Run the macro base station alone.
 
@@ -89,7 +90,12 @@ def oracle(**given: Any) -> None:
 
 
 def _serve(
-    role: str, json: bool, settings: str | None, insecure: bool = False, **given: Any
+    role: str,
+    json: bool,
+    settings: str | None,
+    insecure: bool = False,
+    out: str | None = None,
+    **given: Any,
 ) -> None:
     from deploy.settings_file import load_settings
     from femtobed.api.single_node import check_exposure, serve_alone, spec_for_one_node
@@ -100,7 +106,7 @@ def _serve(
     spec = load_settings(Path(settings), role) if settings else spec_for_one_node(role, **given)
     if not insecure:
         check_exposure(spec)
-    outcome = serve_alone(spec)
+    outcome = serve_alone(spec, out)
     if json:
         click.echo(json_module.dumps(outcome, allow_nan=False))
     else:

@@ -26,6 +26,8 @@ _FAR_MBS = 0.5
 def bargaining(record: RunRecord) -> Figure:
     """Price, and interference against Q, by round."""
     rounds, scenario = record.rounds, record.scenario
+    dbm = scenario is not None and scenario.show_dbm
+    limit_watts = scenario.interference_limit if scenario else record.run["interference_limit"]
     number, marked = rounds["round"], len(rounds["round"]) <= _MOST_MARKED_ROUNDS
     figure, (prices, totals) = new_figure(1, 2, (10.5, 3.8), sharex=True)
 
@@ -42,7 +44,7 @@ def bargaining(record: RunRecord) -> Figure:
 
     def shown(watts: Array) -> Array:
         watts = np.where(watts > 0, watts, np.nan)
-        return to_db(watts) + DBM_OFFSET if scenario.show_dbm else watts
+        return to_db(watts) + DBM_OFFSET if dbm else watts
 
     if record.run["settings"]["feedback"] == "quoted":
         totals.plot(number, shown(rounds["demand"]), label="Quoted", **line_style(2, marked))
@@ -55,10 +57,10 @@ def bargaining(record: RunRecord) -> Figure:
         np.maximum.at(highest, record.slots["round"].astype(int), record.slots["interference"])
         peaks = shown(highest[number.astype(int)])
         totals.plot(number, peaks, label="Highest slot", **line_style(4, marked))
-    limit = shown(np.asarray(scenario.interference_limit))
+    limit = shown(np.asarray(limit_watts))
     totals.axhline(float(limit), label="Limit Q", **line_style(1, markers=False))
-    totals.set_ylabel(f"Interference at the MBS ({'dBm' if scenario.show_dbm else 'W'})")
-    if not scenario.show_dbm:
+    totals.set_ylabel(f"Interference at the MBS ({'dBm' if dbm else 'W'})")
+    if not dbm:
         plain_log_scale(totals)
 
     for axes in (prices, totals):

@@ -56,7 +56,9 @@ def report(run: str | os.PathLike[str], out: str | os.PathLike[str] | None = Non
     path = record.folder / "report.html" if out is None else Path(out)
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--out: {path} is no .html file. Name one.")
-    sections = (_outcome, _figures, _cells, _overhead, _faults, _repeat)
+    sections = [_outcome, _bargaining, _figures, _cells, _overhead, _faults, _repeat]
+    if record.scenario is None:
+        sections = [_outcome_at_the_mbs, _bargaining, _overhead, _faults]
     title = f"femtobed run {record.folder.resolve().name}"
     text = page(title, [part for section in sections for part in section(record)])
     try:
@@ -115,10 +117,23 @@ def _outcome(record: RunRecord) -> Iterator[str]:
     yield cards(facts)
 
 
-def _figures(record: RunRecord) -> Iterator[str]:
+def _outcome_at_the_mbs(record: RunRecord) -> Iterator[str]:
+    yield tag("p", "The record of an MBS alone, which knows no gains, powers or rates.", "quiet")
+    result = record.result or {"status": "unfinished", "reason": None}
+    if result["reason"]:
+        yield tag("p", f"No equilibrium: {result['reason']}.", "alert")
+    limit = power(record.run["interference_limit"], False)
+    rounds = f"{len(record.rounds['round']):,}"
+    yield cards({"Status": result["status"], "Rounds": rounds, "Limit Q": limit})
+
+
+def _bargaining(record: RunRecord) -> Iterator[str]:
     if len(record.rounds["round"]):
         yield tag("h2", "Bargaining")
         yield image(charts.bargaining(record), "Price and interference by round")
+
+
+def _figures(record: RunRecord) -> Iterator[str]:
     if record.result and record.result["blocks"]:
         yield tag("h2", "Fading")
         yield image(charts.fading(record.result["blocks"]), "Rounds and revenue by block")

@@ -32,7 +32,7 @@ class RunRecord:
 
     Attributes:
         folder: Where the record is.
-        scenario: The network of the run.
+        scenario: The network of the run. None in the record of an MBS alone, which knows no gains.
         run: The content of `run.json`: the versions, settings, seed and nodes.
         rounds: The columns of `rounds.jsonl`, each of shape (rounds,). Among them are `price`,
             `interference` and `demand` in watts, `seconds`, `messages` and `bytes`.
@@ -53,7 +53,7 @@ class RunRecord:
     """
 
     folder: Path
-    scenario: Scenario
+    scenario: Scenario | Any
     run: dict[str, Any]
     rounds: dict[str, Array]
     slots: dict[str, Array]
@@ -63,6 +63,8 @@ class RunRecord:
     @property
     def command(self) -> str:
         """The command that repeats the run."""
+        if self.scenario is None:
+            raise InputError(f"{self.folder} is the record of an MBS alone, with no run to repeat.")
         settings, in_lab = dict(self.run["settings"]), self.run["driver"] == "lab"
         words = ["femtobed", *(["lab", "run", self.run["inventory"]] if in_lab else ["run"])]
         words.append(str(self.folder / "scenario.toml"))
@@ -133,12 +135,12 @@ def _load(folder: Path) -> RunRecord:
     if (folder / "result.json").exists():
         result = json.loads((folder / "result.json").read_bytes())
         result = {"objective": objective} | dict.fromkeys(_LATER_KEYS) | result
-        result |= {key: np.array(result[key], dtype=float) for key in _CELL_COLUMNS}
-        if result["status"] != "failed":
+        result |= {key: np.array(result[key], float) for key in _CELL_COLUMNS if key in result}
+        if result["status"] != "failed" and "prices" in result:
             result["prices"] = np.where(np.isnan(result["prices"]), np.inf, result["prices"])
     return RunRecord(
         folder,
-        load_scenario(folder / "scenario.toml"),
+        None if run["driver"] == "mbs" else load_scenario(folder / "scenario.toml"),
         run,
         _columns(read_lines(folder / "rounds.jsonl"), _ROUND_COLUMNS),
         slot_columns,

@@ -79,7 +79,7 @@ def append_line(file: FileIO, line: Mapping[str, Any]) -> None:
 
 class RecordWriter:
     def __init__(
-        self, folder: Path, scenario: Scenario, settings: Settings, facts: Mapping[str, Any]
+        self, folder: Path, scenario: Scenario | None, settings: Settings, facts: Mapping[str, Any]
     ) -> None:
         self.folder = claim_folder(folder)
         self._header = {
@@ -97,7 +97,8 @@ class RecordWriter:
                 self._files["rounds"] = FileIO(folder / "rounds.jsonl", "x")
             except FileExistsError:
                 raise InputError(f"Another run has taken {folder}. Choose another --out.") from None
-            save_scenario(scenario, folder)
+            if scenario is not None:
+                save_scenario(scenario, folder)
             (folder / "logs").mkdir()
         with suppress(OSError):  # Given back at the end, so that a full disk still takes a result.
             (folder / ".reserve").write_bytes(bytes(_RESERVE_BYTES))
@@ -148,18 +149,23 @@ class RecordWriter:
             file.write(text)
 
     def finish(self, result: RunResult, traffic: Iterable[Mapping[str, object]]) -> None:
+        self.write_result(result.to_dict(), traffic)
+        with self._writing():
+            if result.status != "failed":
+                write_csv(self.folder / "cells.csv", _cell_rows(result))
+            if result.blocks:
+                write_csv(self.folder / "blocks.csv", result.blocks)
+
+    def write_result(self, result: Mapping[str, Any], traffic: Iterable[Mapping[str, Any]]) -> None:
         for file in self._files.values():
             file.close()
         with self._writing():
             (self.folder / ".reserve").unlink(missing_ok=True)
             if not (self.folder / "run.json").exists():
                 self.placed([])
-            self._write_json("result.json", result.to_dict())
-            if result.status != "failed":
-                write_csv(self.folder / "cells.csv", _cell_rows(result))
+            self._write_json("result.json", result)
+            if result["status"] != "failed":
                 write_csv(self.folder / "traffic.csv", traffic)
-            if result.blocks:
-                write_csv(self.folder / "blocks.csv", result.blocks)
 
     def _write_json(self, name: str, content: Mapping[str, Any]) -> None:
         """A key to a line. A reader sees the whole file or none."""
