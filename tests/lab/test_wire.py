@@ -3,6 +3,7 @@
 import csv
 import os
 import signal
+from contextlib import contextmanager
 
 import pytest
 
@@ -26,8 +27,19 @@ def bargaining(packets, request, answer):
     return packets[first : last + 1]
 
 
+@contextmanager
+def losing(lab, percent):
+    """Each host drops what comes in, after a capture has seen it. So the MBS's sees every try."""
+    loss = f"{DOWN}-{UP} numgen random mod 100 < {percent}"
+    with (
+        lab.firewall("core", f"tcp dport {loss}", None),
+        lab.firewall("bench1", f"tcp sport {loss}", None),
+        lab.firewall("bench2", f"tcp sport {loss}", None),
+    ):
+        yield
+
+
 def assert_close(wire, packets):
-    print(wire, len(packets), sum(p.ip_bytes for p in packets), retransmissions(packets))
     assert wire["packets"] == pytest.approx(len(packets), rel=0.03)
     assert wire["ip_bytes"] == pytest.approx(sum(p.ip_bytes for p in packets), rel=0.03)
 
@@ -52,18 +64,10 @@ def test_a_message_of_many_segments_counts_as_many_packets(lab, desk, tmp_path):
 
 
 def test_retransmissions_of_both_directions_are_those_of_a_capture(lab, desk, tmp_path):
-    """Each host drops what comes in, after a capture has seen it. So the MBS's sees every try."""
-    loss = "numgen random mod 100 < 5"
-    with (
-        capture(lab, tmp_path / "core.pcap") as packets,
-        lab.firewall("core", f"tcp dport {DOWN}-{UP} {loss}", None),
-        lab.firewall("bench1", f"tcp sport {DOWN}-{UP} {loss}", None),
-        lab.firewall("bench2", f"tcp sport {DOWN}-{UP} {loss}", None),
-    ):
+    with capture(lab, tmp_path / "core.pcap") as packets, losing(lab, percent=5):
         running = desk.start_run(*MANY_ROUNDS, "--insecure", "--lease", 30, command=LAB_RUN)
         wire = running.ends_with(NO_EQUILIBRIUM, seconds=300).json["wire"]
     span = bargaining(packets, PRICE, REPORT)
-    print(wire, len(span), sum(p.ip_bytes for p in span), retransmissions(span))
     assert retransmissions([p for p in span if p.destination_port == UP]) > 0
     assert wire["retransmissions"] == pytest.approx(retransmissions(span), rel=0.1)
 
@@ -90,7 +94,6 @@ def test_a_real_delay_shows_in_the_round_trip_and_is_not_air(lab, desk):
 def test_a_distant_oracle_is_timed_apart_and_warned_of(lab, desk):
     with delayed(lab, "radio", 30):
         result = desk.start_run(EXAMPLES / "dense.toml", command=LAB_RUN).ends_with(0).json
-    print(result["slots"], result["air_seconds"], result["bargaining_seconds"], result["warnings"])
     assert 0.06 * result["slots"] <= result["air_seconds"] < result["bargaining_seconds"]
     assert any("on the air" in warning for warning in result["warnings"])
 
@@ -107,6 +110,26 @@ def test_overhead_runs_on_the_hosts(lab, desk, tmp_path):
     (row,) = rows_of(tmp_path / "costs/overhead.csv")
     assert int(row["bytes"]) == 4 * int(row["rounds"]) * (PRICE + REPORT + 2 * CURVE)
     assert int(row["messages"]) <= int(row["packets"]) < len(packets)
+
+
+def test_real_and_emulated_backhauls_side_by_side(lab, desk, tmp_path):
+    """With -s, it prints the table of docs/overhead.md."""
+
+    def measure(name, *options):
+        grid = ("--sizes", 10, "--scheme", "bisection", "--secure", "--out", name)
+        print(desk("overhead", *grid, *options).stdout)
+        return rows_of(tmp_path / name / "overhead.csv")
+
+    backhauls = ("--backhaul", "30", "--backhaul", "30,0,0.05")
+    emulated, emulated_loss = measure("emulated", *backhauls)
+    with delayed(lab, "core", 30):
+        (real,) = measure("real", "--inventory", "lab.toml")
+        with losing(lab, percent=5):
+            (real_loss,) = measure("lossy", "--inventory", "lab.toml")
+    assert emulated["revenue"] == real["revenue"] == emulated_loss["revenue"]
+    assert emulated["bytes"] == real["bytes"]
+    assert float(real["bargaining_seconds"]) >= 0.06 * int(real["rounds"])
+    assert int(emulated_loss["repairs"]) > 0 and int(real_loss["retransmissions"]) > 0
 
 
 def test_a_sweep_runs_on_the_hosts_and_resumes_only_there(lab, desk, tmp_path):
