@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from common.game.network import Indices, Network
+from common.game.network import Array, Indices, Network
 from common.protocol.plugin_files import gather
 from common.protocol.settings import Settings
 from common.wire.messages import MBS_SEAT, make_link
@@ -25,6 +25,8 @@ class Game:
     network: Network
     interference_limit: float
     cross_interference_bound: float | None
+    limits: Array | None = None
+    """With several limits, all of them, in the order of `Network.totals`."""
 
     @property
     def dense(self) -> bool:

@@ -19,7 +19,12 @@ _LARGEST_FLOAT = float(np.finfo(np.float64).max)
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """N cells. Gains are linear, powers are in watts, and every vector has N entries."""
+    """N cells. Gains are linear, and powers are in watts.
+
+    With one limit, every vector has N entries. With *several limits*, for C channels or M protected
+    receivers, all that can differ by channel has a leading axis of channels, even if C is 1: the
+    gains, the noise, and so the floors and the powers. `utility` and `max_power` do not.
+    """
 
     utility: Array
     gain_to_mbs: Array
@@ -29,9 +34,37 @@ class Network:
     """Infinite for a cell with no peak power."""
     cross_gain: Array | None = None
     """N × N with a zero diagonal; a row is a receiving HBS. None for a sparse network."""
+    protected_gain: Array | None = None
+    """C × M × N with several limits, where M may be 0. None with one limit."""
+    limits_band: bool = False
+    """Each receiver has one limit for the sum of the channels, instead of one on each."""
 
     def __len__(self) -> int:
         return len(self.utility)
+
+    @property
+    def has_several_limits(self) -> bool:
+        return self.protected_gain is not None
+
+    @cached_property
+    def exposure(self) -> Array:
+        """R × C × N: the interference at each receiver, the MBS first, for a watt at the MBS."""
+        assert self.protected_gain is not None
+        others = self.protected_gain.swapaxes(0, 1) / self.gain_to_mbs
+        return np.concatenate((np.ones((1, *self.gain_to_mbs.shape)), others))
+
+    def totals(self, bought: Array) -> Array:
+        """The interference under each of several limits: by receiver, and within it by channel."""
+        by_channel = (self.exposure.swapaxes(0, 1) @ bought[:, :, None])[:, :, 0].T
+        totals: Array = by_channel.sum(axis=1) if self.limits_band else by_channel.ravel()
+        return totals
+
+    def charge(self, prices: Array) -> Array:
+        """What a watt at the MBS costs each cell on each channel, at a price for each limit."""
+        receivers, channels, _ = self.exposure.shape
+        by_channel = np.broadcast_to(prices.reshape(receivers, -1), (receivers, channels))
+        charge: Array = (by_channel.T[:, None, :] @ self.exposure.swapaxes(0, 1))[:, 0, :]
+        return charge
 
     @cached_property
     def cap(self) -> Array:
@@ -56,8 +89,12 @@ class Network:
         return self.floor(self.heard(powers))
 
     def heard(self, powers: Array) -> Array | float:
-        """The cross interference at each HBS. `powers` may have a row for each of many cases."""
-        return 0.0 if self.cross_gain is None else (self.cross_gain @ powers.T).T
+        """The cross interference at each HBS. With one limit, `powers` may have many rows."""
+        if self.cross_gain is None:
+            return 0.0
+        if self.has_several_limits:
+            return (self.cross_gain @ powers[:, :, None])[:, :, 0]
+        return (self.cross_gain @ powers.T).T
 
     def powers(self, bought: Array) -> Array:
         """The powers that cause the interference `bought`. Rounding never lifts one over P."""
@@ -79,21 +116,27 @@ class Network:
         """The network of these cells alone. `slice(None)` is all of them."""
         if isinstance(cells, slice):
             return self
+        cross, protected = self.cross_gain, self.protected_gain
         return type(self)(
             self.utility[cells],
-            self.gain_to_mbs[cells],
-            self.direct_gain[cells],
-            self.noise[cells],
+            self.gain_to_mbs[..., cells],
+            self.direct_gain[..., cells],
+            self.noise[..., cells],
             self.max_power[cells],
-            None if self.cross_gain is None else self.cross_gain[np.ix_(cells, cells)],
+            None if cross is None else cross[..., cells[:, None], cells],
+            None if protected is None else protected[..., cells],
+            self.limits_band,
         )
 
     def spectral_radius(self) -> float:
-        """The spectral radius of F[i,j] = h[i,j]/h[i,i]. Below 1 the equilibrium is unique."""
+        """The spectral radius of F[i,j] = h[i,j]/h[i,i]. Below 1 the equilibrium is unique.
+
+        With channels it is the largest of theirs.
+        """
         if self.cross_gain is None or not self.cross_gain.any():
             return 0.0
-        coupling = self.cross_gain / self.direct_gain[:, None]
-        return _perron_root(coupling)
+        coupling = self.cross_gain / self.direct_gain[..., None]
+        return max(map(_perron_root, coupling.reshape(-1, len(self), len(self))))
 
 
 def _perron_root(matrix: Array) -> float:

@@ -26,9 +26,10 @@ class Result:
         objective: What a uniform price was for, `revenue` or `clearing`. Otherwise None.
         cells: The N names.
         prices: What each cell pays for a watt of interference at the MBS, shape (N,). It is
-            infinite for a cell that is shut out or lost.
+            infinite for a cell that is shut out or lost. With several limits it is all that the
+            cell pays, over all its interference at the MBS.
         powers: The transmit powers in watts, shape (N,).
-        interference: The total at the MBS, in watts.
+        interference: The total at the MBS, in watts. With channels, that of its fullest limit.
         interference_limit: The limit Q, in watts.
         revenue: What all the cells pay to the MBS.
         optimal_revenue: The most that `solve` earns with the same pricing, or None where that is
@@ -43,6 +44,11 @@ class Result:
         revenue_bounds: The revenues of the paper's `ideal` and `worst` cases, between which the
             optimum lies, and the latter's `cross_interference_bound` in watts. None in a sparse
             network.
+        limits: With several limits, a row for each: its `receiver`, its `channel` (None for a limit
+            on the band), the `limit` and the `interference` in watts, and its `price` for a watt.
+            In a run there is also its `peak_interference`. None with one limit.
+        channel_powers: With channels, the powers in watts, shape (N, C). Otherwise None. `powers`
+            and `rates` are then each cell's totals.
         warnings: What else you should know before you use these figures.
 
     Examples:
@@ -71,6 +77,8 @@ class Result:
     spectral_radius: float | None = None
     residual: float | None = None
     revenue_bounds: dict[str, float] | None = None
+    limits: list[dict[str, Any]] | None = None
+    channel_powers: Array | None = None
     warnings: tuple[str, ...] = ()
     _network: Network = field(repr=False)
 
@@ -160,6 +168,8 @@ class RunResult(Result):
 
 
 def jsonable(value: Any) -> Any:
+    if isinstance(value, np.ndarray) and value.ndim > 1:
+        return [jsonable(row) for row in value]
     if isinstance(value, np.ndarray):
         return [x if math.isfinite(x) else None for x in value.tolist()]
     if isinstance(value, float):
