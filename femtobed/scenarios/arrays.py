@@ -10,11 +10,19 @@ import numpy as np
 from common.errors import InputError, listing, suggestion
 from femtobed.scenarios.formats.binary import open_variables
 from femtobed.scenarios.formats.variables import Group, MatlabObject
-from femtobed.scenarios.keys import CELL_KEYS, Key, check_agrees, header_key, header_spelling
+from femtobed.scenarios.keys import (
+    BY_CHANNEL,
+    CELL_KEYS,
+    Key,
+    check_agrees,
+    header_key,
+    header_spelling,
+)
+from femtobed.scenarios.shapes import count_cells
 from femtobed.scenarios.source import Source
 from femtobed.scenarios.stacks import full_index, is_stack, pick
 from femtobed.scenarios.tables import Table
-from femtobed.scenarios.values import Values, as_numbers, check_names, check_size, count_cells
+from femtobed.scenarios.values import Values, as_numbers, check_names, check_size, shape_text
 
 _STRING = MatlabObject("string")
 _LONGEST_PREFIX = 1000
@@ -74,18 +82,31 @@ class Variables:
             raise InputError(f"{self.place(name)}: this is not UTF-8. Save it so.") from None
 
 
-def read_array(source: Source, key: Key, cells: int | None, notes: list[str]) -> Values:
-    """The variable that the scenario names, or the one named as the key, or the only one."""
+def read_array(
+    source: Source,
+    key: Key,
+    cells: int | None,
+    notes: list[str],
+    leading_axes: bool = False,
+    labelled: bool = True,
+) -> Values:
+    """The variable that the scenario names, or the one named as the key, or the only one.
+
+    With `leading_axes`, axes of channels or receivers may stand before those of the cells.
+    """
     with open_variables(source.path) as members:
         top = Variables(source, members)
         level, name = top.find(source.variable) if source.variable else (top, _choose(top, key))
         while isinstance(content := level.load(name), Variables):
             level, name = content, _choose(content, key)
-        values = _values(content, key, level.place(name), source, cells, notes)
-        return _labelled(values, _names(level, notes) or _names(top, notes))
+        values = _values(content, key, level.place(name), source, cells, notes, leading_axes)
+        names = _names(level, notes) or _names(top, notes) if labelled else None
+        return _labelled(values, names, leading_axes)
 
 
-def read_array_table(source: Source, notes: list[str], parts: Sequence[str] = ()) -> Table:
+def read_array_table(
+    source: Source, notes: list[str], parts: Sequence[str] = (), has_channels: bool = False
+) -> Table:
     """Every variable, as the key that it is named after. Those named as `parts` name radios."""
     with open_variables(source.path) as members:
         level = Variables(source, members).as_table()
@@ -110,9 +131,10 @@ def read_array_table(source: Source, notes: list[str], parts: Sequence[str] = ()
         for name in sorted(arrays, key=lambda n: n in stacks and np.ndim(arrays[n][1]) < 3):
             key, array = arrays[name]
             options = source if name in stacks else replace(source, index=None)
-            values = _values(array, key, level.place(name), options, cells, notes)
+            by_channel = has_channels and key.quantity in BY_CHANNEL
+            values = _values(array, key, level.place(name), options, cells, notes, by_channel)
             cells = cells or next(iter(values.numbers.shape), None)
-            table.columns.append(_labelled(values, table.names))
+            table.columns.append(_labelled(values, table.names, by_channel))
     return table
 
 
@@ -162,15 +184,22 @@ def _text(item: Any) -> str:
     return (value.decode() if isinstance(value, bytes) else str(value)).strip()
 
 
-def _labelled(values: Values, names: list[str] | None) -> Values:
+def _labelled(values: Values, names: list[str] | None, leading_axes: bool) -> Values:
     if names is None or not values.numbers.ndim:
         return values
-    count_cells([values], names)
+    if not leading_axes:
+        count_cells([values], names)
     return replace(values, labels=names)
 
 
 def _values(
-    array: Any, key: Key, place: str, source: Source, cells: int | None, notes: list[str]
+    array: Any,
+    key: Key,
+    place: str,
+    source: Source,
+    cells: int | None,
+    notes: list[str],
+    leading_axes: bool,
 ) -> Values:
     if hasattr(array, "toarray"):
         if key.unit:
@@ -178,15 +207,23 @@ def _values(
         check_size(array.shape, place)
         array = array.toarray()
     shape = np.shape(array)
+    if leading_axes and isinstance(source.index, int):
+        raise InputError(
+            f"{place}: one index cannot show which axis of {shape_text(shape)} is the stack's, and "
+            'which are of channels or receivers. Give one for each axis: index = [0, ":", ":"].'
+        )
     if source.index is not None:
         index = full_index(shape, source.index, key, cells, place)
         array = pick(array, index)
         if source.path.suffix.lower() == ".mat":
             from_one = ", ".join(str(i + 1) if isinstance(i, int) else i for i in index)
             notes.append(f"{place}: index counts from 0, so MATLAB calls this ({from_one}).")
-    elif np.squeeze(array).ndim > 2:
+    elif np.squeeze(array).ndim > 2 + leading_axes:
         raise InputError(
             f"{place}: the shape {' × '.join(map(str, shape))} is a stack. Pick one matrix, "
-            f'counting from 0: {{ file = "{source.path.name}", index = 0 }}.'
+            f'counting from 0: {{ file = "{source.path.name}", index = 0 }}. If the first axis '
+            "is of channels, set channels."
         )
-    return Values(key, as_numbers(np.squeeze(array), place), place)
+    if not (leading_axes and np.ndim(array) == 3 and np.shape(array)[-1] > 1):
+        array = np.squeeze(array)
+    return Values(key, as_numbers(array, place), place)

@@ -10,6 +10,9 @@ GAINS = ("gain_to_mbs", "gain_to_hbs", "gain")
 POWERS = ("interference_limit", "noise", "cross_interference_bound", "max_power")
 CELL_POSITIONS = ("hbs_x_m", "hbs_y_m", "hbs_z_m", "user_x_m", "user_y_m", "user_z_m")
 MBS_POSITION = ("mbs_x_m", "mbs_y_m")
+PROTECTED_POSITIONS = ("protected_x_m", "protected_y_m")
+BY_CHANNEL = ("gain_to_mbs", "gain_to_hbs", "noise")
+"""The keys under `[cells]` that may differ from channel to channel."""
 
 
 class Key(NamedTuple):
@@ -42,6 +45,7 @@ TOP_KEYS = _spellings("interference_limit", "noise", "cross_interference_bound",
 CELL_KEYS = _spellings(
     "name", "gain_to_mbs", "gain_to_hbs", "utility", "max_power", "noise", *CELL_POSITIONS
 )
+PROTECTED_KEYS = _spellings("gain", "interference_limit", "x_m", "y_m")
 LINK_KEYS = _spellings("gain") | {"received_dbm": Key("received_dbm", "gain", "dbm")}
 
 _UNITS = {"db": "db", "dbw": "db", "dbm": "dbm", "mw": "mw", "w": "", "watts": "", "linear": ""}

@@ -1,6 +1,5 @@
 """The `[links]` section: which radio plays which part, and the gains that follow."""
 
-import json
 import math
 from collections.abc import Callable, Container, Mapping, Sequence
 from typing import Any
@@ -9,8 +8,10 @@ import numpy as np
 
 from common.errors import InputError, listing, suggestion
 from common.game.network import Array
-from femtobed.scenarios.keys import CELL_KEYS, LINK_KEYS
+from femtobed.scenarios.keys import CELL_KEYS, LINK_KEYS, PROTECTED_KEYS
+from femtobed.scenarios.limits import MAX_CHANNELS
 from femtobed.scenarios.measurements import LinkList, Links, identity
+from femtobed.scenarios.shapes import unmistakable
 from femtobed.scenarios.source import Source
 from femtobed.scenarios.values import Values, check_names, check_size
 
@@ -63,13 +64,13 @@ def _where(raw: object, place: str) -> dict[str, list[Any]]:
     )
 
 
-def radio_names(raw: object, place: str) -> list[str]:
+def radio_names(raw: object, place: str, what: str = "cell") -> list[str]:
     """One radio or a list of them, as text."""
     given = raw if isinstance(raw, list) else [raw]
     if not given or not all(type(name) in (str, int) and str(name).strip() for name in given):
         raise InputError(f'{place}: name each radio as the list of links does: "ap1", or 31.')
     names = [str(name) for name in given]
-    check_names([identity(name) for name in names], lambda i: f"{place}, value {i + 1}")
+    check_names([identity(name) for name in names], lambda i: f"{place}, value {i + 1}", what)
     return names
 
 
@@ -96,48 +97,97 @@ def cell_radios(
     return users, receivers + mbs
 
 
+def protected_radios(names: Sequence[str], receivers: Sequence[str], place: str) -> list[str]:
+    """The protected receivers, none of which may be among the other `receivers`."""
+    taken = set(map(identity, receivers))
+    for name in (name for name in names if identity(name) in taken):
+        raise InputError(
+            f"{place}: the radio {name!r} is a duplicate: it is the MBS or an HBS. Remove it here."
+        )
+    return radio_names(list(names), place, "receiver") if names else []
+
+
+def on_channels(
+    links: Links, channels: Sequence[str] | None, are_named: bool, place: str
+) -> tuple[Links, tuple[str, ...] | None]:
+    """The links on the scenario's channels, and those. By default they are the list's own."""
+    found = links.channels
+    if channels and are_named and found != [""]:
+        position = {identity(name): i for i, name in enumerate(channels)}
+        for absent in (c for c in channels if identity(c) not in map(identity, found)):
+            raise InputError(
+                f"{place}: no link that is kept is on the channel {absent!r}. Choose among "
+                f"{listing(found, 24)}."
+            )
+        channel = np.array([position.get(identity(name), -1) for name in found])[links.channel]
+        kept = channel >= 0
+        ends = channel[kept], links.receiver[kept], links.user[kept], links.gain[kept]
+        return Links(*ends, list(channels), links.in_decibels), tuple(channels)
+    if len(found) == 1:
+        return links, tuple(channels) if channels else None
+    if len(found) > MAX_CHANNELS or (channels and len(channels) != len(found)):
+        raise InputError(
+            f"{place}: the links are on {len(found):,} channels ({listing(found)}), and the "
+            f"scenario has {len(channels) if channels else f'at most {MAX_CHANNELS}'}. Name those "
+            "to keep, at the top: channels = [...]."
+        )
+    return links, tuple(found)
+
+
 def cell_gains(
     links: Links, users: Sequence[str], receivers: Sequence[str], source: str, notes: list[str]
 ) -> list[Values]:
     """`gain_to_hbs` and `gain_to_mbs`. The receivers are each cell's HBS, and then any MBS."""
-    _refuse_several_channels(links, source)
-    cells, everyone = len(users), np.arange(len(users))
+    cells, channels, everyone = len(users), len(links.channels), np.arange(len(users))
 
     def direct(receiver_of: Any) -> Array:
         """The gain from each user to its own receiver, which must have been heard."""
-        own, gains = links.receiver == receiver_of[links.user], np.zeros(cells)
-        gains[links.user[own]] = links.gain[own]
-        for user in np.flatnonzero(gains == 0).tolist():
+        own, gains = links.receiver == receiver_of[links.user], np.zeros((channels, cells))
+        gains[links.channel[own], links.user[own]] = links.gain[own]
+        for channel, user in np.argwhere(gains == 0)[:1].tolist():
+            on = f" on channel {links.channels[channel]}" if channels > 1 else ""
             raise InputError(
                 f"{source}: no row that is kept has a gain from {users[user]!r} to "
-                f"{receivers[receiver_of[user]]!r}, and a direct link must be heard. Add one, or "
-                "remove the cell."
+                f"{receivers[receiver_of[user]]!r}{on}, and a direct link must be heard. Add one, "
+                f"or remove the cell{' or the channel' * (channels > 1)}."
             )
         return gains
 
-    gains = {"gain_to_hbs": direct(everyone)}
+    check_size((channels, cells), source)
+    own = direct(everyone)
+    gains = {"gain_to_hbs": unmistakable(own)}
     if len(receivers) > cells:
         gains["gain_to_mbs"] = direct(np.full(cells, cells))
     cross = (links.receiver < cells) & (links.receiver != links.user) & (links.gain > 0)
     if cross.any():
-        check_size((cells, cells), source)
-        gains["gain_to_hbs"] = np.diag(gains["gain_to_hbs"])
-        gains["gain_to_hbs"][links.receiver[cross], links.user[cross]] = links.gain[cross]
-    if unheard := cells * (cells - 1) - np.count_nonzero(cross):
+        gains["gain_to_hbs"] = _matrices(links, 0, cells, cells, source)
+    _note_unheard(cross, channels * cells * (cells - 1), "cross links", source, notes)
+    return [
+        Values(CELL_KEYS[key], numbers if channels > 1 else numbers[0], f"{source}, {key}")
+        for key, numbers in gains.items()
+    ]
+
+
+def protected_gains(
+    links: Links, first: int, receivers: int, cells: int, source: str, notes: list[str]
+) -> Values:
+    """The gains to the protected receivers, which are the last ones, from `first` on."""
+    gains = _matrices(links, first, receivers, cells, source)
+    _note_unheard(gains, gains.size, "links to protected receivers", source, notes)
+    return Values(PROTECTED_KEYS["gain"], gains, source)
+
+
+def _matrices(links: Links, first: int, receivers: int, cells: int, source: str) -> Array:
+    """For each channel, the gains from every user to so many receivers."""
+    check_size(shape := (len(links.channels), receivers, cells), source)
+    gains, ours = np.zeros(shape), (first <= links.receiver) & (links.receiver < first + receivers)
+    gains[links.channel[ours], links.receiver[ours] - first, links.user[ours]] = links.gain[ours]
+    return gains
+
+
+def _note_unheard(heard: Any, links: int, what: str, source: str, notes: list[str]) -> None:
+    if unheard := links - np.count_nonzero(heard):
         notes.append(
-            f"{source}: {unheard:,} of {cells * (cells - 1):,} cross links have no row with a "
-            "gain, and count as not heard."
-        )
-    return [Values(CELL_KEYS[key], numbers, f"{source}, {key}") for key, numbers in gains.items()]
-
-
-def _refuse_several_channels(links: Links, source: str) -> None:
-    if len(links.channels) > 1:
-        header, first = links.channel_header, links.channels[0]
-        name = header if header.isascii() and header.isidentifier() else json.dumps(header)
-        value = first if first.isdecimal() and first[0] != "0" else json.dumps(first)
-        raise InputError(
-            f"{source}: the links are on {len(links.channels):,} channels "
-            f"({listing(links.channels)}), and a scenario has one. Keep one, under [links]: "
-            f"where = {{ {name} = {value} }}."
+            f"{source}: {unheard:,} of {links:,} {what} have no row with a gain, and count as not "
+            "heard."
         )

@@ -1,7 +1,7 @@
 """Reading a scenario file, and the files that it names."""
 
 import os
-import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,29 +9,33 @@ import numpy as np
 
 from common.errors import InputError, suggestion
 from common.files.text import read_toml
-from femtobed.scenarios.arrays import read_array, read_array_names, read_array_table
+from femtobed.scenarios.arrays import read_array_table
+from femtobed.scenarios.entries import Entries
 from femtobed.scenarios.formats.binary import SUFFIXES, holds_arrays
 from femtobed.scenarios.grid import read_grid
 from femtobed.scenarios.keys import CELL_KEYS, TOP_KEYS, Key
-from femtobed.scenarios.links import PARTS, cell_gains, cell_radios, link_list, radio_names
-from femtobed.scenarios.matrices import read_values
+from femtobed.scenarios.limits import channel_names, check_limit_count, check_scope
+from femtobed.scenarios.links import (
+    PARTS,
+    cell_gains,
+    cell_radios,
+    link_list,
+    on_channels,
+    protected_gains,
+    protected_radios,
+    radio_names,
+)
 from femtobed.scenarios.measurements import read_links
 from femtobed.scenarios.model import Scenario
+from femtobed.scenarios.protected import Protected
+from femtobed.scenarios.shapes import count_cells
 from femtobed.scenarios.source import Source
-from femtobed.scenarios.sources import source_of
 from femtobed.scenarios.tables import read_table
-from femtobed.scenarios.values import (
-    Values,
-    as_numbers,
-    check_names,
-    count_cells,
-    linear,
-    order_of,
-    refuse_totals,
-)
+from femtobed.scenarios.values import Values, add_once, check_names, linear, order_of, refuse_totals
 
 FORMAT = 1
 
+_ABOUT_CHANNELS = ("channels", "limit_scope")
 _REQUIRED = {
     "interference_limit": "at the top",
     "noise": "at the top",
@@ -70,7 +74,12 @@ class _Reader:
             )
         self._path = path
         self._notes: list[str] = []
-        self._document, self._text = read_toml(path, self._notes)
+        self._document, text = read_toml(path, self._notes)
+        self._entries = Entries(path, text, self._notes)
+        self._place = self._entries.place
+        self._channels = channel_names(self._document.get("channels"), self._place("channels"))
+        self._protected: Protected | None = None
+        self._in_decibels = False
         self._given: dict[str, Values] = {}
         self._names: list[str] | None = None
         self._radios: dict[str, list[str]] = {}
@@ -82,31 +91,54 @@ class _Reader:
                 f"{self._place('format')}: this femtobed reads format {FORMAT}. Upgrade femtobed."
             )
         show_dbm = top.pop("show_dbm", None)
+        top.pop("channels", None)
+        check_scope(scope := top.pop("limit_scope", "channel"), self._place("limit_scope"))
         cells, links = self._section(top, "cells") or {}, self._section(top, "links")
+        if (protected := self._section(top, "protected")) is not None:
+            self._protected = Protected(protected, replace(self._entries, section="protected"))
         for spelling, raw in top.items():
-            values = self._inline(self._key(spelling, TOP_KEYS), raw)
-            if values.numbers.ndim:
-                raise InputError(f"{values.source}: give one number here, not a list.")
-            self._add(values)
-        self._read_cells(cells, () if links is None else PARTS)
-        links_in_decibels = links is not None and self._read_links(links)
+            self._add(self._entries.inline(self._key(spelling, TOP_KEYS), raw))
+        at_the_top = list(self._given.values())
+        self._read_cells(cells, links)
+        self._fit_to_channels(at_the_top)
         for quantity, where in _REQUIRED.items():
             if quantity not in self._given:
                 raise InputError(f"{self._path}: {quantity} is missing. Add it {where}.")
 
-        ordered = {quantity: self._in_order(values) for quantity, values in self._given.items()}
-        count_cells(list(ordered.values()), self._names)
+        ordered = {quantity: v.in_order(self._names) for quantity, v in self._given.items()}
+        channels = len(self._channels or ()) or None
+        count = count_cells(list(ordered.values()), self._names, channels)
         given: dict[str, Any] = {quantity: linear(values) for quantity, values in ordered.items()}
         self._note_unheard(ordered["gain_to_hbs"], given["gain_to_hbs"])
+        read = list(ordered.values())
+        if self._protected:
+            names = self._names or [f"cell{i + 1}" for i in range(count)]
+            given |= self._protected.arguments(count, names, self._channels)
+            receivers = given["protected_gain"].shape[-2]
+            check_limit_count(receivers, channels, scope, self._place("protected"))
+            read += self._protected.given.values()
         positions = {key: given.pop(key) for key in list(given) if key.endswith("_m")}
-        in_decibels = links_in_decibels or any(values.key.unit for values in ordered.values())
+        in_decibels = self._in_decibels or any(values.key.unit for values in read)
         return Scenario(
             **given,
             names=self._names,
+            channels=self._channels,
+            limit_scope=scope,
             positions=positions,
             show_dbm=in_decibels if show_dbm is None else bool(show_dbm),
             notes=list(dict.fromkeys(self._notes)),
         )
+
+    def _fit_to_channels(self, at_the_top: list[Values]) -> None:
+        """A list of noises is for the channels at the top, and for the cells under `[cells]`."""
+        for values in (values for values in at_the_top if values.numbers.ndim):
+            is_noise = self._channels and values.key.quantity == "noise"
+            if not is_noise or values.numbers.shape != (len(self._channels or ()),):
+                wanted = ", or one for each channel" if is_noise else ", not a list"
+                raise InputError(f"{values.source}: give one number here{wanted}.")
+            self._given["noise"] = values.with_axis(1)
+        if self._channels and (noise := self._given.get("noise")) and noise.numbers.ndim == 1:
+            self._given["noise"] = noise.with_axis(0)
 
     def _section(self, top: dict[str, Any], name: str) -> dict[str, Any] | None:
         section = top.pop(name, None)
@@ -114,24 +146,31 @@ class _Reader:
             raise InputError(f"{self._place(name)}: this must be one section, headed [{name}].")
         return None if section is None else dict(section)
 
-    def _read_cells(self, cells: dict[str, Any], parts: tuple[str, ...]) -> None:
+    def _read_cells(self, cells: dict[str, Any], links: dict[str, Any] | None) -> None:
+        parts = () if links is None else PARTS
         if "name" in cells:
-            self._names = self._read_names(cells.pop("name"))
+            self._names = self._entries.texts(cells.pop("name"))
+            check_names(self._names, lambda i: f"{self._place('name')}, value {i + 1}")
         if "table" in cells:
-            self._read_table(self._source("table", cells.pop("table")), parts)
+            self._read_table(self._entries.source("table", cells.pop("table")), parts)
         for part in (part for part in parts if part in cells):
             if part in self._radios:
                 raise InputError(f"{self._place(part)}: the table gives {part} too. Keep one.")
             self._radios[part] = radio_names(cells.pop(part), self._place(part))
+        keys = {spelling: self._key(spelling, CELL_KEYS) for spelling in cells}
+        given = {*self._given, *(key.quantity for key in keys.values())}
+        measured = [] if links is None else self._read_links(links, given)
         for spelling, raw in sorted(cells.items(), key=_turn):
-            key = self._key(spelling, CELL_KEYS)
-            self._add(
-                self._file(key, raw) if isinstance(raw, str | dict) else self._inline(key, raw)
-            )
+            sized = (v.numbers.shape[-1] for v in self._given.values() if v.numbers.ndim)
+            count = len(self._names) if self._names else next(sized, None)
+            key, names = keys[spelling], self._names
+            self._add(self._entries.of_cells(key, raw, names, count, self._channels))
+        for values in measured:
+            self._add(values)
 
     def _read_table(self, source: Source, parts: tuple[str, ...]) -> None:
         if holds_arrays(source.path):
-            table = read_array_table(source, self._notes, parts)
+            table = read_array_table(source, self._notes, parts, bool(self._channels))
         else:
             table = read_table(read_grid(source, self._notes), self._notes, parts=parts)
         self._names = self._names or table.names
@@ -142,36 +181,27 @@ class _Reader:
                 radios = [radios[i] for i in order_of(table.names, self._names, str(source.path))]
             self._radios[part] = radio_names(radios, f"{source.path}, {part}")
 
-    def _read_links(self, section: dict[str, Any]) -> bool:
-        """Add the gains of a list of links, and say whether it is in decibels."""
-        given = link_list(section, self._place, lambda raw: self._source("file", raw))
-        users, receivers = cell_radios(self._radios, section, self._given, self._place)
-        links = read_links(given, receivers, users, self._notes)
-        for values in cell_gains(links, users, receivers, str(given.source.path), self._notes):
-            self._add(values)
-        return links.in_decibels
-
-    def _read_names(self, raw: object) -> list[str]:
-        if isinstance(raw, list) and raw:
-            names = [str(name) if type(name) is int else name for name in raw]
-        elif isinstance(raw, str) and not Path(raw).suffix:
-            names = [raw]
-        elif holds_arrays((source := self._source("name", raw)).path):
-            names = read_array_names(source)
-        else:
-            grid = read_grid(source, self._notes)
-            rows = [row for row in grid.rows if not row.commented]
-            grid.texts(rows, 0, "name")  # Refuses a formula that has no value.
-            names = [" ".join(row.cells).strip() for row in rows]
-            if "name" in map(str.lower, grid.rows[0].cells):
-                names = read_table(grid, self._notes, only=CELL_KEYS["name"]).names or []
-        check_names(names, lambda position: f"{self._place('name')}, value {position + 1}")
-        return names
+    def _read_links(self, section: dict[str, Any], given: set[str]) -> list[Values]:
+        """The cells' gains from a list of links, which also settles the channels."""
+        listed = link_list(section, self._place, lambda raw: self._entries.source("file", raw))
+        users, receivers = cell_radios(self._radios, section, given, self._place)
+        names = self._protected.radios if self._protected else ()
+        radios = protected_radios(names, receivers, self._place("protected"))
+        links = read_links(listed, receivers + radios, users, self._notes)
+        are_named = isinstance(self._document.get("channels"), list)
+        place = self._place("channels" if self._channels else "links")
+        links, self._channels = on_channels(links, self._channels, are_named, place)
+        self._in_decibels, source = links.in_decibels, str(listed.source.path)
+        if self._protected and radios:
+            self._protected.given["gain"] = protected_gains(
+                links, len(receivers), len(radios), len(users), source, self._notes
+            )
+        return cell_gains(links, users, receivers, source, self._notes)
 
     def _key(self, spelling: str, known: dict[str, Key]) -> Key:
         if spelling in known:
             return known[spelling]
-        if spelling in TOP_KEYS:
+        if spelling in (*TOP_KEYS, *_ABOUT_CHANNELS):
             remedy = "Move it to the top, above [cells]."
         elif spelling in (*PARTS, "mbs"):
             remedy = (
@@ -180,56 +210,25 @@ class _Reader:
         elif spelling in CELL_KEYS or spelling == "table":
             remedy = "Move it under [cells]."
         else:
-            others = ("cells", "links") if known is TOP_KEYS else ("table", *PARTS)
+            sections = ("cells", "links", "protected")
+            others = (*sections, *_ABOUT_CHANNELS) if known is TOP_KEYS else ("table", *PARTS)
             remedy = suggestion(spelling, [*known, *others])
         raise InputError(f"{self._place(spelling)}: this key is unknown here. {remedy}")
 
-    def _inline(self, key: Key, raw: object) -> Values:
-        place = self._place(key.spelling)
-        if _holds_a_boolean(raw):
-            raise InputError(f"{place}: true and false are not numbers. Give a number.")
-        return Values(key, as_numbers(raw, place), place)
-
-    def _file(self, key: Key, raw: object) -> Values:
-        source = self._source(key.spelling, raw)
-        if holds_arrays(source.path):
-            sized = (values.numbers for values in self._given.values() if values.numbers.ndim)
-            cells = len(self._names or next(sized, ())) or None
-            values = read_array(source, key, cells, self._notes)
-        else:
-            values = read_values(read_grid(source, self._notes), key, self._names, self._notes)
-        return values.transposed() if source.transposed else values
-
-    def _source(self, spelling: str, raw: object) -> Source:
-        return source_of(raw, self._path.parent, self._place(spelling))
-
     def _add(self, values: Values) -> None:
-        refuse_totals(values)
-        quantity = values.key.quantity
-        if earlier := self._given.get(quantity):
-            raise InputError(
-                f"{values.source}: {quantity} is already given ({earlier.source}). Keep one."
-            )
-        self._given[quantity] = values
+        if values.numbers.ndim == 1 or values.is_dense:
+            refuse_totals(values)
+        add_once(self._given, values)
         if self._names is None and values.labels:
             self._names = list(values.labels)
 
-    def _in_order(self, values: Values) -> Values:
-        if values.labels is None or self._names is None or len(set(values.numbers.shape)) > 1:
-            return values
-        return values.taken(order_of(values.labels, self._names, values.source))
-
     def _note_unheard(self, values: Values, gains: Any) -> None:
-        if values.key.unit and gains.ndim == 2 and (unheard := np.count_nonzero(gains == 0)):
+        if values.key.unit and values.is_dense and (unheard := np.count_nonzero(gains == 0)):
+            cross_links = gains.size - gains.size // gains.shape[-1]
             self._notes.append(
-                f"{values.source}: {unheard:,} of {gains.size - len(gains):,} cross links are "
-                "empty, nan or -inf, and count as not heard."
+                f"{values.source}: {unheard:,} of {cross_links:,} cross links are empty, nan or "
+                "-inf, and count as not heard."
             )
-
-    def _place(self, spelling: str) -> str:
-        found = re.search(rf"(?m)^[ \t\[\"]*{re.escape(spelling)}\b", self._text)
-        line = f", line {self._text.count(chr(10), 0, found.start()) + 1}" if found else ""
-        return f"{self._path}{line}, {spelling}"
 
 
 def _turn(entry: tuple[str, object]) -> tuple[bool, bool]:
@@ -237,7 +236,3 @@ def _turn(entry: tuple[str, object]) -> tuple[bool, bool]:
     spelling, raw = entry
     indexed = isinstance(raw, dict) and "index" in raw
     return indexed, indexed and "to_hbs" not in spelling
-
-
-def _holds_a_boolean(raw: object) -> bool:
-    return any(map(_holds_a_boolean, raw)) if isinstance(raw, list) else isinstance(raw, bool)

@@ -1,7 +1,7 @@
 """Finding one key's vector or matrix in a grid of text, with its labels."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -25,41 +25,70 @@ def read_values(grid: Grid, key: Key, names: Sequence[str] | None, notes: list[s
     """If a matrix is labelled, its columns are put in the order of its rows."""
     if header := find_header(grid):
         grid, header = join_units(grid, header)
-    headed = {cell: k for cell in (header.cells if header else ()) if (k := header_key(cell))}
-    own = [cell for cell, k in headed.items() if k.quantity == key.quantity]
-    if header and own:
-        check_agrees(own[0], key, f"{grid.source.path}, row {header.number}")
-        if len(headed) > 1 or len(header.cells) == 1:
+    if header and (own := _own_header(header, key)):
+        check_agrees(own, key, f"{grid.source.path}, row {header.number}")
+        if is_headed_as(grid, key):
             return read_table(grid, notes, only=key).columns[0]
 
-    grid = without_remarks(grid, names or (), notes)
-    rows, column_labels, labelled = _find_body(grid, names or (), notes)
+    values = read_matrix(grid, key, names or (), (), None, notes)
+    row_labels, column_labels, matrix = values.row_labels, values.labels, values.numbers
+    (rows, columns), source, locate = matrix.shape, values.source, values.place
+    if columns == 1:
+        check_agrees("".join(column_labels or ()), key, str(grid.source.path))
+        values = Values(key, matrix[:, 0], source, lambda i: locate((i[0], 0)), row_labels)
+    elif rows == 1:
+        values = Values(key, matrix[0], source, lambda i: locate((0, i[0])), column_labels)
+    else:
+        values = Values(key, matrix, source, locate, row_labels or column_labels)
+        if row_labels and column_labels and rows == columns:
+            values = values.along(1, order_of(column_labels, row_labels, source))
+    if values.labels and is_index(values.labels) and set(values.labels) != set(names or ()):
+        return replace(values, labels=None)
+    return values
+
+
+def _own_header(header: Row, key: Key) -> str | None:
+    own = (cell for cell in header.cells if (k := header_key(cell)) and k.quantity == key.quantity)
+    return next(own, None)
+
+
+def is_headed_as(grid: Grid, key: Key) -> bool:
+    """Whether the grid is a table, of which the key is one column."""
+    header = find_header(grid)
+    if header is None or not _own_header(header, key):
+        return False
+    return len(header.cells) == 1 or len({cell for cell in header.cells if header_key(cell)}) > 1
+
+
+def read_matrix(
+    grid: Grid,
+    key: Key,
+    across: Sequence[str],
+    down: Sequence[str],
+    is_header: Callable[[Row], bool] | None,
+    notes: list[str],
+) -> Values:
+    """The numbers as they stand, with their labels, which may be the names `across` and `down`.
+
+    `is_header` says whether a first row of numbers names the columns. Without it, both the rows
+    and the columns are cells.
+    """
+    grid = without_remarks(grid, across, notes)
+    rows, column_labels, labelled = _find_body(grid, across, down, is_header, notes)
     row_labels = grid.texts(rows, 0, "column 1") if labelled else None
-    _check_units(grid, rows[0], key, {*(names or ()), *(row_labels or ())})
+    _check_units(grid, rows[0], key, {*across, *(row_labels or ())})
     if column_labels and len(column_labels) > 1 and len(set(column_labels)) == 1:
         column_labels = None if is_unit(column_labels[0]) else column_labels
     columns = {
         i: f"column {column_labels[i - labelled] if column_labels else i + 1}"
         for i in range(labelled, len(rows[0].cells))
     }
-    source = f"{grid.source.path}, {key.spelling}"
 
     def locate(index: Index) -> str:
         return grid.place(rows[index[0]], columns[index[1] + labelled])
 
-    matrix = grid.numbers(rows, columns)
-    if len(columns) == 1:
-        check_agrees("".join(column_labels or ()), key, str(grid.source.path))
-        values = Values(key, matrix[:, 0], source, lambda i: locate((i[0], 0)), row_labels)
-    elif len(rows) == 1:
-        values = Values(key, matrix[0], source, lambda i: locate((0, i[0])), column_labels)
-    else:
-        values = Values(key, matrix, source, locate, row_labels or column_labels)
-        if row_labels and column_labels and len(rows) == len(columns):
-            values = values.taken(range(len(rows)), order_of(column_labels, row_labels, source))
-    if values.labels and is_index(values.labels) and set(values.labels) != set(names or ()):
-        return replace(values, labels=None)
-    return values
+    source = f"{grid.source.path}, {key.spelling}"
+    return Values(key, grid.numbers(rows, columns), source, locate, column_labels, row_labels)
 
 
 def _check_units(grid: Grid, first: Row, key: Key, names: set[str]) -> None:
@@ -70,7 +99,13 @@ def _check_units(grid: Grid, first: Row, key: Key, names: set[str]) -> None:
             check_unit(f"in {unit}", key, f"{grid.source.path}, row {row.number}")
 
 
-def _find_body(grid: Grid, names: Sequence[str], notes: list[str]) -> _Body:
+def _find_body(
+    grid: Grid,
+    names: Sequence[str],
+    down: Sequence[str],
+    is_header: Callable[[Row], bool] | None,
+    notes: list[str],
+) -> _Body:
     live = [row for row in grid.rows if not row.commented]
     width = len(live[-1].cells)
     first = next((row for row in live if is_data(row) and 2 * len(row.cells) > width), None)
@@ -78,7 +113,10 @@ def _find_body(grid: Grid, names: Sequence[str], notes: list[str]) -> _Body:
         raise InputError(f"{grid.source.path}: there are no numbers. Check the file and its form.")
     start = grid.rows.index(first)
     above, rows = grid.rows[:start], live[live.index(first) :]
-    if len(rows) > 1 and _labels_are_numbers(rows, names):
+    is_headed = any(len(row.cells) >= width > 1 and all(row.cells[1:]) for row in above)
+    if len(rows) > 1 and (
+        not is_headed and is_header(rows[0]) if is_header else _labels_are_numbers(rows, names)
+    ):
         above, rows = [*above, rows[0]], rows[1:]
 
     width = len(rows[0].cells)
@@ -92,11 +130,12 @@ def _find_body(grid: Grid, names: Sequence[str], notes: list[str]) -> _Body:
         grid.note_left_out(None, rows, notes)
         return _Body(rows, [" ".join(row.cells).strip() for row in above[-1:]] or None, False)
     leftmost = [row.cells[0] for row in rows]
-    known = [set(names), *(set(row.cells[1:]) for row in above)]
+    known = [set(names), set(down), *(set(row.cells[1:]) for row in above)]
     labelled = (
         2 * sum(bool(cell) and not looks_numeric(cell) for cell in leftmost) > len(rows)
         or (len(rows) > 1 and set(leftmost) in known)
         or (width == 2 and len(rows) > 2 and is_index(leftmost))
+        or (is_header is not None and _has_a_corner(above, width, names))
     )
     header = _column_header(above, width, labelled, {*names, *(leftmost if labelled else ())})
     if labelled and width == 2:
@@ -110,6 +149,17 @@ def _find_body(grid: Grid, names: Sequence[str], notes: list[str]) -> _Body:
         ]
     grid.note_left_out(header, rows, notes)
     return _Body(rows, header.cells[labelled - width :] if header else None, labelled)
+
+
+def _has_a_corner(above: list[Row], width: int, names: Sequence[str]) -> bool:
+    """Whether a header leaves the first column out of the matrix."""
+    known = set(map(folded, names))
+    return any(
+        len(row.cells) == width
+        and all(row.cells[1:])
+        and (not row.cells[0] or set(map(folded, row.cells[1:])) == known)
+        for row in above
+    )
 
 
 def _column_header(

@@ -44,7 +44,6 @@ class Links(NamedTuple):
     gain: Array
     channels: list[str]
     """Their names. A list with no channel column has one, whose name is empty."""
-    channel_header: str
     in_decibels: bool
 
 
@@ -74,10 +73,8 @@ def read_links(
             )
         rows, gains = rows[~np.isnan(gains)], gains[~np.isnan(gains)]
         by_channel = _column(columns, given, "channel")
-        labels = [""] * len(kept) if by_channel is None else columns.texts(by_channel)
+        channels, channel = _channels(columns, by_channel, rows.tolist())
 
-    channels: dict[str, int] = {}
-    channel = [channels.setdefault(identity(labels[row]), len(channels)) for row in rows]
     ends = np.array([channel, receiver[rows], user[rows]], dtype=np.intp)
     links, link_of, counts = np.unique(ends, axis=1, return_inverse=True, return_counts=True)
     if (counts > 1).any():
@@ -87,8 +84,23 @@ def read_links(
             f"{counts.max():,} rows each."
         )
     means = np.bincount(link_of.ravel(), gains) / counts
-    header = "" if by_channel is None else columns.headers[by_channel]
-    return Links(links[0], links[1], links[2], means, list(channels), header, bool(key.unit))
+    return Links(links[0], links[1], links[2], means, channels, bool(key.unit))
+
+
+def _channels(columns: Columns, column: int | None, rows: list[int]) -> tuple[list[str], list[int]]:
+    """The channels' names, rising if they are numbers, and the position of each row's."""
+    if column is None:
+        return [""], [0] * len(rows)
+    texts = columns.texts(column)
+    spelled = {identity(text): text for text in dict.fromkeys(texts[row] for row in rows)}
+    if "" in spelled and len(spelled) > 1:
+        blank = next(row for row in rows if not identity(texts[row]))
+        raise InputError(f"{columns.place(column, blank)}: this is empty. Name the channel.")
+    are_numbers = all(re.fullmatch(r"-?\d+(\.\d+)?", name) for name in spelled)
+    order = sorted(spelled, key=float) if are_numbers else list(spelled)
+    position = {name: i for i, name in enumerate(order)}
+    names = order if are_numbers else list(spelled.values())
+    return names, [position[identity(texts[row])] for row in rows]
 
 
 def identity(name: str) -> str:
@@ -187,7 +199,7 @@ def _gains(columns: Columns, given: LinkList, key: Key, column: int, rows: list[
     checked = key._replace(unit="db") if key.unit == "dbm" else key
     values = Values(checked, numbers, "", lambda index: columns.place(column, rows[index[0]]))
     gains = np.where(silent, 0.0, np.nan)
-    gains[heard] = linear(values.taken(heard.tolist()))
+    gains[heard] = linear(values.along(0, heard.tolist()))
     if key.unit == "dbm":
         return gains / from_db(_tx_power_dbm(columns, given, rows))
     if given.tx_power_dbm is not None or "tx_power_dbm" in given.headers:

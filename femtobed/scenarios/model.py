@@ -1,4 +1,4 @@
-"""A scenario: a named network and its interference limit."""
+"""A scenario: a named network and its interference limits."""
 
 from collections.abc import Mapping, Sequence
 from copy import copy
@@ -11,8 +11,18 @@ from numpy.typing import ArrayLike
 from common.errors import InputError, suggestion
 from common.game.network import Array, Network
 from deploy.specs import Game
-from femtobed.scenarios.keys import CELL_POSITIONS, MBS_POSITION, Key
-from femtobed.scenarios.values import Values, as_numbers, check_names, count_cells, linear
+from femtobed.scenarios.keys import CELL_POSITIONS, MBS_POSITION, PROTECTED_POSITIONS, Key
+from femtobed.scenarios.limits import (
+    MBS,
+    channel_names,
+    check_limit_count,
+    check_receivers,
+    check_scope,
+    receiver_names,
+)
+from femtobed.scenarios.limits import Limit as Limit
+from femtobed.scenarios.shapes import check_protected_gain, count_cells, network_from
+from femtobed.scenarios.values import Values, as_numbers, check_names, linear
 
 
 class Scenario:
@@ -21,6 +31,11 @@ class Scenario:
     Gains are linear power gains, not decibels, and powers are in watts. An argument about cells
     takes one number for all of them, or N numbers. N is the length of `names`, or else of the
     first list given, and 1 if there is none.
+
+    With C `channels`, the gains and the noise may have a leading axis of channels, and are the
+    same on all if they have none. The noise is that of one channel, and may also have shape (C,).
+    `max_power` is a cell's total. If C equals N, a shape that could mean two things is refused:
+    give `gain_to_hbs` as (C, N, N) or (C, 1, N), and `noise` as (1, N) or (C, 1).
 
     Args:
         interference_limit: The most total interference that the MBS tolerates, in watts. It is
@@ -35,26 +50,41 @@ class Scenario:
         max_power: Each user's peak transmit power, in watts. A number, or shape (N,). None or
             infinity means no peak.
         names: N different names. By default they are `cell1`, `cell2` and so on.
+        channels: The number of channels, which are then named `1`, `2` and so on, or their names.
+        limit_scope: `channel` if each receiver's limit holds on every channel, or `band` if it
+            holds for their sum.
+        protected_gain: The gain from each cell's user to each of M receivers that are protected
+            besides the MBS: shape (M, N), or (C, M, N). A link that is not heard is 0.
+        protected_limit: What those receivers tolerate, in watts. A number, or shape (M,). By
+            default it is `interference_limit`.
+        protected_names: M different names. By default they are `receiver1`, `receiver2` and so on.
         cross_interference_bound: The most interference from other cells that an HBS is taken to
             hear, in watts. It is the paper's ε.
         positions: Coordinates in metres, for the figures. `hbs_x_m`, `hbs_y_m`, `hbs_z_m`,
             `user_x_m`, `user_y_m` and `user_z_m` each take a number or shape (N,). `mbs_x_m` and
-            `mbs_y_m` take a number.
+            `mbs_y_m` take a number, and `protected_x_m` and `protected_y_m` shape (M,).
         show_dbm: Whether printed results and figures give powers in dBm.
         notes: What had to be assumed in reading the scenario. Results repeat these as warnings.
 
     Attributes:
         interference_limit (float): In watts. `with_limit` gives a copy with another.
-        noise (ndarray): Shape (N,), in watts.
-        gain_to_mbs (ndarray): Shape (N,), linear.
-        gain_to_hbs (ndarray): Shape (N,), or (N, N) in a dense network; linear.
+        noise (ndarray): Shape (N,), in watts. With channels, (C, N).
+        gain_to_mbs (ndarray): Shape (N,), linear. With channels, (C, N).
+        gain_to_hbs (ndarray): Shape (N,), or (N, N) in a dense network; linear. With channels,
+            (C, N) or (C, N, N).
         utility (ndarray): Shape (N,), in currency per nat/s/Hz.
         max_power (ndarray): Shape (N,), in watts. It is infinite for a cell with no peak.
         dense (bool): Whether the cells interfere with each other.
         names (tuple[str, ...]): The N names. `len(scenario)` is N.
+        channels (tuple[str, ...] | None): The C names, or None.
+        limit_scope (str): As given.
+        protected_names (tuple[str, ...]): The M names. There may be none.
+        protected_gain (ndarray | None): Shape (M, N), or with channels (C, M, N); linear. None
+            if no receiver is protected but the MBS.
+        protected_limit (ndarray | None): Shape (M,), in watts, or None.
         cross_interference_bound (float | None): In watts, or None if none was given.
         positions (dict[str, ndarray]): Those that were given, in metres: shape (N,) for the
-            cells, and shape () for the MBS.
+            cells, (M,) for the protected receivers, and () for the MBS.
         show_dbm (bool): As given.
         notes (tuple[str, ...]): As given.
 
@@ -71,6 +101,14 @@ class Scenario:
         >>> pair = Scenario(interference_limit=5, noise=1, gain_to_mbs=0.1, gain_to_hbs=gains)
         >>> pair.dense, pair.names, pair.noise
         (True, ('cell1', 'cell2'), array([1., 1.]))
+
+        Two cells on three channels, with a radar to protect:
+
+        >>> Scenario(
+        ...     interference_limit=5, noise=1, gain_to_mbs=[0.1, 1], gain_to_hbs=1, channels=3,
+        ...     protected_gain=[[0.5, 0.2]], protected_names=["radar"],
+        ... )
+        <Scenario: 2 cells, sparse, 3 channels, 6 limits>
     """
 
     def __init__(
@@ -83,15 +121,24 @@ class Scenario:
         utility: ArrayLike = 1.0,
         max_power: ArrayLike | None = None,
         names: Sequence[str] | None = None,
+        channels: int | Sequence[str] | None = None,
+        limit_scope: str = "channel",
+        protected_gain: ArrayLike | None = None,
+        protected_limit: ArrayLike | None = None,
+        protected_names: Sequence[str] | None = None,
         cross_interference_bound: float | None = None,
         positions: Mapping[str, ArrayLike] | None = None,
         show_dbm: bool = False,
         notes: Sequence[str] = (),
     ) -> None:
         positions = dict(positions or {})
-        for key in positions.keys() - {*CELL_POSITIONS, *MBS_POSITION}:
+        for key in positions.keys() - {*CELL_POSITIONS, *MBS_POSITION, *PROTECTED_POSITIONS}:
             raise InputError(f"positions: {key} is unknown. {suggestion(key, CELL_POSITIONS)}")
         mbs_at = {key: _one(key, positions.pop(key)) for key in MBS_POSITION if key in positions}
+        of_receivers = {key: positions.pop(key) for key in PROTECTED_POSITIONS if key in positions}
+        self.channels = channel_names(channels, "channels")
+        check_scope(limit_scope, "limit_scope")
+        self.limit_scope = limit_scope
         raw = {
             "gain_to_mbs": gain_to_mbs,
             "gain_to_hbs": gain_to_hbs,
@@ -105,27 +152,19 @@ class Scenario:
             if isinstance(names, str) or len(names) == 0:
                 raise InputError("names: give a list with one name for each cell.")
             check_names(names, lambda position: f"names, value {position + 1}")
-        cells = count_cells(list(given.values()), names)
+        count = len(self.channels or ()) or None
+        cells = count_cells(list(given.values()), names, count)
         arrays = {key: linear(values) for key, values in given.items()}
-
-        cross_gain = None
-        if arrays["gain_to_hbs"].ndim == 2:
-            cross_gain = np.ascontiguousarray(arrays["gain_to_hbs"])
-            arrays["gain_to_hbs"] = cross_gain.diagonal().copy()
-            np.fill_diagonal(cross_gain, 0.0)
-        arrays = {key: np.full(cells, array) for key, array in arrays.items()}
-        for array in (*arrays.values(), *([] if cross_gain is None else [cross_gain])):
-            array.flags.writeable = False
-
-        self._network = Network(
-            arrays["utility"],
-            arrays["gain_to_mbs"],
-            arrays["gain_to_hbs"],
-            arrays["noise"],
-            arrays["max_power"],
-            cross_gain,
-        )
         self._limit = _one("interference_limit", interference_limit)
+
+        of_receivers |= {} if protected_limit is None else {"protected_limit": protected_limit}
+        to_receivers, self.protected_names, by_receiver = _receivers(
+            protected_gain, protected_names, of_receivers, cells, count
+        )
+        check_limit_count(len(self.protected_names), count, limit_scope, "protected_gain")
+        limits = by_receiver.pop("protected_limit", self._limit)
+        self._protected_limit = _fixed(limits, len(self.protected_names))
+        self._network = network_from(arrays, cells, count, to_receivers, limit_scope == "band")
         self.names = tuple(
             (f"cell{i + 1}" for i in range(cells)) if names is None else map(str, names)
         )
@@ -135,8 +174,10 @@ class Scenario:
             else _one("cross_interference_bound", cross_interference_bound)
         )
         """The paper's ε: the most cross interference that an HBS is taken to hear."""
-        self.positions: dict[str, Array] = {key: arrays[key] for key in positions} | {
-            key: np.asarray(value) for key, value in mbs_at.items()
+        self.positions: dict[str, Array] = {
+            **{key: _fixed(arrays[key], cells) for key in positions},
+            **{key: np.asarray(value) for key, value in mbs_at.items()},
+            **by_receiver,
         }
         self.show_dbm = show_dbm
         self.notes = tuple(notes)
@@ -148,13 +189,27 @@ class Scenario:
 
     @property
     def gain_to_mbs(self) -> Array:
-        return self._network.gain_to_mbs
+        return self._as_given(self._network.gain_to_mbs)
 
     @property
     def gain_to_hbs(self) -> Array:
         """N direct gains, or for a dense network the N × N matrix."""
         direct, cross = self._network.direct_gain, self._network.cross_gain
-        return direct if cross is None else cross + np.diag(direct)
+        gains = direct if cross is None else cross + direct[..., None] * np.eye(len(self))
+        return self._as_given(gains)
+
+    @property
+    def protected_gain(self) -> Array | None:
+        gains = self._network.protected_gain
+        return self._as_given(gains) if gains is not None and self.protected_names else None
+
+    @property
+    def protected_limit(self) -> Array | None:
+        return self._protected_limit if self.protected_names else None
+
+    def _as_given(self, array: Array) -> Array:
+        """Without the network's axis of channels, if the scenario has none."""
+        return array[0] if self._network.has_several_limits and not self.channels else array
 
     @property
     def utility(self) -> Array:
@@ -162,7 +217,7 @@ class Scenario:
 
     @property
     def noise(self) -> Array:
-        return self._network.noise
+        return self._as_given(self._network.noise)
 
     @property
     def max_power(self) -> Array:
@@ -177,7 +232,8 @@ class Scenario:
         """The same network under another limit.
 
         Args:
-            interference_limit: The new limit, in watts.
+            interference_limit: The MBS's new limit, in watts. Those of the protected receivers
+                change by the same factor.
 
         Returns:
             A new scenario, which shares this one's arrays.
@@ -189,6 +245,9 @@ class Scenario:
         """
         other = copy(self)
         other._limit = _one("interference_limit", interference_limit)
+        if self.protected_names and other._limit != self._limit:
+            scaled = _values("protected_limit", self._protected_limit / self._limit * other._limit)
+            other._protected_limit = _fixed(linear(scaled), len(self.protected_names))
         return other
 
     def __len__(self) -> int:
@@ -196,7 +255,10 @@ class Scenario:
 
     def __repr__(self) -> str:
         kind = "dense" if self.dense else "sparse"
-        return f"<Scenario: {len(self)} cells, {kind}, limit {self._limit:g} W>"
+        channels = f"{len(self.channels)} channels, " if self.channels else ""
+        count = len(limits_of(self))
+        limits = f"{count} limits" if count > 1 else f"limit {self._limit:g} W"
+        return f"<Scenario: {len(self)} cells, {kind}, {channels}{limits}>"
 
 
 def network_of(scenario: Scenario) -> Network:
@@ -204,16 +266,29 @@ def network_of(scenario: Scenario) -> Network:
     return scenario._network
 
 
+def limits_of(scenario: Scenario) -> list[Limit]:
+    """Every limit: by receiver, with the MBS first, and within a receiver by channel."""
+    names = (MBS, *scenario.protected_names)
+    watts = (scenario._limit, *scenario._protected_limit.tolist())
+    channels = scenario.channels if scenario.limit_scope == "channel" else None
+    return [
+        Limit(name, channel, limit)
+        for name, limit in zip(names, watts, strict=True)
+        for channel in channels or (None,)
+    ]
+
+
 def game_of(scenario: Scenario) -> Game:
     """What a launcher shares out among the nodes."""
-    return Game(
-        scenario.names, scenario._network, scenario._limit, scenario.cross_interference_bound
-    )
+    network, limits = scenario._network, None
+    if network.has_several_limits:
+        limits = np.array([limit.watts for limit in limits_of(scenario)])
+    return Game(scenario.names, network, scenario._limit, scenario.cross_interference_bound, limits)
 
 
 def with_more_noise(scenario: Scenario, watts: float) -> Scenario:
     """A sparse scenario in which every HBS hears that much more."""
-    return with_gains(scenario, noise=scenario.noise + watts, cross_gain=None)
+    return with_gains(scenario, noise=scenario._network.noise + watts, cross_gain=None)
 
 
 def with_gains(scenario: Scenario, **changes: Any) -> Scenario:
@@ -226,6 +301,35 @@ def with_gains(scenario: Scenario, **changes: Any) -> Scenario:
 def paper_example() -> Scenario:
     """The three cells of the paper's examples, with Q = 5."""
     return Scenario(interference_limit=5, noise=1, gain_to_mbs=[0.01, 0.1, 1], gain_to_hbs=1)
+
+
+def _receivers(
+    gain: ArrayLike | None,
+    names: Sequence[str] | None,
+    others: Mapping[str, ArrayLike],
+    cells: int,
+    channels: int | None,
+) -> tuple[Array | None, tuple[str, ...], dict[str, Array]]:
+    """The protected receivers' gains, their names, and M values for each of the `others`."""
+    if gain is None:
+        for key in (*others, *["protected_names"] * bool(names is not None and len(names))):
+            raise InputError(f"{key}: no receiver is protected. Give protected_gain too.")
+        return None, (), {}
+    numbers = as_numbers(gain, "protected_gain")
+    numbers = np.atleast_2d(numbers if numbers.ndim else np.full(cells, numbers))
+    gains = Values(Key("protected_gain", "gain"), numbers, "protected_gain")
+    check_protected_gain(gains, cells, channels)
+    named = None if names is None else receiver_names(names, "protected_names")
+    given = [_values(key, raw) for key, raw in others.items()]
+    count = check_receivers(gains, named, given, "protected_names")
+    named = named or tuple(f"receiver{i + 1}" for i in range(count))
+    return linear(gains), named, {v.key.quantity: _fixed(linear(v), count) for v in given}
+
+
+def _fixed(values: Array | float, count: int) -> Array:
+    array = np.full(count, values)
+    array.flags.writeable = False
+    return array
 
 
 def _values(key: str, raw: object) -> Values:

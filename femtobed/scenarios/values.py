@@ -26,7 +26,7 @@ Index = tuple[int, ...]
 
 @dataclass(frozen=True)
 class Values:
-    """One number, a vector or a matrix, as it was given. NaN marks an empty entry."""
+    """One number, or an array of up to three axes, as it was given. NaN marks an empty entry."""
 
     key: Key
     numbers: Array
@@ -35,25 +35,54 @@ class Values:
     locate: Callable[[Index], str] | None = None
     """The place of one entry, where there is a better one than its position."""
     labels: Sequence[str] | None = None
-    """The cell of each row, if the file names them."""
+    """The cells along the last axis, if the file names them."""
+    row_labels: Sequence[str] | None = None
+    """The channels or the receivers along the axis before it."""
+
+    @property
+    def is_dense(self) -> bool:
+        """Whether the last two axes look like those of the gains between cells."""
+        shape = self.numbers.shape
+        return self.key.quantity == "gain_to_hbs" and len(shape) > 1 and shape[-1] == shape[-2] > 1
 
     def place(self, index: Index) -> str:
         if self.locate:
             return self.locate(index)
-        axes = {0: (), 1: ("value",), 2: ("row", "column")}[len(index)]
+        axes = [(), ("value",), ("row", "column"), ("channel", "row", "column")][len(index)]
         return ", ".join([self.source, *(f"{a} {i + 1}" for a, i in zip(axes, index, strict=True))])
 
-    def taken(self, rows: Sequence[int], columns: Sequence[int] | None = None) -> Self:
-        """The same entries in another order. A matrix's columns follow its rows by default."""
-        axes = [rows, rows if columns is None else columns][: self.numbers.ndim]
+    def along(self, axis: int, order: Sequence[int]) -> Self:
+        """These entries of one axis, in this order."""
+        at = axis % self.numbers.ndim
         return replace(
             self,
-            numbers=self.numbers[np.ix_(*axes)],
-            locate=lambda index: self.place(tuple(a[i] for a, i in zip(axes, index, strict=True))),
+            numbers=self.numbers.take(np.asarray(order, dtype=np.intp), at),
+            locate=lambda index: self.place((*index[:at], order[index[at]], *index[at + 1 :])),
+        )
+
+    def in_order(self, names: Sequence[str] | None) -> Self:
+        """Labelled values, in the order of the cells' names."""
+        if self.labels is None or names is None or self.numbers.shape[-1:] != (len(self.labels),):
+            return self
+        order = order_of(self.labels, names, self.source)
+        ordered = replace(self.along(-1, order), labels=names)
+        return ordered.along(-2, order) if self.is_dense else ordered
+
+    def with_axis(self, at: int) -> Self:
+        """The same entries, with one more axis, of length 1."""
+        return replace(
+            self,
+            numbers=np.expand_dims(self.numbers, at),
+            locate=lambda index: self.place((*index[:at], *index[at + 1 :])),
         )
 
     def transposed(self) -> Self:
-        return replace(self, numbers=self.numbers.T, locate=lambda index: self.place(index[::-1]))
+        """With the last two axes swapped."""
+        return replace(
+            self,
+            numbers=self.numbers.swapaxes(-1, -2) if self.numbers.ndim > 1 else self.numbers,
+            locate=lambda index: self.place((*index[:-2], *index[-2:][::-1])),
+        )
 
     def refuse(self, wrong: NDArray[np.bool_], message: str) -> None:
         """Raise for the first wrong entry. The message may use it as `{}`."""
@@ -75,30 +104,45 @@ def as_numbers(raw: object, source: str) -> Array:
         )
     if array.dtype.kind not in "iuf":
         raise InputError(f"{source}: this must hold numbers only, without quotes or units.")
-    if array.ndim > 2 or array.size == 0:
+    if array.ndim > 3 or array.size == 0:
         raise InputError(
             f"{source}: the shape {array.shape} cannot be used. Give one number, one for each "
-            "cell, or for gain_to_hbs an N × N matrix."
+            "cell, or for gain_to_hbs an N × N matrix. Only channels add an axis, at the front."
         )
     check_size(array.shape, source)
     return np.array(array, dtype=np.float64)
 
 
+def shape_text(shape: Sequence[int]) -> str:
+    return " × ".join(map(str, shape)) or "one number"
+
+
 def check_size(shape: Sequence[int], source: str) -> None:
-    """Refuse a vector or a matrix past the limits, before anything is made of it."""
-    dense = len(shape) > 1 and min(shape) > 1 and np.prod(shape, dtype=float) > MAX_DENSE_CELLS**2
-    if dense or max(shape, default=0) > MAX_CELLS:
+    """Refuse an array past the limits, before anything is made of it."""
+    if np.prod(shape, dtype=float) > MAX_DENSE_CELLS**2 or max(shape, default=0) > MAX_CELLS:
+        in_all = f", and {MAX_DENSE_CELLS**2:,} gains in all" if len(shape) > 2 else ""
         raise InputError(
             f"{source}: {' × '.join(f'{n:,}' for n in shape)} values are too many. The limits are "
-            f"{MAX_CELLS:,} cells, or {MAX_DENSE_CELLS:,} in a dense network. Use fewer cells."
+            f"{MAX_CELLS:,} cells, or {MAX_DENSE_CELLS:,} in a dense network{in_all}. Use fewer "
+            "cells."
         )
+
+
+def add_once(given: dict[str, Values], values: Values) -> None:
+    quantity = values.key.quantity
+    if earlier := given.get(quantity):
+        raise InputError(
+            f"{values.source}: {quantity} is already given ({earlier.source}). Keep one."
+        )
+    given[quantity] = values
 
 
 def linear(values: Values) -> Array:
     """The values checked, and converted from decibels. A cross link that is not heard is 0."""
     key, numbers = values.key, values.numbers
     quantity = key.quantity
-    cross = ~np.eye(len(numbers), dtype=bool) if numbers.ndim == 2 else np.asarray(False)
+    to_protected = quantity == "gain" and numbers.ndim > 1
+    cross = ~np.eye(numbers.shape[-1], dtype=bool) if values.is_dense else np.asarray(to_protected)
     may_be_zero = cross | (quantity == "cross_interference_bound")
 
     what = "a direct link" if quantity in GAINS else "a value"
@@ -144,7 +188,7 @@ def _refuse_unlikely_gains(values: Values, decibels: Array) -> None:
         values.refuse(too_high, f"{{}} dB looks like {seems}. Turn its sign, or name it {other}.")
     if key.unit == "db" and 0 < known.min() <= known.max() < _SURELY_LINEAR:
         values.refuse(decibels > 0, f"{{}} looks linear, not in dB. Name it {key.quantity}.")
-    direct = decibels.diagonal() if decibels.ndim == 2 else known
+    direct = decibels.diagonal(0, -2, -1) if values.is_dense else known
     if (direct < _REAL_GAIN_DB).all():
         values.refuse(
             decibels == 0,
@@ -169,33 +213,39 @@ def _zero(quantity: str) -> str:
 
 def refuse_totals(values: Values) -> None:
     """Refuse a sheet's last row of sums or means, which would pass for one more cell."""
-    if values.labels and values.numbers.ndim and len(values.numbers) > 2:
+    if (
+        values.labels
+        and len(values.labels) > 2
+        and values.numbers.shape[:1] == (len(values.labels),)
+    ):
         label, rest, last = values.labels[-1], values.numbers[:-1], values.numbers[-1]
         if _TOTAL.fullmatch(label) and np.isfinite(rest).all():
             for total in rest.sum(axis=0), rest.mean(axis=0):
                 if np.allclose(last, total, rtol=1e-2, atol=0):
                     raise InputError(
                         f"{values.source}: the last row, {label!r}, sums up the others and is no "
-                        "cell. Remove it, or start it with #."
+                        "cell or receiver. Remove it, or start it with #."
                     )
 
 
-def check_names(names: Sequence[str], place: Callable[[int], str]) -> None:
-    """Every cell needs a name of its own."""
+def check_names(names: Sequence[str], place: Callable[[int], str], what: str = "cell") -> None:
+    """Every cell, channel or receiver needs a name of its own."""
     seen: set[str] = set()
     for position, name in enumerate(names):
         if not isinstance(name, str) or not name.strip():
-            raise InputError(f"{place(position)}: the name is empty or not text. Name the cell.")
+            raise InputError(f"{place(position)}: the name is empty or not text. Name the {what}.")
         if name in seen:
             raise InputError(
-                f"{place(position)}: the name {name!r} is a duplicate. Give each cell its own."
+                f"{place(position)}: the name {name!r} is a duplicate. Give each {what} its own."
             )
         seen.add(name)
 
 
-def order_of(labels: Sequence[str], names: Sequence[str], source: str) -> list[int]:
+def order_of(
+    labels: Sequence[str], names: Sequence[str], source: str, what: str = "cell"
+) -> list[int]:
     """Where each of the names stands among a file's labels."""
-    check_names(labels, lambda position: f"{source}, label {position + 1}")
+    check_names(labels, lambda position: f"{source}, label {position + 1}", what)
     # A label may differ from its name in case, if no two names do.
     by_case = {folded(name): name for name in names}
     if len(by_case) == len(names) and len(set(map(folded, labels))) == len(labels):
@@ -205,9 +255,9 @@ def order_of(labels: Sequence[str], names: Sequence[str], source: str) -> list[i
     unknown = [repr(label) for label in sorted(set(labels) - set(names), key=position.__getitem__)]
     if missing or unknown:
         faults = [f"nothing is labelled {listing(missing)}"] if missing else []
-        faults += [f"no cell is named {listing(unknown)}"] if unknown else []
+        faults += [f"no {what} is named {listing(unknown)}"] if unknown else []
         raise InputError(
-            f"{source}: {', and '.join(faults)}. Labels are matched by name: use the cells' "
+            f"{source}: {', and '.join(faults)}. Labels are matched by name: use the {what}s' "
             "names, or no labels."
         )
     return [position[name] for name in names]
@@ -215,19 +265,3 @@ def order_of(labels: Sequence[str], names: Sequence[str], source: str) -> list[i
 
 def folded(name: str) -> str:
     return unicodedata.normalize("NFC", name).casefold()
-
-
-def count_cells(given: Sequence[Values], names: Sequence[str] | None) -> int:
-    """The number of cells, on which all the values must agree."""
-    sized = [values for values in given if values.numbers.ndim]
-    cells = len(names) if names is not None else len(sized[0].numbers) if sized else 1
-    witness = "the list of names" if names is not None or not sized else sized[0].source
-    for values in sized:
-        shape, may_be_dense = values.numbers.shape, values.key.quantity == "gain_to_hbs"
-        if shape != (cells,) and not (may_be_dense and shape == (cells, cells)):
-            wanted = f"{cells}, or {cells} × {cells} for a dense network" if may_be_dense else cells
-            raise InputError(
-                f"{values.source}: the shape is {' × '.join(map(str, shape))}, but there are "
-                f"{cells} cells (from {witness}). Give {wanted} values."
-            )
-    return cells

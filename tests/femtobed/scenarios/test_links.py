@@ -101,9 +101,7 @@ CHANNELS = listed("tx,rx,gain_db,channel", more=",11") + "1,7,-61,12\n"
 @pytest.mark.parametrize(
     ("given", "words"),
     [
-        ({"text": CHANNELS}, r"2 channels \(11, 12\).*where = \{ channel = 11 \}"),
-        ({"text": CHANNELS, "links": "where = { channel = [11, 12] }"}, "2 channels"),
-        ({"text": CHANNELS.replace("channel", "f"), "links": 'channel = "f"'}, "{ f = 11 }"),
+        ({"text": CHANNELS}, "on channel 12, and a direct link must be heard"),
         (
             {"text": CHANNELS, "links": "where = { channel = 13 }"},
             "no row has channel = 13.*11, 12",
@@ -159,6 +157,14 @@ def test_a_measured_trace_runs_as_a_cluster(cli, grenoble):
     assert any("averaged in linear power" in warning for warning in run.json["warnings"])
 
 
-def test_a_trace_of_many_channels_is_never_averaged_over_them(grenoble):
-    with pytest.raises(InputError, match=r"16 channels.*where = \{ channel = 11 \}"):
-        load_scenario(grenoble / "sixteen_channels.toml")
+def test_a_trace_of_many_channels_gives_the_gains_of_each(grenoble):
+    scenario = load_scenario(grenoble / "sixteen_channels.toml")
+    assert scenario.channels == tuple(map(str, range(11, 27)))
+    users, receivers = "46 26 41 44 40 5", "31 19 1 45 11 17 47"
+    expected = np.zeros((16, 7, 6))
+    with (grenoble / "expected_gains.csv").open() as file:
+        for row in csv.DictReader(file):
+            link = receivers.split().index(row["rx"]), users.split().index(row["tx"])
+            expected[int(row["channel"]) - 11][link] = 10 ** (float(row["gain_db"]) / 10)
+    np.testing.assert_allclose(scenario.gain_to_mbs, expected[:, 0], rtol=2e-7)
+    np.testing.assert_allclose(scenario.gain_to_hbs, expected[:, 1:], rtol=2e-7)
