@@ -4,8 +4,9 @@ import os
 from pathlib import Path
 
 from common.errors import InputError
-from femtobed.scenarios.layouts.generate import draw_scenario, write_drawn
+from femtobed.scenarios.layouts.generate import draw_scenario
 from femtobed.scenarios.layouts.parameters import LAYOUTS
+from femtobed.scenarios.layouts.write import write_drawn
 from femtobed.scenarios.model import Scenario
 
 
@@ -22,8 +23,9 @@ def generate(
         layout: `suburban`, `dual-stripe` or `office`.
         sparse: Leave out the cross gains, so that the cells do not hear each other.
         out: A folder, or a .toml file, to write the scenario to.
-        **parameters: The layout's constants, such as `cells` and `seed`. Each name ends in its
-            unit, if it has one. `femtobed generate LAYOUT --help` lists them.
+        **parameters: The layout's constants, such as `cells`, `seed`, `channels` and
+            `receivers`. Each name ends in its unit, if it has one. `femtobed generate LAYOUT
+            --help` lists them.
 
     Returns:
         A scenario in physical units, with positions. The same seed gives the same one.

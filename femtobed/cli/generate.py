@@ -27,6 +27,10 @@ def _command(name: str, layout: type[Layout]) -> click.Command:
         out = out or f"{name}-{parameters['seed']}"
         scenario = femtobed.generate(name, out=out, **parameters)
         kind = "dense" if scenario.dense else "sparse"
+        if scenario.channels:
+            kind += f"; channels: {len(scenario.channels)}"
+        if scenario.protected_names:
+            kind += f"; protected receivers: {len(scenario.protected_names)}"
         click.echo(f"Wrote {scenario_path(out)}: {len(scenario):,} cells, {kind}.")
 
     # The layout's own constants first, and then those that all layouts share.

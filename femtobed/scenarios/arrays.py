@@ -224,6 +224,8 @@ def _values(
             f'counting from 0: {{ file = "{source.path.name}", index = 0 }}. If the first axis '
             "is of channels, set channels."
         )
-    if not (leading_axes and np.ndim(array) == 3 and np.shape(array)[-1] > 1):
+    # An axis of 1 may be of one channel or receiver, unless it comes after the cells'.
+    last = np.shape(array)[-1] if np.ndim(array) in (2, 3) else 0
+    if not (leading_axes and (last == cells or (last > 1 and np.ndim(array) == 3))):
         array = np.squeeze(array)
     return Values(key, as_numbers(array, place), place)

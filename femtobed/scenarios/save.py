@@ -67,7 +67,7 @@ def _texts(texts: Sequence[str]) -> str:
 def _array(key: str, array: Array, folder: Path) -> str:
     if array.ndim == 1 and (array == array[0]).all():
         return repr(float(array[0]))
-    if array.size <= _MOST_INLINE_VALUES or array.shape[-1] == 1:  # A file's last 1 is dropped.
+    if array.size <= _MOST_INLINE_VALUES:
         return repr(array.tolist())
     np.save(folder / f"{key}.npy", array)
     return f'"{key}.npy"'

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ from common.game.network import Array, Indices
 from femtobed.scenarios.layouts import path_loss
 from femtobed.scenarios.layouts.parameters import DualStripe, Homes, Office, Suburban
 
+_ORIGIN = np.zeros(2)
+
 
 class Drop(NamedTuple):
     """Positions are N × 3, and losses are in dB with their shadowing."""
@@ -21,6 +24,11 @@ class Drop(NamedTuple):
     loss_to_mbs: Array
     loss: Callable[[Indices, Indices], Array]
     """To these HBSs from these users. The two index arrays are broadcast together."""
+    loss_to: Callable[[Array, Generator], Array]
+    """From every user to a mast like the MBS's, which stands outdoors at this x and y."""
+    centre: tuple[float, float]
+    radius: float
+    """Of the circle that the site lies in."""
 
 
 def suburban(layout: Suburban, random: Generator) -> Drop:
@@ -36,23 +44,18 @@ def suburban(layout: Suburban, random: Generator) -> Drop:
     corners = np.column_stack((centres - side / 2, np.zeros(layout.cells)))
     hbs, user = _move_in(layout, corners, side, random)
 
-    def share_inside(start: Array, path: Array, centre: Array) -> Array:
-        """The share of a path that lies in the house where it starts."""
-        to_wall = side / 2 - np.sign(path) * (start - centre)
-        share: Array = np.minimum((to_wall / np.maximum(np.abs(path), 1e-9)).min(axis=-1), 1.0)
-        return share
-
     def loss(to: Indices, of: Indices) -> Array:
         path = hbs[to, :2] - user[of, :2]
         ground, apart = np.linalg.norm(path, axis=-1), to != of
-        inside = share_inside(user[of, :2], path, centres[of])
-        inside += apart * share_inside(hbs[to, :2], -path, centres[to])
+        inside = _share_inside(user[of, :2] - centres[of], path, side / 2)
+        inside += apart * _share_inside(hbs[to, :2] - centres[to], -path, side / 2)
         distance = np.maximum(ground, layout.least_hbs_distance_m)
         mean = path_loss.between_homes(distance, inside * ground, apart)
         mean += apart * 2 * layout.outer_wall_db
         return mean + _shadowing(layout, apart, random)
 
-    return Drop(hbs, user, _loss_to_mbs(layout, user, random), loss)
+    loss_to = partial(_loss_from_homes, layout, user)
+    return Drop(hbs, user, loss_to(_ORIGIN, random), loss, loss_to, (0, 0), radius + pitch)
 
 
 def dual_stripe(layout: DualStripe, random: Generator) -> Drop:
@@ -95,7 +98,9 @@ def dual_stripe(layout: DualStripe, random: Generator) -> Drop:
         mean += walls * layout.inner_wall_db + across * 2 * layout.outer_wall_db
         return mean + _shadowing(layout, to != of, random)
 
-    return Drop(hbs, user, _loss_to_mbs(layout, user, random), loss)
+    loss_to = partial(_loss_from_homes, layout, user)
+    site = (layout.distance_m, 0), math.hypot(length / 2, street / 2 + 2 * flat)
+    return Drop(hbs, user, loss_to(_ORIGIN, random), loss, loss_to, *site)
 
 
 def office(layout: Office, random: Generator) -> Drop:
@@ -109,12 +114,18 @@ def office(layout: Office, random: Generator) -> Drop:
     hbs = np.column_stack((corners + area / 2, np.full(cells, layout.hbs_height_m))).round(3)
     user = np.column_stack((spots, np.full(cells, layout.user_height_m))).round(3)
 
-    reach = np.hypot(user[:, 0], user[:, 1])
-    in_sight = random.random(cells) < layout.mbs_los_probability
-    to_mbs = path_loss.urban_macro(reach, ghz, layout.mbs_height_m, layout.user_height_m, in_sight)
-    indoors = reach * (1 - layout.distance_m / user[:, 0])
-    to_mbs += path_loss.into_building(np.minimum(indoors, layout.most_indoor_m), ghz)
-    to_mbs += random.normal(0, math.hypot(layout.mbs_shadowing_db, layout.wall_spread_db), cells)
+    centre = (layout.distance_m + layout.length_m / 2, 0.0)
+    half = np.array([layout.length_m, layout.width_m]) / 2
+
+    def loss_to(mast: Array, random: Generator) -> Array:
+        path = mast - user[:, :2]
+        reach, heights = np.hypot(*path.T), (layout.mbs_height_m, layout.user_height_m)
+        in_sight = random.random(cells) < layout.mbs_los_probability
+        mean = path_loss.urban_macro(reach, ghz, *heights, in_sight)
+        indoors = reach * _share_inside(user[:, :2] - centre, path, half)
+        mean += path_loss.into_building(np.minimum(indoors, layout.most_indoor_m), ghz)
+        spread = math.hypot(layout.mbs_shadowing_db, layout.wall_spread_db)
+        return mean + random.normal(0, spread, cells)
 
     def loss(to: Indices, of: Indices) -> Array:
         ground = np.linalg.norm(hbs[to, :2] - user[of, :2], axis=-1)
@@ -123,7 +134,14 @@ def office(layout: Office, random: Generator) -> Drop:
         spread = np.where(los, layout.los_shadowing_db, layout.nlos_shadowing_db)
         return mean + random.normal(0, spread)
 
-    return Drop(hbs, user, to_mbs, loss)
+    return Drop(hbs, user, loss_to(_ORIGIN, random), loss, loss_to, centre, math.hypot(*half))
+
+
+def _share_inside(start: Array, path: Array, half: Array | float) -> Array:
+    """The share of a path that lies in the building, from whose centre `start` is measured."""
+    to_wall = half - np.sign(path) * start
+    share: Array = np.minimum((to_wall / np.maximum(np.abs(path), 1e-9)).min(axis=-1), 1.0)
+    return share
 
 
 def _check_room(cells: int, room: int, what: str, option: str) -> None:
@@ -144,8 +162,8 @@ def _move_in(layout: Homes, corners: Array, side: float, random: Generator) -> t
     return hbs.round(3), user.round(3)
 
 
-def _loss_to_mbs(layout: Homes, user: Array, random: Generator) -> Array:
-    mean = path_loss.outdoors(np.hypot(user[:, 0], user[:, 1])) + layout.outer_wall_db
+def _loss_from_homes(layout: Homes, user: Array, mast: Array, random: Generator) -> Array:
+    mean = path_loss.outdoors(np.hypot(*(user[:, :2] - mast).T)) + layout.outer_wall_db
     return mean + random.normal(0, layout.mbs_shadowing_db, len(user))
 
 

@@ -33,6 +33,13 @@ class Layout:
     limit_over_noise_db: float = _decibels(0.0, "Q over the MBS's noise (assumed).")
     mbs_antenna_gain_dbi: float = _decibels(14.0, "Towards every user.")
     max_power_dbm: float = _decibels(23.0, "A user's peak power.")
+    channels: int | None = _number(None, "Split the band into channels that fade apart.", 1, 256)
+    indoor_delay_spread_ns: float = _number(30.0, "With channels: to an HBS (assumed).")
+    outdoor_delay_spread_ns: float = _number(300.0, "With channels: to a mast (assumed).")
+    receivers: int = _number(0, "To protect besides the MBS.", 0, 255)
+    receiver_distance_m: float = _number(
+        100.0, "From the site's edge to them (assumed).", 10.0, 5e3
+    )
 
     def __post_init__(self) -> None:
         for parameter in fields(self):
