@@ -1,7 +1,6 @@
 """The value of a key in a scenario file: numbers, a file, or one for each channel."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,13 +13,11 @@ from femtobed.scenarios.formats.binary import holds_arrays
 from femtobed.scenarios.grid import read_grid
 from femtobed.scenarios.keys import BY_CHANNEL, CELL_KEYS, Key
 from femtobed.scenarios.matrices import read_values
-from femtobed.scenarios.rows import read_by_channel, read_by_receiver
+from femtobed.scenarios.rows import Names, read_by_channel, read_by_receiver
 from femtobed.scenarios.source import Source
 from femtobed.scenarios.sources import source_of
 from femtobed.scenarios.tables import read_table
 from femtobed.scenarios.values import Values, as_numbers, check_size, order_of, shape_text
-
-Names = Sequence[str] | None
 
 
 @dataclass(frozen=True)
@@ -86,22 +83,22 @@ class Entries:
         return values.transposed() if source.transposed else values
 
     def to_receivers(
-        self, key: Key, raw: object, names: Names, channels: Names, receivers: Names
+        self, key: Key, raw: object, names: Names, cells: int, channels: Names, receivers: Names
     ) -> Values:
         """The gains under `[protected]`, with the cells in the order of their `names`."""
         if _is_files(raw):
             files = self._one_for_each(key, raw, channels)
-            layers = [self.to_receivers(key, file, names, None, receivers) for file in files]
+            layers = [self.to_receivers(key, file, names, cells, None, receivers) for file in files]
             return self._stacked([v.with_axis(0) if v.numbers.ndim == 1 else v for v in layers])
         if not isinstance(raw, str | dict):
             return self.inline(key, raw)
         source = self.source(key.spelling, raw)
         if holds_arrays(source.path):
-            values = read_array(source, key, (names and len(names)) or None, self.notes, True)
+            values = read_array(source, key, cells, self.notes, leading_axes=True)
             values = values.transposed() if source.transposed else values
         else:
             grid = read_grid(source, self.notes)
-            values = read_by_receiver(grid, key, names, receivers, self.notes)
+            values = read_by_receiver(grid, key, names, cells, receivers, self.notes)
         return values.in_order(names)
 
     def of_receivers(self, key: Key, raw: object, receivers: Names) -> Values:

@@ -112,8 +112,8 @@ class _Reader:
         self._note_unheard(ordered["gain_to_hbs"], given["gain_to_hbs"])
         read = list(ordered.values())
         if self._protected:
-            names = self._names or [f"cell{i + 1}" for i in range(count)]
-            given |= self._protected.arguments(count, names, self._channels)
+            given |= self._protected.arguments(count, self._names, self._channels)
+            self._names = self._names or [*(self._protected.given["gain"].labels or ())] or None
             receivers = given["protected_gain"].shape[-2]
             check_limit_count(receivers, channels, scope, self._place("protected"))
             read += self._protected.given.values()

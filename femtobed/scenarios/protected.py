@@ -43,7 +43,9 @@ class Protected:
         for spelling, raw in self._section.items():
             key = PROTECTED_KEYS[spelling]
             if key.quantity == "gain":
-                add_once(self.given, entries.to_receivers(key, raw, names, channels, self.names))
+                add_once(
+                    self.given, entries.to_receivers(key, raw, names, cells, channels, self.names)
+                )
             else:
                 add_once(self.given, entries.of_receivers(key, raw, self.names))
         if "gain" not in self.given:
@@ -52,7 +54,7 @@ class Protected:
                 'or with a list of links name the radios: name = ["radar"].'
             )
         gain = self._with_receivers(self.given["gain"], cells)
-        check_protected_gain(gain, cells, (channels and len(channels)) or None)
+        check_protected_gain(gain, cells, len(channels or ()) or None)
         others = [self._in_order(v) for quantity, v in self.given.items() if quantity != "gain"]
         check_receivers(gain, self.names, others, entries.place("name"))
 

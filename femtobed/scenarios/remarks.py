@@ -29,9 +29,11 @@ def without_remarks(grid: Grid, names: Sequence[str], notes: list[str]) -> Grid:
     labelled = not any(holds_value(row.cells[0]) for row in body) and any(r.cells[0] for r in body)
     last = {folded(row.cell(end)) for row in body}
     if not labelled and len(last) == len(body) and "" not in last:
-        if last in ({*map(folded, names)}, {*map(folded, header.cells[:end])}):
+        known, columns = {*map(folded, names)}, {*map(folded, header.cells[:end])}
+        is_remark = folded(header.cell(end)).rstrip("s") in _REMARK_HEADERS
+        if last in (known, columns) or (known and columns == known and not is_remark):
             return without_remarks(_with_column_first(grid, end), names, notes)
-        if folded(header.cell(end)).rstrip("s") not in _REMARK_HEADERS:
+        if not is_remark:
             return grid
 
     cells = {*map(folded, names), *(folded(row.cells[0]) for row in body)}

@@ -14,11 +14,11 @@ Names = Sequence[str] | None
 
 
 def read_by_receiver(
-    grid: Grid, key: Key, names: Names, receivers: Names, notes: list[str]
+    grid: Grid, key: Key, names: Names, cells: int, receivers: Names, notes: list[str]
 ) -> Values:
     """M × N gains. A single column is one receiver's, unless there is a single cell."""
     values = _read(grid, key, names, receivers, notes)
-    if values.numbers.shape[1] == 1 and len(names or ()) != 1:
+    if values.numbers.shape[1] == 1 and cells > 1:
         values = replace(_turned(values), row_labels=None)
     refuse_totals(replace(values, labels=values.row_labels))
     return replace(
@@ -33,18 +33,21 @@ def read_by_channel(
 ) -> Values:
     """C × N values, or else what a scenario with no channels would read."""
     said: list[str] = []
+    are_cells = False
     if not is_headed_as(grid, key):
         values = _read(grid, key, names, channels, said)
-        rows = values.row_labels or ()
-        are_cells = bool(rows) and _folded(rows) in (_folded(names), _folded(values.labels))
-        are_channels = _folded(rows) == _folded(channels) and not are_cells
-        if are_channels or not (values.is_dense or 1 in values.numbers.shape):
+        rows = _folded(values.row_labels)
+        may_be_cells = bool(rows) and rows in (_folded(names), _folded(values.labels))
+        may_be_channels = rows == _folded(channels)
+        are_cells = may_be_cells and not may_be_channels
+        if (may_be_channels and not may_be_cells) or not (
+            values.is_dense or 1 in values.numbers.shape
+        ):
             notes += said
             return _by_channel(replace(values, labels=_telling(values.labels, names)), channels)
     values = read_values(grid, key, names, notes)
     values = values.transposed() if grid.source.transposed else values
-    is_labelled_dense = values.is_dense and are_cells and _folded(rows) != _folded(channels)
-    return values.with_axis(0) if is_labelled_dense else values
+    return values.with_axis(0) if values.is_dense and are_cells else values
 
 
 def _by_channel(values: Values, channels: Sequence[str]) -> Values:

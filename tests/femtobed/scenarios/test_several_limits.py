@@ -129,6 +129,7 @@ def test_a_saved_scenario_reads_back_bit_for_bit(tmp_path, cells, channels, dens
         "-100,-101,-102\n-110,-111,-112\n",
         "point,c,a,b\nx,-102,-100,-101\ny,-112,-110,-111\n",
         "point;A;B;C\ny;-110,0;-111;-112\nx;-100;-101;-102\n",
+        "c,b,a,point\n-102,-101,-100,x\n-112,-111,-110,y\n",
         "c,b,a\n-102,-101,-100\n-112,-111,-110\n",
         ",0,1,2\n0,-100,-101,-102\n1,-110,-111,-112\n",
         "0,1,2\n-100,-101,-102\n-110,-111,-112\n",
@@ -163,6 +164,12 @@ def test_labels_settle_what_a_square_matrix_means(read):
     for header in ("", "a,b,c\n"):
         with pytest.raises(InputError, match="a channel or an HBS"):
             read(*given, g=header + rows.replace("{},", ""))
+
+
+def test_the_columns_name_cells_that_have_no_names(read):
+    cells = "utility = [1, 2]  # no name"
+    scenario = read("", cells, "gain_db = 'g.csv'", g="point,p,q\nx,-90,-91\n")
+    assert (scenario.names, scenario.protected_names) == (("p", "q"), ("x",))
 
 
 def test_each_channel_may_have_its_own_file(read):
