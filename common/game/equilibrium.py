@@ -1,15 +1,18 @@
 """The Stackelberg equilibrium of any network, computed directly."""
 
+import numpy as np
+
 from common.game import coupled, uniform
 from common.game.clearing import CYCLE
 from common.game.followers import settle
-from common.game.network import Network
+from common.game.limits import equilibrium as several
+from common.game.network import Array, Network
 from common.game.pricing import Plan, sparse_plan
 
 
 def plan(
     network: Network,
-    limit: float,
+    limit: float | Array,
     pricing: str,
     objective: str | None,
     assumed: float | None = None,
@@ -21,6 +24,8 @@ def plan(
     """
     if assumed is not None:
         network = network.decoupled(assumed)
+    if isinstance(limit, np.ndarray):
+        return several.limits_plan(network, limit, pricing)
     if network.cross_gain is None or not network.cross_gain.any():
         return sparse_plan(network, limit, pricing, objective)
     if pricing != "uniform":
@@ -32,6 +37,8 @@ def plan(
 
 def on_the_real_channel(network: Network, planned: Plan) -> Plan:
     """What the cells buy at prices that were planned under an assumption."""
+    if network.has_several_limits:
+        return several.on_the_real_channel(network, planned)
     bought, settled = settle(network, planned.prices)
     problem = None if settled else f"{CYCLE}. Try --assume coupled"
     return Plan(planned.prices, bought, planned.slack, problem)

@@ -108,7 +108,7 @@ class Network:
         sinr /= noise
         return np.log1p(sinr, out=sinr)
 
-    def decoupled(self, heard: float = 0.0) -> Self:
+    def decoupled(self, heard: Array | float = 0.0) -> Self:
         """The sparse network in which every HBS hears `heard` (Section V; 0 is the ideal case)."""
         return replace(self, noise=self.noise + heard, cross_gain=None)
 

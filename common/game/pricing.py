@@ -24,6 +24,8 @@ class Plan:
     """Part of the limit is unsold: the cells are at their peaks, or selling it would earn less."""
     problem: str | None = None
     """Why this is no equilibrium, if it is not."""
+    limit_prices: Array | None = None
+    """With several limits, the price of each."""
 
     @property
     def revenue(self) -> float:

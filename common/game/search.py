@@ -1,7 +1,11 @@
 """Searches for the price at which the total interference meets a limit."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from common.game.network import Array
 
 
 class PriceSearch:
@@ -9,9 +13,11 @@ class PriceSearch:
 
     The price is the one number that the MBS broadcasts, and a higher one means less interference.
     The MBS decides when the search has converged, and shows it only totals that have settled.
+    Write `next_price` for one limit, or `next_prices` for any number of them.
 
     Args:
-        limit: The total interference to aim for, in watts.
+        limit: The total interference to aim for, in watts. With several limits it is an array, in
+            the order of `Result.limits`.
 
     Examples:
         >>> import femtobed
@@ -23,8 +29,8 @@ class PriceSearch:
         ('converged', [0.491, 0.491, 0.491])
     """
 
-    def __init__(self, limit: float) -> None:
-        self.limit = limit
+    def __init__(self, limit: float | Array) -> None:
+        self.limit: Any = limit
         """The total interference to aim for, in watts."""
 
     def first_price(self, guess: float) -> float:
@@ -50,6 +56,32 @@ class PriceSearch:
 
         Returns:
             The price to try next, above 0.
+        """
+        return float(self.next_prices(np.array([price]), np.array([interference]))[0])
+
+    def first_prices(self, guess: Array) -> Array:
+        """Begin a search with several limits, as `first_price` does with one.
+
+        Args:
+            guess: A price for each limit to start from. Later guesses may hold zeros.
+
+        Returns:
+            The first prices to try, each at least 0.
+        """
+        return guess
+
+    def next_prices(self, prices: Array, totals: Array) -> Array:
+        """Choose the next price of each limit.
+
+        The search has converged when no limit is exceeded, and each that has room left has the
+        price 0. The MBS rounds a negligible price of such a limit down to 0 for you.
+
+        Args:
+            prices: The prices that were just tried.
+            totals: The interference that they brought under each limit, in watts.
+
+        Returns:
+            The prices to try next, each at least 0.
         """
         raise NotImplementedError
 

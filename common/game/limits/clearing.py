@@ -1,0 +1,96 @@
+"""Steering a search to the prices of several limits, and knowing when it cannot get there."""
+
+import numpy as np
+
+from common.game.clearing import CYCLE, TRY_CENTRAL, NoEquilibrium
+from common.game.limits.demand import EXPONENTS
+from common.game.limits.newton import Newton, QuasiNewton, distance
+from common.game.limits.slopes import Shape
+from common.game.network import Array
+from common.game.search import PriceSearch
+
+_MOST_CYCLES = 4
+_MOST_IDLE_ROUNDS = 200
+_NEGLIGIBLE_WORTH = 1e-9
+_HIGHEST_PRICE = 1e150
+
+
+def opening_prices(pricing: str, limits: Array, shape: Shape, cells: int) -> Array:
+    """The lowest prices that keep any cells of utility 1 under every limit, a row by receiver."""
+    buyers = cells * shape.channels / shape.per_receiver
+    return (buyers / limits / (1 if pricing == "uniform" else 4)).reshape(shape.receivers, -1)
+
+
+def newton_search(
+    pricing: str, limits: Array, shape: Shape, cells: int, has_slopes: bool = True
+) -> Newton:
+    opening = opening_prices(pricing, limits, shape, cells)
+    return (Newton if has_slopes else QuasiNewton)(limits, EXPONENTS[pricing], opening)
+
+
+class Clearing:
+    """One search for prices that keep each total below `high`, and each priced one above `low`."""
+
+    def __init__(self, search: PriceSearch, guess: Array, low: Array, high: Array) -> None:
+        self._search, self._low, self._high = search, low, high
+        self._least, self._idle, self._cycles = np.inf, 0, 0
+        self._last_settled: Array | None = None
+        self._first_worth = float(guess @ high)
+        self._proposed = self._checked(search.first_prices(guess.copy()))
+        self.prices = self._proposed
+        """Those to try next."""
+
+    def observe(
+        self, totals: Array, slopes: Array | None, is_bounded: bool, settled: bool = True
+    ) -> bool:
+        """Take the totals at `prices`, and say whether they clear the market."""
+        if not settled:
+            self._sidestep()
+            return False
+        has_room = totals < self._low
+        if (totals <= self._high).all() and not self.prices[has_room].any():
+            return True
+        self._last_settled, search = self.prices, self._search
+        if isinstance(search, Newton):
+            search.slopes, search.is_bounded = slopes, is_bounded
+            self._watch_progress(totals)
+        self.prices = self._proposed = self._checked(
+            search.next_prices(self._proposed.copy(), totals.copy())
+        )
+        if not isinstance(search, Newton):  # A search that only multiplies never reaches 0.
+            worth = self.prices * self._high
+            negligible = _NEGLIGIBLE_WORTH * max(worth.sum(), 1e-3 * self._first_worth)
+            self.prices = np.where(has_room & (worth < negligible), 0.0, self.prices)
+        return False
+
+    def _sidestep(self) -> None:
+        """Totals that have not settled are kept from the search; try quieter prices instead."""
+        self._cycles += 1
+        if self._cycles == _MOST_CYCLES:
+            raise NoEquilibrium(CYCLE, TRY_CENTRAL)
+        last = self._last_settled
+        quieter = self.prices * 10 if last is None else (self.prices + last) / 2
+        self.prices = self._proposed = self._checked(self._search.first_prices(quieter))
+
+    def _watch_progress(self, totals: Array) -> None:
+        limits = self._search.limit
+        gap = distance(self.prices * limits, totals / limits)
+        if gap < 0.99 * self._least:
+            self._least, self._idle = gap, 0
+        self._idle += 1
+        if self._idle > _MOST_IDLE_ROUNDS:
+            raise NoEquilibrium(
+                f"no prices meet the limits: in {_MOST_IDLE_ROUNDS} rounds the totals came no "
+                f"closer to them than {100 * self._least:.3g} %",
+                "Loosen --tolerance" if self._least < 1e-3 else TRY_CENTRAL,
+            )
+
+    def _checked(self, proposed: object) -> Array:
+        prices = np.array(proposed, float)
+        if prices.shape != self._high.shape or not ((prices >= 0) & (prices < _HIGHEST_PRICE)).all():
+            raise NoEquilibrium(
+                f"the search gave the prices {np.array2string(prices, precision=3, threshold=8)}, "
+                f"and not {len(self._high)} finite ones of at least 0",
+                "Check any follower or search of your own",
+            )
+        return prices

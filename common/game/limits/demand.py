@@ -1,0 +1,120 @@
+"""What cells buy on each channel, when a watt at the MBS has a *charge* on each.
+
+A cell buys (λ/charge − c)⁺ under uniform pricing and (√(λ·c/charge) − c)⁺ under non-uniform
+pricing. If that takes more than its peak power, it adds the same ν to the cost of a watt of its own
+on every channel, until the powers fit.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from common.game.damping import Damping
+from common.game.followers import MAX_SLOTS, is_settled
+from common.game.network import Array, Network
+from common.game.pricing import marginal_prices, weights
+
+LEAST_CHARGE = 1e-80
+"""Stands for a charge of 0, at which a cell with no peak power would buy without end."""
+EXPONENTS = {"uniform": 1.0, "nonuniform": 0.5}
+"""What a cell buys, plus its floor, falls as this power of the charge."""
+
+_MOST_NEWTON_STEPS = 50
+
+
+class Wanted(NamedTuple):
+    """The cells' best responses, and how those would change. Each array is C × N."""
+
+    bought: Array
+    slope: Array
+    """How fast `bought` falls as its own charge rises, leaving the peak aside."""
+    shift: Array
+    """A cell at its peak only shifts power between channels: take shift·shiftᵀ off its slopes."""
+    at_peak: NDArray[np.bool_]
+    """One for each cell."""
+
+
+def respond(network: Network, pricing: str, floor: Array, charge: Array) -> Wanted:
+    exponent, gain = EXPONENTS[pricing], network.gain_to_mbs
+    charge = np.maximum(charge, LEAST_CHARGE)
+    weight = np.broadcast_to(weights(pricing, network.utility, floor), floor.shape)
+    bought, slope = _unconstrained(weight, floor, charge, exponent)
+    shift, at_peak = np.zeros_like(bought), np.zeros(len(network), bool)
+    if network.has_peaks:
+        at_peak = (bought / gain).sum(axis=0) >= network.max_power
+    if len(gain) == 1:
+        bought[:, at_peak], slope[:, at_peak] = network.cap[:, at_peak], 0.0
+    elif at_peak.any():
+        theirs = (each[:, at_peak] for each in (weight, floor, charge, gain))
+        shared = _share_peak(*theirs, peak=network.max_power[at_peak], exponent=exponent)
+        bought[:, at_peak], slope[:, at_peak], shift[:, at_peak] = shared
+    return Wanted(bought, slope, shift, at_peak)
+
+
+def _unconstrained(
+    weight: Array, floor: Array, charge: Array, exponent: float
+) -> tuple[Array, Array]:
+    level = weight / (charge if exponent == 1 else np.sqrt(charge))
+    return np.maximum(level - floor, 0.0), exponent * level / charge * (level > floor)
+
+
+def _share_peak(
+    weight: Array, floor: Array, charge: Array, gain: Array, *, peak: Array, exponent: float
+) -> tuple[Array, Array, Array]:
+    """The sum of the powers is convex in ν, so Newton's steps from below never pass the root."""
+    alone_at_peak = (weight / (floor + gain * peak)) ** (1 / exponent)
+    surcharge = np.maximum(((alone_at_peak - charge) * gain).max(axis=0), 0.0)
+    for _ in range(_MOST_NEWTON_STEPS):
+        bought, slope = _unconstrained(weight, floor, charge + surcharge / gain, exponent)
+        power, fall = (bought / gain).sum(axis=0), (slope / gain**2).sum(axis=0)
+        rounding = 1e-14 * ((bought + floor) / gain).sum(axis=0, where=bought > 0)
+        if (power - peak <= rounding).all():
+            break
+        surcharge += np.maximum(power - peak, 0.0) / np.maximum(fall, 1e-300)
+    # A peak far below the floors is lost in their rounding. It then all goes to the best channel.
+    best = np.arange(len(gain))[:, None] == ((alone_at_peak - charge) * gain).argmax(axis=0)
+    bought = np.where(power > 0, bought / np.maximum(power, 1e-300), best * gain) * peak
+    slope *= np.count_nonzero(bought, axis=0) > 1
+    return bought, slope, slope / gain / np.sqrt(np.maximum(fall, 1e-300))
+
+
+def within_peak(network: Network, bought: Array) -> Array:
+    """The same, but scaled down for each cell whose powers would add up to more than its peak."""
+    if not network.has_peaks:
+        return bought
+    use = (bought / network.gain_to_mbs).sum(axis=0) / network.max_power
+    return np.asarray(bought / np.maximum(use, 1.0))
+
+
+def paid_prices(
+    network: Network, pricing: str, floor: Array, charge: Array, bought: Array
+) -> Array:
+    """What each cell pays for a watt at the MBS on each channel."""
+    return charge if pricing == "uniform" else marginal_prices(network.utility, floor, bought)
+
+
+def settle(
+    network: Network, pricing: str, charge: Array, start: Array | None = None
+) -> tuple[Wanted, bool]:
+    """What the cells come to buy at fixed charges, from silence or `start`, and if it settled."""
+    if network.cross_gain is None:
+        return respond(network, pricing, network.noise_floor, charge), True
+    damping = Damping(np.zeros_like(charge))
+    bought = np.zeros_like(charge) if start is None else start
+    for _ in range(MAX_SLOTS):
+        floor = network.floor_amid(bought / network.gain_to_mbs)
+        wanted = respond(network, pricing, floor, charge)
+        if is_settled(bought, wanted.bought, floor, 1e-12).all():
+            return wanted, True
+        following = within_peak(network, damping.towards(bought, wanted.bought, network.cap))
+        damping.learn(bought, wanted.bought)
+        bought = following
+    return wanted._replace(bought=bought), False
+
+
+def residual(network: Network, limits: Array, prices: Array, powers: Array) -> float:
+    """The largest change that any one cell would still make on a channel, as a share of a limit."""
+    best = respond(network, "uniform", network.floor_amid(powers), prices).bought
+    change = network.exposure * np.abs(best - network.gain_to_mbs * powers)
+    return float((change.max(axis=2) / limits.reshape(len(change), -1)).max())

@@ -1,0 +1,111 @@
+"""The equilibrium of a network with several limits, computed directly."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from common.game.clearing import CYCLE, NoEquilibrium
+from common.game.limits.clearing import Clearing, newton_search, opening_prices
+from common.game.limits.demand import paid_prices, settle
+from common.game.limits.slopes import Shape, slopes_of
+from common.game.network import Array, Network
+from common.game.pricing import Plan, marginal_prices
+
+_TOLERANCES = 1e-10, 1e-7
+"""The second is for totals that rounding keeps from the first."""
+_MOST_STEPS, _MOST_HALVINGS, _LEAST_GAIN = 300, 12, 1e-10
+_MOST_SILENCED = 8
+_SHUT_OUT = 1e100
+
+
+def limits_plan(network: Network, limits: Array, pricing: str) -> Plan:
+    """Uniform prices clear the limits. Non-uniform ones earn the most, or in a dense network the
+    most of a local optimum that the cells reach."""
+    if network.cross_gain is not None and not network.cross_gain.any():
+        network = replace(network, cross_gain=None)
+    cleared = clearing_plan(network, limits, pricing)
+    if pricing == "uniform" or network.cross_gain is None:
+        return cleared
+    return _best_reached(network, limits, cleared)
+
+
+def clearing_plan(
+    network: Network,
+    limits: Array,
+    pricing: str,
+    toll: Array | float = 0.0,
+    guess: Array | None = None,
+) -> Plan:
+    """The prices that bargaining finds, if each watt at the MBS also bears a `toll`."""
+    shape, bought, problem = Shape.of(network), None, None
+    prices = opening_prices(pricing, limits, shape, len(network)).ravel() if guess is None else guess
+    search = newton_search(pricing, limits, shape, len(network))
+    for tolerance in _TOLERANCES:
+        clearing = Clearing(search, prices, limits * (1 - tolerance), limits * (1 + tolerance))
+        try:
+            while True:
+                prices = clearing.prices
+                charge = network.charge(prices) + toll
+                wanted, settled = settle(network, pricing, charge, bought)
+                bought, problem = wanted.bought, None
+                is_bounded = bool((wanted.at_peak | (np.asarray(toll) > 0)).all())
+                totals, slopes = network.totals(bought), slopes_of(network, wanted)
+                if clearing.observe(totals, slopes, is_bounded, settled):
+                    break
+            break
+        except NoEquilibrium as error:
+            problem = f"{error.cause}. Try --pricing nonuniform"
+    assert bought is not None
+    floor = network.floor_amid(bought / network.gain_to_mbs)
+    paid = paid_prices(network, pricing, floor, charge, bought)
+    return Plan(paid, bought, not prices.any(), problem, prices)
+
+
+def on_the_real_channel(network: Network, planned: Plan) -> Plan:
+    wanted, settled = settle(network, "uniform", planned.prices)
+    problem = None if settled else f"{CYCLE}. Try --assume coupled"
+    return replace(planned, bought=wanted.bought, problem=problem)
+
+
+def _best_reached(network: Network, limits: Array, cleared: Plan) -> Plan:
+    """Any purchase is an equilibrium at its marginal prices, but strongly coupled cells may head
+    for another. Such a plan gives way to one without the purchase that falls shortest."""
+    allowed = np.ones(cleared.bought.shape, bool)
+    use = max(float((network.totals(cleared.bought) / limits).max()), 1.0)
+    best = replace(cleared, bought=cleared.bought / use)
+    for _ in range(_MOST_SILENCED * len(allowed)):
+        best = _ascend(network, limits, best, allowed)
+        reached, settled = settle(network, "uniform", best.prices)
+        if settled and np.abs(reached.bought - best.bought).sum() <= 1e-7 * best.bought.sum():
+            return best
+        share = np.divide(
+            reached.bought, best.bought, out=np.full(allowed.shape, np.inf), where=best.bought > 0
+        )
+        allowed.flat[share.argmin()] = False
+        best = replace(best, bought=best.bought * allowed)
+    problem = "the cells reach none of the best plans from silence. Try --pricing uniform"
+    return replace(best, problem=problem)
+
+
+def _ascend(network: Network, limits: Array, start: Plan, allowed: Array) -> Plan:
+    """The tolled ascent of `common.game.revenue`, in which each step is a sparse problem."""
+    assert network.cross_gain is not None
+    gain, bought, step = network.gain_to_mbs, start.bought, start
+
+    def revenue(bought: Array) -> float:
+        return float((bought / (bought + network.floor_amid(bought / gain)) @ network.utility).sum())
+
+    for _ in range(_MOST_STEPS):
+        heard = network.heard(bought / gain)
+        harm = network.utility * bought / (bought + network.floor(heard)) ** 2
+        toll = ((harm * gain / network.direct_gain)[:, None, :] @ network.cross_gain)[:, 0] / gain
+        toll = np.where(allowed, toll, _SHUT_OUT)
+        step = clearing_plan(network.decoupled(heard), limits, "nonuniform", toll, step.limit_prices)
+        trials = [bought + (step.bought - bought) / 2**k for k in range(_MOST_HALVINGS)]
+        moved = max(trials, key=revenue)
+        if step.problem or revenue(moved) <= revenue(bought) * (1 + _LEAST_GAIN):
+            break
+        bought = moved
+    bought = np.where(step.bought > 0, bought, 0.0)
+    prices = marginal_prices(network.utility, network.floor_amid(bought / gain), bought)
+    return replace(step, prices=prices, bought=bought, problem=None)

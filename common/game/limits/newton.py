@@ -1,0 +1,193 @@
+"""A price for each of several limits, by Newton's method on the dual problem.
+
+The dual is convex in the prices. Its gradient is each limit less its total, and its Hessian is how
+fast the totals fall as the prices rise. At its minimum no limit is exceeded, and a limit with room
+left has the price 0.
+
+Inside, totals are *shares* of their limits, and each price is its limit's *worth*, price × limit.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from common.game.network import Array
+from common.game.search import PriceSearch
+
+_STRIDE = 10.0
+"""One step changes the worth of a channel by at most this factor."""
+_FIRST_CAUTION, _CAUTION_FACTOR = 0.03, 4.0
+_LENIENT_STEPS = 20
+"""At first a step may overshoot. Later each must go downhill, which is slower but sure."""
+_MOST_TRIALS_ON_A_LINE = 50
+
+
+def distance(worth: Array, shares: Array) -> float:
+    """How far the end is: the excess over each limit, and the unsold share of each priced one."""
+    unsold = np.minimum(1 - shares, 10 * len(worth) * worth / (worth.sum() or 1.0))
+    return float(np.linalg.norm(np.where(shares > 1, np.log(np.maximum(shares, 1)), unsold)))
+
+
+@dataclass
+class _Line:
+    """A step, and what is known of the dual's slope along it."""
+
+    start: Array
+    step: Array
+    slope: float
+    slope_low: float
+    slope_high: float = 0.0
+    low: float = 0.0
+    high: float = np.inf
+    at: float = 1.0
+    trials: int = 0
+
+    def next_point(self, slope: float, curvature: float) -> Array:
+        """Narrow the bracket, and aim just short of the lowest point."""
+        if slope > 0:
+            self.high, self.slope_high = self.at, slope
+        else:
+            self.low, self.slope_low = self.at, slope
+        self.trials += 1
+        aim, width = 0.1 * self.slope, self.high - self.low
+        share = (aim - self.slope_low) / ((self.slope_high - self.slope_low) or 1.0)
+        share = min(max(share, 0.3), 0.9) if self.trials < 3 else 0.5
+        if curvature > 0 and slope < -3 * self.slope and self.trials % 3:
+            by_newton = (self.at + (aim - slope) / curvature - self.low) / (width or 1.0)
+            share = by_newton if 0.02 < by_newton < 0.98 else share
+        self.at = self.low + share * width
+        return self.start + self.at * self.step
+
+
+class Newton(PriceSearch):
+    """Projected Newton steps with Levenberg's damping, and a search along a step that overshoots.
+
+    The damping is what carries it where the Hessian is singular: with duplicate receivers, more
+    limits than cells, or every cell at its peak.
+    """
+
+    slopes: Array | None = None
+    """The Hessian at the prices that were just tried. The caller sets it."""
+    is_bounded = False
+    """Whether prices of 0 would bring a finite demand, as when all are at their peaks. Likewise."""
+
+    def __init__(self, limit: Array, exponent: float, opening: Array) -> None:
+        """`opening` has a price of the right size for each limit, in a row for each receiver."""
+        super().__init__(limit)
+        self._exponent, self._shape = exponent, opening.shape
+        self._scale = (opening * limit.reshape(opening.shape)).sum(axis=0)
+        """The latest worth of each channel that was not 0."""
+
+    def first_prices(self, guess: Array) -> Array:
+        self._line: _Line | None = None
+        self._steps, self._least, self._caution = 0, np.inf, _FIRST_CAUTION
+        return guess
+
+    def next_prices(self, prices: Array, totals: Array) -> Array:
+        worth, shares = prices * self.limit, totals / self.limit
+        hessian, gap = self._hessian(worth, shares), distance(worth, shares)
+        if (line := self._line) is not None:
+            slope = float((1 - shares) @ line.step)
+            self._steps += 1
+            if not self._accepts(line, slope, gap):
+                curvature = 0.0 if self.slopes is None else float(line.step @ hessian @ line.step)
+                return np.asarray(np.maximum(line.next_point(slope, curvature), 0) / self.limit)
+            self._caution *= _CAUTION_FACTOR if line.trials else 1 / _CAUTION_FACTOR
+            self._caution = min(max(self._caution, 1e-12), 1.0)
+        self._least = min(self._least, gap)
+        step = self._following(worth, shares, hessian) - worth
+        slope = float((1 - shares) @ step)
+        self._line = _Line(worth, step, slope, slope)
+        return np.asarray(np.maximum(worth + step, 0) / self.limit)
+
+    def _hessian(self, worth: Array, shares: Array) -> Array:
+        assert self.slopes is not None
+        hessian: Array = self.slopes / np.outer(self.limit, self.limit)
+        np.fill_diagonal(hessian, np.maximum(hessian.diagonal(), 0.0))
+        return hessian
+
+    def _accepts(self, line: _Line, slope: float, gap: float) -> bool:
+        if gap < 0.7 * self._least or line.trials >= _MOST_TRIALS_ON_A_LINE or line.slope >= 0:
+            return True
+        if self._steps < _LENIENT_STEPS:
+            return slope < -line.slope
+        is_short = line.high < np.inf and slope < 0.8 * line.slope
+        return slope <= 0 and not is_short
+
+    def _following(self, worth: Array, shares: Array, hessian: Array) -> Array:
+        """The minimum of the damped quadratic model, over prices of at least 0."""
+        by_channel, used = worth.reshape(self._shape), shares.reshape(self._shape)
+        sums = by_channel.sum(axis=0)
+        self._scale = np.where(sums > 0, sums, self._scale)
+        # A total is near a power of its channel's prices, so a tangent's step is stretched to fit.
+        mean = np.where(sums > 0, (by_channel * used).sum(axis=0) / self._scale, 1).clip(0.02, 50)
+        stretched = ((used - 1) * (mean if self._exponent == 1 else mean * (mean + 1) / 2)).ravel()
+        least = self._anchors(by_channel, used)
+        size = (by_channel + 0.3 * self._scale / len(by_channel)).ravel()
+        resistance = np.clip(shares, 0.01, 1) / size
+        caution, excess = self._caution * min(distance(worth, shares), 1.0), stretched
+        for _ in range(40):
+            damping = np.maximum(caution * resistance, 1e-13 * hessian.diagonal() + 1e-300)
+            model = hessian + np.diag(damping)
+            following = least + _nonnegative_minimum(model, excess + model @ (worth - least), worth)
+            if (following - worth) @ (shares - 1) <= 0 and excess is stretched:
+                excess = shares - 1
+            elif (following.reshape(self._shape).sum(axis=0) > _STRIDE * self._scale).any():
+                caution = caution * _CAUTION_FACTOR or 1e-12
+            else:
+                break
+        is_silent = np.broadcast_to(~used.any(axis=0), self._shape).ravel()
+        return np.where(is_silent & (not self.is_bounded), worth / _STRIDE, following)
+
+    def _anchors(self, by_channel: Array, used: Array) -> Array:
+        """The least worth of each limit. One on each channel stays priced, or demand explodes."""
+        least = np.zeros_like(by_channel)
+        if not self.is_bounded:
+            is_dear = by_channel > 0.1 * by_channel.max(axis=0)
+            fullest = np.where(is_dear, used, -1).argmax(axis=0), np.arange(self._shape[1])
+            least[fullest] = by_channel[fullest] / _STRIDE
+        return least.ravel()
+
+
+class QuasiNewton(Newton):
+    """The same from the totals alone. The Hessian is estimated by Powell's damped BFGS updates."""
+
+    def first_prices(self, guess: Array) -> Array:
+        self._last: tuple[Array, Array, float] | None = None
+        return super().first_prices(guess)
+
+    def _hessian(self, worth: Array, shares: Array) -> Array:
+        total = float(worth.sum()) or float(self._scale.sum())
+        last, self._last = self._last, (worth, shares, total)
+        if last is None or not last[1].any():
+            size = worth + 0.1 * total / len(worth)
+            self._model: Array = np.diag(0.5 * self._exponent * np.maximum(shares, 0.01) / size)
+            return self._model
+        moved, fell = worth - last[0], last[1] - shares
+        self._model = self._model * min(max(last[2] / total, 0.1), 10)
+        predicted = self._model @ moved
+        expected, seen = float(moved @ predicted), float(moved @ fell)
+        if expected > 0:
+            if seen < 0.2 * expected:
+                trust = 0.8 * expected / (expected - seen)
+                fell, seen = trust * fell + (1 - trust) * predicted, 0.2 * expected
+            self._model += np.outer(fell, fell) / seen - np.outer(predicted, predicted) / expected
+        return self._model
+
+
+def _nonnegative_minimum(matrix: Array, vector: Array, guess: Array) -> Array:
+    """The x ≥ 0 that minimises x·matrix·x/2 − vector·x, by Júdice and Pires's block pivoting."""
+    scale = 1 / np.sqrt(matrix.diagonal())
+    matrix, vector = matrix * np.outer(scale, scale), vector * scale
+    free: NDArray[np.bool_] = guess > 0
+    fewest, patience, rounding = len(free) + 1, 3, 1e-15 * np.abs(vector).max()
+    for _ in range(20 * len(free) + 20):
+        solution = np.zeros(len(free))
+        solution[free] = np.linalg.solve(matrix[free][:, free], vector[free])
+        wrong = np.where(free, solution < 0, matrix @ solution - vector < -rounding)
+        if not (count := int(np.count_nonzero(wrong))):
+            break
+        fewest, patience = (count, 3) if count < fewest else (fewest, patience - 1)
+        free ^= wrong if patience >= 0 else np.arange(len(free)) == np.flatnonzero(wrong)[-1]
+    return np.asarray(np.maximum(solution, 0) * scale)
