@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from common.game.limits.slopes import Shape
 from common.game.network import Network
 from common.protocol.backhaul import Backhaul, parse_backhaul
 from common.protocol.events import (
@@ -52,18 +53,28 @@ def _machine(spec: NodeSpec) -> tuple[Machine, int]:
     if spec.role == "mbs":
         run, lease = spec.run or new_run_id(), known.pop("lease")
         settings = Settings(**known.pop("settings"))
+        if "shape" in known:
+            known |= {
+                "shape": Shape(**known["shape"]),
+                "limits": np.asarray(known["limits"], float),
+            }
         mbs = WatchingMbs if spec.external else Mbs
         machine = mbs(Market(cells=cells, **known), settings, run, lease, closed=bool(spec.run))
         if isinstance(machine, WatchingMbs):
             machine.watch(spec.external, quoted=settings.feedback == "quoted")
         return machine, make_link(MBS_SEAT, run)
     option = known.pop("correlation" if spec.role == "oracle" else "response")
+    band = known.pop("limits_band", False)
     arrays = {key: np.asarray(value, float) for key, value in known.items() if value is not None}
     if spec.role == "oracle":
         kind = WatchingOracle if spec.external else Oracle
-        oracle = kind(cells, ChannelGains(**arrays), option, spec.seed, spec.run, spec.patience)
+        oracle = kind(
+            cells, ChannelGains(**arrays), option, spec.seed, spec.run, spec.patience, band
+        )
         if isinstance(oracle, WatchingOracle):
             oracle.watch(spec.external)
         return oracle, 0
     link = spec.new_link()
-    return Hbs(cells, Network(**arrays), link, spec.run, spec.patience, option), link
+    return Hbs(
+        cells, Network(**arrays, limits_band=band), link, spec.run, spec.patience, option
+    ), link

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from common.game.limits.slopes import Shape
 from common.game.network import Array, Indices, Network
 from common.protocol.plugin_files import gather
 from common.protocol.settings import Settings
 from common.wire.messages import MBS_SEAT, make_link
-from mbs_node.survey import OWN_COLUMNS
+from mbs_node.survey import state_columns
 
 _FRAME_BYTES, _NAME_BYTES, _FLOAT_BYTES = 1_024, 5, 8
 
@@ -31,6 +32,15 @@ class Game:
     @property
     def dense(self) -> bool:
         return self.network.cross_gain is not None
+
+    @property
+    def budget(self) -> float | Array:
+        """The one limit, or all of several."""
+        return self.interference_limit if self.limits is None else self.limits
+
+    @property
+    def shape(self) -> Shape | None:
+        return Shape.of(self.network) if self.network.has_several_limits else None
 
     def __len__(self) -> int:
         return len(self.names)
@@ -109,15 +119,17 @@ def local_groups(names: Sequence[str], settings: Settings) -> list[Indices]:
 
 
 def mbs_spec(game: Game, settings: Settings, processes: int) -> NodeSpec:
-    knowledge = {
+    knowledge: dict[str, Any] = {
         "limit": game.interference_limit,
         "dense": game.dense,
         "cross_interference_bound": game.cross_interference_bound,
         "settings": asdict(replace(settings, response=None)),
         "lease": settings.lease_seconds(processes),
     }
+    if game.shape:
+        knowledge |= {"limits": game.limits, "shape": asdict(game.shape)}
     surveyed = len(game) if game.dense and settings.search == "central" else 0
-    largest = _largest_frame(game.names, surveyed)
+    largest = _largest_frame(game.names, surveyed, game.shape)
     return _spec("mbs", "mbs", game.names, knowledge, largest, settings)
 
 
@@ -129,7 +141,9 @@ def oracle_spec(game: Game, settings: Settings) -> NodeSpec:
         "cross_gain": network.cross_gain,
         "correlation": settings.correlation,
     }
-    largest = _largest_frame(game.names, 0)
+    if game.shape:
+        knowledge |= {"protected_gain": network.protected_gain, "limits_band": network.limits_band}
+    largest = _largest_frame(game.names, 0, game.shape)
     return _spec("oracle", "oracle", game.names, knowledge, largest, settings)
 
 
@@ -140,9 +154,12 @@ def hbs_spec(game: Game, settings: Settings, cells: Indices, seat: int) -> NodeS
     rows = slice(cells[0], cells[-1] + 1) if is_range else cells
     names = game.names[rows] if isinstance(rows, slice) else [game.names[i] for i in rows.tolist()]
     own = ("utility", "gain_to_mbs", "direct_gain", "noise", "max_power")
-    knowledge = {key: getattr(network, key)[rows] for key in own} | {"response": settings.response}
+    knowledge = {key: getattr(network, key)[..., rows] for key in own}
+    knowledge["response"] = settings.response
+    if (protected := network.protected_gain) is not None:
+        knowledge |= {"protected_gain": protected[..., rows], "limits_band": network.limits_band}
     name = names[0] if len(names) == 1 else f"{names[0]}..{names[-1]}"
-    largest = _largest_frame(names, len(game) if game.dense else 0)
+    largest = _largest_frame(names, len(game) if game.dense else 0, game.shape)
     return replace(_spec("hbs", name, names, knowledge, largest, settings), seat=seat % MBS_SEAT)
 
 
@@ -217,7 +234,10 @@ def _spec(
     )
 
 
-def _largest_frame(names: Sequence[str], cross_columns: int) -> int:
+def _largest_frame(names: Sequence[str], heard_cells: int, shape: Shape | None) -> int:
     """No honest message about these cells is larger."""
-    per_cell = _NAME_BYTES + _FLOAT_BYTES * (OWN_COLUMNS + cross_columns)
-    return _FRAME_BYTES + len("".join(names).encode(errors="replace")) + len(names) * per_cell
+    per_cell = _NAME_BYTES + _FLOAT_BYTES * state_columns(shape, heard_cells)
+    totals = _FLOAT_BYTES * (shape.limits + 2) * shape.limits if shape else 0
+    return (
+        _FRAME_BYTES + totals + len("".join(names).encode(errors="replace")) + len(names) * per_cell
+    )

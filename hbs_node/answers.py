@@ -10,7 +10,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from common.game.followers import MAX_SLOTS
-from common.game.network import Array
+from common.game.limits.slopes import Shape
+from common.game.network import Array, table_of
 from common.game.per_cell import PerCell
 from common.protocol.events import BlockEarnings
 from common.wire.codec import make, pack_floats
@@ -25,7 +26,7 @@ from common.wire.messages import (
     PeakQuery,
     Phase,
     Price,
-    Report,
+    Prices,
     Reserve,
     ReserveQuery,
     State,
@@ -44,9 +45,16 @@ class Answers:
         self._cells = cells
         self._feedback, self._oracle, self._dense = "reported", False, False
         self.block = 0
+        self.shape = Shape.of(cells.own) if cells.own.has_several_limits else None
+
+    @property
+    def sounded(self) -> int:
+        """How many gains a cell sounds, besides any cross gains."""
+        return (self.shape.receivers + 1) * self.shape.channels if self.shape else 2
 
     def agree(self, terms: Welcome, features: Feature) -> None:
         self._feedback, self._oracle, self._dense = terms.feedback, terms.oracle, terms.dense
+        self._cells.is_quoting = terms.feedback == "quoted"
         self._cells.agree(terms.pricing, terms.precision, terms.dense, Feature.ROUGH in features)
 
     def to(self, request: Message) -> Procedure:
@@ -59,14 +67,24 @@ class Answers:
             case Price(base, block):
                 yield from self._sound(block, cross=False)
                 return (yield from self._to_price(base))
+            case Prices(prices, block, slopes):
+                yield from self._sound(block, cross=False)
+                return (yield from self._to_price(np.frombuffer(prices, "<f8"), slopes))
             case Survey(block, cross):
                 cross_gain = yield from self._sound(block, cross)
                 own = self._cells.own
                 columns = own.utility, own.gain_to_mbs, own.direct_gain, own.noise, own.max_power
-                return State(pack_floats(np.column_stack((*columns, *cross_gain))))
+                protected = (
+                    None if own.protected_gain is None else own.protected_gain.swapaxes(0, 1)
+                )
+                return State(pack_floats(table_of(len(own), *columns, protected, cross_gain)))
             case Tariff(prices):
                 self._cells.set_tariff(np.frombuffer(prices, "<f8"))
-                return (yield from self._to_price(1.0))
+                return (
+                    yield from self._to_price(
+                        np.zeros(shape.limits) if (shape := self.shape) else 1.0
+                    )
+                )
             case ReserveQuery(interference, block):
                 yield from self._sound(block, cross=False)
                 return Reserve(self._cells.reserve_price(interference))
@@ -82,9 +100,9 @@ class Answers:
         """The machine fills in the round."""
         return BlockEarnings(self.block, 0, len(self._cells.own), *self._cells.earnings())
 
-    def _to_price(self, base: float) -> Procedure:
+    def _to_price(self, base: float | Array, slopes: bool = False) -> Procedure:
         if self._feedback == "quoted" or not self._oracle:
-            report = make(Report, self._cells.quote(base))
+            report = self._cells.report(*self._cells.quote(base), slopes)
             if self._feedback != "quoted":
                 self._cells.transmit()
             return report
@@ -98,7 +116,7 @@ class Answers:
             flags = yield from self._slot(phase, slot, 0 if unsure else own)
             if flags & SETTLED:
                 break
-        return Report(total, flags) if self._feedback == "reported" else None
+        return self._cells.report(total, flags, slopes) if self._feedback == "reported" else None
 
     def _slot(
         self, phase: int, slot: int = 1, flags: int = SETTLED
@@ -112,11 +130,11 @@ class Answers:
 
     def _sound(
         self, block: int, cross: bool
-    ) -> Generator[Listen | BlockEarnings, Array, list[Array]]:
+    ) -> Generator[Listen | BlockEarnings, Array, Array | None]:
         """Learn a new block's gains, and any cross gains that are asked for."""
         is_new = block != self.block
         if not self._oracle or not (is_new or cross):
-            return []
+            return None
         if is_new:
             if self.block:
                 yield self.block_earnings()
@@ -124,5 +142,5 @@ class Answers:
         table = yield Listen(block, cross)
         if is_new:
             self.block = block
-            self._cells.fade(table[:, 0].copy(), table[:, 1].copy())
-        return [table[:, 2:]]
+            self._cells.fade(table[:, : self.sounded])
+        return table[:, self.sounded :].T

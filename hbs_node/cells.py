@@ -1,6 +1,7 @@
 """The cells of one HBS process: what they quote, and what they have on the air."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -8,8 +9,9 @@ from common.game.damping import Damping
 from common.game.followers import is_settled, rough_precision
 from common.game.network import Array, Network, payments
 from common.game.per_cell import PerCell, every, per_cell, total, where
-from common.wire.codec import pack_floats
-from common.wire.messages import SETTLED
+from common.protocol.machine import Answer
+from common.wire.codec import make, pack_floats
+from common.wire.messages import SETTLED, Message, Report
 from hbs_node.demand import Demand
 from hbs_node.response import Responses
 
@@ -18,8 +20,9 @@ from hbs_node.response import Responses
 class Purchase:
     """The interference that each cell buys, at a base price and with the demand that it had."""
 
-    demand: Demand
-    base: float
+    demand: Any
+    base: Any
+    """With several limits, their prices."""
     amounts: PerCell | None = None
     """None stands for exactly the demand at that price, which is worked out only if needed."""
 
@@ -31,12 +34,18 @@ class Purchase:
 class Cells:
     """`own` holds the cells' own figures and never a cross gain: they learn only what they hear."""
 
+    _demand: Any
+    plain_answer: Answer | None = None
+    """The quote as a function of the price, if it depends on nothing else."""
+    is_quoting = False
+    """Whether their quotes reach the MBS before they go on the air."""
+
     def __init__(self, own: Network, responses: Responses | None = None) -> None:
         self._responses = responses
         self._pricing, self._precision, self._dense = "uniform", 1e-9, False
         self._finest, self._settles_roughly = self._precision, False
         self._tariff: Array | None = None
-        self._zeros = per_cell(np.zeros(len(own)))
+        self._zeros = self._each_of(np.zeros(own.gain_to_mbs.shape))
         self._damping = Damping(self._zeros)
         self.last: Purchase | None
         """What they transmitted last in this block, even if they have fallen silent since."""
@@ -54,8 +63,9 @@ class Cells:
         self.hear(self._zeros)
         self.on_air = Purchase(self._demand, np.inf, self._zeros)
 
-    def fade(self, gain_to_mbs: Array, direct_gain: Array) -> None:
-        """Begin a block with these gains."""
+    def fade(self, table: Array) -> None:
+        """Begin a block with the gains that the cells have sounded."""
+        gain_to_mbs, direct_gain = table.T.copy()
         self._begin_block(replace(self.own, gain_to_mbs=gain_to_mbs, direct_gain=direct_gain))
 
     def set_tariff(self, prices: Array) -> None:
@@ -67,14 +77,13 @@ class Cells:
             self.own, self._each, interference, self._pricing, self._tariff, self._responses
         )
         self.plain_answer = None if self._dense or self._responses else self._demand.answer()
-        """The quote as a function of the price, if it depends on nothing else."""
 
-    def new_price(self, base: float) -> None:
+    def new_price(self, base: Any) -> None:
         rough = rough_precision(self._last_price, base) if self._settles_roughly else 0.0
         self._precision, self._last_price = max(self._finest, rough), base
         self._damping.reset()
 
-    def quote(self, base: float) -> tuple[float, int]:
+    def quote(self, base: Any) -> tuple[Any, int]:
         """The interference that they would cause next, and their flags."""
         demand, settled = self._demand, True
         if self.plain_answer:
@@ -90,10 +99,14 @@ class Cells:
         self._quote = Purchase(demand, base, following)
         return total(following), SETTLED * settled | demand.pinned(best)
 
+    def report(self, total: Any, flags: int, slopes: bool) -> Message:
+        """The latest quote, as the MBS gets it."""
+        return make(Report, (total, flags))
+
     def cut(self) -> None:
         """Go to the quote wherever that is lower."""
         assert self._quote is not None
-        lower = per_cell(np.minimum(self.on_air.bought, self._quote.bought))
+        lower = self._each_of(np.minimum(self.on_air.bought, self._quote.bought))
         self.on_air = self.last = replace(self._quote, amounts=lower)
 
     def transmit(self) -> None:
@@ -105,10 +118,10 @@ class Cells:
 
     def peak_price(self, everyone: bool) -> float:
         assert self._quote is not None
-        return self._quote.demand.peak_price(self._quote.base, self._quote.bought, everyone)
+        return float(self._quote.demand.peak_price(self._quote.base, self._quote.bought, everyone))
 
     def reserve_price(self, more: float) -> float:
-        return self._demand.reserve_price(self.on_air.bought + more)
+        return float(self._demand.reserve_price(self.on_air.bought + more))
 
     def powers(self) -> Array:
         """The powers on the air now."""
@@ -121,7 +134,7 @@ class Cells:
     def outcome(self) -> tuple[Array, Array]:
         """The prices and powers of the last transmission."""
         if self.last is None:
-            return np.full(len(self.own), np.inf), np.zeros(len(self.own))
+            return np.full_like(self.own.gain_to_mbs, np.inf), np.zeros_like(self.own.gain_to_mbs)
         bought = self.last.bought
         return self.last.demand.prices(self.last.base, bought), self.own.powers(bought)
 
@@ -134,6 +147,10 @@ class Cells:
 
     def _begin_block(self, own: Network) -> None:
         figures = own.utility, own.gain_to_mbs, own.direct_gain, own.noise, own.max_power
-        self.own, self._each = own, Network(*map(per_cell, figures))
+        self.own, self._each = own, Network(*map(self._each_of, figures))
         self.last = None
         self.fall_silent()
+
+    @staticmethod
+    def _each_of(values: Array) -> PerCell:
+        return per_cell(values)

@@ -12,6 +12,7 @@ from common.wire.codec import Dropped, make, unpack_floats, unpack_per_cell
 from common.wire.messages import (
     AIR,
     BACKHAUL,
+    PRICE_RANGE,
     Bye,
     Commit,
     Envelope,
@@ -24,6 +25,7 @@ from common.wire.messages import (
     PeakQuery,
     Phase,
     Price,
+    Prices,
     Refuse,
     Renew,
     ReserveQuery,
@@ -36,6 +38,7 @@ from common.wire.messages import (
 )
 from hbs_node.answers import Answers, Procedure
 from hbs_node.cells import Cells
+from hbs_node.channels import ChannelCells
 from hbs_node.response import Responses
 
 _FIRST_NOTICE_SECONDS = 1.0
@@ -45,6 +48,7 @@ _PHASES: dict[type, int] = {
     Survey: Phase.SURVEY,
     ReserveQuery: Phase.SURVEY,
     Price: Phase.PRICE,
+    Prices: Phase.PRICE,
     Tariff: Phase.PRICE,
     PeakQuery: Phase.PEAK,
     Commit: Phase.CUT,
@@ -71,7 +75,10 @@ class Hbs(Machine):
     ) -> None:
         self._names, self._link, self._run, self._patience = names, link, run, patience
         self._outage = max(patience, _LONGEST_OUTAGE_SECONDS) if run else patience
-        self.cells = Cells(own, Responses(response, names) if response else None)
+        self._features = _FEATURES | Feature.LIMITS if own.has_several_limits else _FEATURES
+        self._channels = own.gain_to_mbs.size // len(names)
+        kind = ChannelCells if own.has_several_limits else Cells
+        self.cells = kind(own, Responses(response, names) if response else None)
         self._answers = Answers(self.cells)
         self._mbs = Lease(names)
         self._oracle: Lease | None = None
@@ -150,7 +157,7 @@ class Hbs(Machine):
         )
 
     def _envelope(self, interface: int, message: Message) -> Envelope:
-        round_ = _FEATURES.as_round() if type(message) is Hello else self.round
+        round_ = self._features.as_round() if type(message) is Hello else self.round
         return make(Envelope, (interface, self._link, self._run, round_, message))
 
     def _dated(self, earnings: BlockEarnings) -> BlockEarnings:
@@ -241,10 +248,8 @@ class Hbs(Machine):
             return [self._envelope(BACKHAUL, self._answer)]
         if step < latest or not self._mbs.welcomed:
             raise Dropped("stale")
-        if type(request) is Tariff:
-            prices = unpack_floats(request.prices, len(self._names), infinite=True)
-            if prices.min() < 1e-160:
-                raise Dropped("invalid")
+        if type(request) is not Price or self._answers.shape:
+            self._check(request)
 
         if self._procedure is not None or not self._mbs.held:
             # It overtook the Renew, or the oracle's last word on the request before it.
@@ -259,6 +264,19 @@ class Hbs(Machine):
         self._answer = None
         self._procedure = self._answers.to(request)
         return self._advance(None)
+
+    def _check(self, request: Message) -> None:
+        """What the codec cannot tell: whether a request fits these cells."""
+        match request, self._answers.shape:
+            case Tariff(table), _:
+                prices = unpack_floats(table, len(self._names) * self._channels, infinite=True)
+                is_valid = prices.min() >= PRICE_RANGE[0]
+            case Prices(table), shape:
+                is_valid = shape and unpack_floats(table, shape.limits).max() < PRICE_RANGE[1]
+            case _, shape:
+                is_valid = not (shape and isinstance(request, Price | PeakQuery | ReserveQuery))
+        if not is_valid:
+            raise Dropped("invalid")
 
     def _resume(self) -> Output:
         envelope, self._postponed = self._postponed, None
@@ -290,7 +308,8 @@ class Hbs(Machine):
         asked = self._asked
         if round_ != self.round or type(asked) is not Transmit or heard[:2] != asked[:2]:
             raise Dropped("stale")
-        return self._advance((unpack_per_cell(heard.interference, len(self._names)), heard.flags))
+        interference = unpack_per_cell(heard.interference, len(self._names) * self._channels)
+        return self._advance((interference, heard.flags))
 
     def _from_oracle(self, envelope: Envelope, now: float) -> Output:
         cells = len(self._names)
@@ -301,10 +320,10 @@ class Hbs(Machine):
                 return []
             case Stop(), _ if self._status is not None:
                 return self._leave()
-            case Gains(table), Listen() if len(table) >= 16 * cells:
+            case Gains(table), Listen() if len(table) >= 8 * self._answers.sounded * cells:
                 width = len(table) // (8 * cells)
                 gains = unpack_floats(table, cells * width).reshape(cells, width)
-                if not 1e-60 < gains[:, :2].min() <= gains.max() < 1e60:
+                if not 1e-60 < gains[:, : 2 * self._channels].min() <= gains.max() < 1e60:
                     raise Dropped("invalid")
                 return self._advance(gains)
             case Void(), Transmit() | Listen():

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from common.game.followers import best_response
+from common.game.limits.demand import LEAST_CHARGE, respond
 from common.game.network import Array, Network
 from common.protocol.plugins import load_class
 
@@ -45,6 +46,7 @@ class Response:
     """A cell's answer to its price. Subclass it to try a follower of your own.
 
     Each cell gets an instance, made with no arguments. The power is clipped to the cell's peak.
+    Write `power` for one channel at a time, or `powers` to choose for all of them at once.
 
     Examples:
         >>> import femtobed
@@ -69,6 +71,37 @@ class Response:
         utility, cap = np.asarray(cell.utility), np.asarray(cell.gain_to_mbs * cell.max_power)
         return float(best_response(utility, price, np.asarray(floor), cap)) / cell.gain_to_mbs
 
+    def powers(self, channels: Sequence[Cell], prices: Sequence[float]) -> Sequence[float]:
+        """Choose a power for each channel.
+
+        If you wrote `power`, this asks it about each channel. If not, it is the paper's best
+        response, which shares the peak power among the channels.
+
+        Args:
+            channels: What the HBS knows of each channel. `max_power` is the peak for their sum.
+            prices: What a watt of interference at the MBS costs this cell on each channel, with
+                what it then pays at the protected receivers. One may be 0, or infinite.
+
+        Returns:
+            The powers in watts. If they add up to more than the peak, they are scaled down.
+        """
+        if type(self).power is not Response.power:
+            return _one_by_one(self, channels, prices)
+        known = np.array([(c.gain_to_mbs, c.gain_to_hbs, c.noise + c.heard) for c in channels])
+        (gain, direct, noise), first = known.T[:, :, None], channels[0]
+        alone = Network(np.array([first.utility]), gain, direct, noise, np.array([first.max_power]))
+        wanted = respond(alone, "uniform", alone.noise_floor, np.array(prices)[:, None])
+        return list((wanted.bought / gain)[:, 0].tolist())
+
+
+def _one_by_one(
+    response: Response, channels: Sequence[Cell], prices: Sequence[float]
+) -> list[float]:
+    return [
+        response.power(cell, max(price, LEAST_CHARGE)) if price < math.inf else 0.0
+        for cell, price in zip(channels, prices, strict=True)
+    ]
+
 
 class Responses:
     """A user's class, asked once for each cell."""
@@ -76,17 +109,29 @@ class Responses:
     def __init__(self, reference: str, names: Sequence[str]) -> None:
         kind = load_class(reference, "power")
         self._each = [(name, kind()) for name in names]
+        self._chooses_all = getattr(kind, "powers", Response.powers) is not Response.powers
 
     def bought(self, cells: Network, heard: Array, prices: Array) -> Array:
+        """With one limit."""
+        return np.minimum(self.bought_by_channel(cells, heard, prices)[0], cells.cap)
+
+    def bought_by_channel(self, cells: Network, heard: Array, prices: Array) -> Array:
+        """C × N, whatever their peaks."""
         columns = cells.utility, cells.gain_to_mbs, cells.direct_gain, cells.noise, cells.max_power
-        rows = np.column_stack((*columns, heard, prices)).tolist()
-        powers = []
-        for (name, response), (*known, price) in zip(self._each, rows, strict=True):
-            power = response.power(Cell(name, *known), price) if price < math.inf else 0.0
-            if not 0 <= power < 1e100:
+        table = np.array(np.broadcast_arrays(*columns, heard, np.atleast_2d(prices))).T.tolist()
+        chosen = []
+        for (name, response), rows in zip(self._each, table, strict=True):
+            channels, asked = [Cell(name, *row[:-1]) for row in rows], [row[-1] for row in rows]
+            if self._chooses_all or (len(rows) > 1 and type(response).power is Response.power):
+                method, powers = "powers", list(response.powers(channels, asked))
+            else:
+                method, powers = "power", _one_by_one(response, channels, asked)
+            if len(powers) != len(rows) or not all(0 <= power < 1e100 for power in powers):
+                gave = powers[0] if len(powers) == len(rows) == 1 else powers
+                each = " for each channel" * (len(rows) > 1)
                 raise ValueError(
-                    f"{type(response).__name__}.power gave {power!r} for {name}. "
-                    "It must give a finite power of at least 0."
+                    f"{type(response).__name__}.{method} gave {gave!r} for {name}. "
+                    f"It must give a finite power of at least 0{each}."
                 )
-            powers.append(power)
-        return np.minimum(cells.gain_to_mbs * powers, cells.cap)
+            chosen.append(powers)
+        return np.asarray(cells.gain_to_mbs * np.array(chosen, float).T)

@@ -13,6 +13,7 @@ from common.protocol.events import BlockEnded
 from common.protocol.settings import Settings
 from common.wire.messages import Feature
 from mbs_node.central import plan_centrally
+from mbs_node.limits_clearing import LimitsClearing
 from mbs_node.market_clearing import MarketClearing
 from mbs_node.offers import Offers, OutOfRounds, Procedure
 from mbs_node.revenue_scan import scan_for_revenue
@@ -42,6 +43,10 @@ class Bargaining:
 
     def _start_cold(self) -> None:
         offers = self._offers
+        self._clearing: MarketClearing | LimitsClearing
+        if offers.market.limits is not None:
+            self._clearing = LimitsClearing(offers)
+            return
         search, offers.price = cold_search(self._settings, offers.aim, len(offers.market.cells))
         self._clearing = MarketClearing(offers, search)
 
@@ -49,6 +54,8 @@ class Bargaining:
         offers, clearing = self._offers, self._clearing
         if self._settings.search == "central":
             return (yield from plan_centrally(offers, clearing, groups))
+        if isinstance(clearing, LimitsClearing):
+            return (yield from clearing.clear())
         if self._settings.objective_in_effect != "revenue":
             return (yield from clearing.clear(offers.price))[0]
         try:

@@ -6,8 +6,11 @@ from math import fsum
 from operator import and_
 from typing import Any
 
-from common.game.network import Indices
-from common.wire.codec import Dropped
+import numpy as np
+
+from common.game.limits.slopes import slopes_from
+from common.game.network import Array, Indices
+from common.wire.codec import Dropped, unpack_floats, unpack_signed
 from common.wire.messages import (
     EVERYONE,
     Commit,
@@ -16,13 +19,15 @@ from common.wire.messages import (
     Message,
     Peak,
     PeakQuery,
+    Prices,
     Report,
     Reserve,
     ReserveQuery,
     State,
     Survey,
+    Totals,
 )
-from mbs_node.offers import Request, Total
+from mbs_node.offers import Market, Request, Total
 from mbs_node.survey import read_state
 
 
@@ -31,13 +36,13 @@ class Exchange:
         self,
         request: Request,
         groups: Mapping[int, Indices],
-        cells: int,
+        market: Market,
         measured: bool,
         now: float,
     ) -> None:
         self.request, self.sent_at = request, now
         self.waiting = set(groups)
-        self._groups, self._cells = groups, cells
+        self._groups, self._market = groups, market
         self._answers: dict[int, Any] = {}
         self.expects: type[Message]
         match request:
@@ -50,7 +55,7 @@ class Exchange:
             case Commit():
                 self.expects = Confirm
             case _:
-                self.expects = Measurement if measured else Report
+                self.expects = Measurement if measured else Totals if market.shape else Report
 
     def messages(self, links: set[int] | None = None) -> list[tuple[int, Message]]:
         """The request as it goes to these links, or to all."""
@@ -73,16 +78,45 @@ class Exchange:
     def _checked(self, link: int, answer: Message) -> object:
         match self.request, answer:
             case Survey(cross=cross), State() as state:
-                return read_state(state, len(self._groups[link]), self._cells if cross else 0)
+                heard_cells = len(self._market.cells) if cross else 0
+                return read_state(state, len(self._groups[link]), heard_cells, self._market.shape)
+            case _, Totals() as totals:
+                return self._read_totals(totals, len(self._groups[link]))
             case Commit(rise=asked), Confirm(rise=done) if asked != done:
                 raise Dropped("stale")
         return answer
 
+    def _read_totals(self, answer: Totals, cells: int) -> tuple[Array, Array | None, int]:
+        if (shape := self._market.shape) is None:
+            raise Dropped("invalid")
+        totals, slopes = unpack_floats(answer.totals, shape.limits), None
+        if cells and isinstance(self.request, Prices) and self.request.slopes:
+            numbers = unpack_signed(answer.slopes, shape.slope_count(cells))
+            slopes = slopes_from(shape, cells, totals, numbers)
+        return totals, slopes, answer.flags
+
+    def _sum(self, answers: list[tuple[Array, Array | None, int]]) -> Total:
+        assert self._market.shape is not None
+        each, slopes, flags = zip(*answers, strict=True)
+        totals = np.sum(each, axis=0)
+        at_mbs = float(totals[: self._market.shape.per_receiver].max())
+        summed = None if slopes[0] is None else reduce(np.add, slopes)
+        return Total(at_mbs, reduce(and_, flags), totals, summed)
+
+    def measured(self, reading: Measurement | Totals) -> Total:
+        if isinstance(reading, Totals):
+            return self._sum([self._read_totals(reading, 0)])
+        if self._market.shape:
+            raise Dropped("invalid")
+        return Total(reading.interference, reading.flags)
+
     def outcome(self) -> object:
-        """The answers in one. Neither `fsum` nor `min` depends on their order of arrival."""
+        """The answers in one. That never depends on their order of arrival."""
         if self.expects is Report:
             amounts, flags = zip(*self._answers.values(), strict=True)
             return Total(fsum(amounts), reduce(and_, set(flags)))
+        if self.expects is Totals:
+            return self._sum([self._answers[link] for link in sorted(self._answers)])
         if self.expects in (Peak, Reserve):
             price = (min if self.expects is Peak else max)(a.price for a in self._answers.values())
             return price if 1e-150 < price < 1e150 else 0.0

@@ -32,6 +32,7 @@ from common.wire.messages import (
     Renew,
     Roster,
     Stop,
+    Totals,
     Welcome,
     make_link,
 )
@@ -64,7 +65,7 @@ class Mbs(Machine):
         self._market, self._settings, self._run, self._closed = market, settings, run, closed
         self._lease = self.lease = lease
         self._rounds = Rounds(market, settings, run, lease)
-        self._members = Members(market.cells, lease)
+        self._members = Members(market.cells, lease, several_limits=market.shape is not None)
         self._oracle = Lease((), lease) if settings.needs_oracle(market.dense) else None
         self._link = make_link(MBS_SEAT, run)
 
@@ -282,7 +283,7 @@ class Mbs(Machine):
                 self._rosters_unconfirmed -= 1
                 last = self._stage is Stage.ROSTERING and not self._rosters_unconfirmed
                 return self._begin(now) if last else []
-            case Measurement():
+            case Measurement() | Totals():
                 return self._rounds.measure(envelope.round, message, now)
         raise Dropped("stale")
 

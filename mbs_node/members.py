@@ -17,6 +17,14 @@ from common.wire.names import PackedNames
 _GUARD = 1.1
 """The MBS outwaits a lease by this factor, for clock drift and for a cell's late timer."""
 _MOST_APPLICANTS = 10_000
+_KNOWS_ONE_LIMIT = (
+    "this run has several limits, and that HBS knows only one. Start it from the same scenario, "
+    "with femtobed 0.2 or later"
+)
+_KNOWS_SEVERAL_LIMITS = (
+    "this run has one limit, and that HBS's scenario has several. Start every node from the same "
+    "scenario"
+)
 
 
 class Refusal(Exception):
@@ -39,8 +47,8 @@ class Member:
 class Members:
     """Applicants become members with a Ping, once nobody else holds any of their cells."""
 
-    def __init__(self, names: Sequence[str], lease: float) -> None:
-        self._names = names
+    def __init__(self, names: Sequence[str], lease: float, several_limits: bool = False) -> None:
+        self._names, self._several_limits = names, several_limits
         self._holder = np.zeros(len(names), dtype=np.int64)
         self._applicants: dict[int, Member] = {}
         self.wait = lease * _GUARD
@@ -48,6 +56,8 @@ class Members:
 
     def hello(self, link: int, hello: Hello, features: Feature, now: float) -> None:
         cells = self._positions(hello.cells)
+        if (Feature.LIMITS in features) != self._several_limits:
+            raise Refusal(_KNOWS_ONE_LIMIT if self._several_limits else _KNOWS_SEVERAL_LIMITS)
         known = self.links.get(link) or self._applicants.get(link)
         if known is None:
             if len(self._applicants) >= _MOST_APPLICANTS:

@@ -8,12 +8,17 @@ from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
+import numpy as np
+
 from common.game.clearing import NoEquilibrium
 from common.game.followers import rough_precision
+from common.game.limits.slopes import Shape
+from common.game.network import Array
 from common.protocol.events import BlockEnded
 from common.protocol.machine import Job
 from common.protocol.settings import Settings
-from common.wire.messages import PINNED, SETTLED, Commit, Feature, Message, Price
+from common.wire.codec import pack_floats
+from common.wire.messages import PINNED, SETTLED, Commit, Feature, Message, Price, Prices
 
 _T = TypeVar("_T")
 Request: TypeAlias = Message | dict[int, Message]
@@ -21,6 +26,7 @@ Request: TypeAlias = Message | dict[int, Message]
 Procedure: TypeAlias = Generator["Request | Job | BlockEnded", Any, _T]
 
 _ROUNDING_MARGIN = 1e-13
+_NONE: Array = np.empty(0)
 
 
 @dataclass(frozen=True)
@@ -31,13 +37,20 @@ class Market:
     cells: Sequence[str]
     dense: bool = False
     cross_interference_bound: float | None = None
+    limits: Array | None = None
+    """With several limits, all of them. `limit` is then the MBS's own."""
+    shape: Shape | None = None
 
 
 class Total(NamedTuple):
     """The answer to a price."""
 
     interference: float
+    """At the MBS. With channels, under the fullest of its limits."""
     flags: int
+    totals: Array = _NONE
+    """With several limits, the interference under each."""
+    slopes: Array | None = None
 
     @property
     def settled(self) -> bool:
@@ -68,6 +81,8 @@ class Offers:
         """The share by which the latest total may be off, if the cells settled only roughly."""
         self.price = math.nan
         """The latest that was offered."""
+        self.prices, self.planned = _NONE, _NONE
+        """With several limits: the latest prices, and those in a central MBS's tariff."""
         self.begin_block(0 if settings.blocks is None else 1)
         self.regroup(Feature(0))
 
@@ -94,6 +109,13 @@ class Offers:
         self.latest, self._answered_price = total, self.price
         return total
 
+    def offer_prices(self, prices: Array, slopes: bool) -> Procedure[Total]:
+        self.count_round()
+        self.prices = prices + self.planned if len(self.planned) else prices
+        total: Total = yield Prices(pack_floats(prices), self.block, slopes)
+        self.latest = total
+        return total
+
     def commit(self, quotes: Total) -> Procedure[bool]:
         """Put the quotes on the air, and say whether the cells have settled.
 
@@ -112,11 +134,14 @@ class Offers:
         if self._rounds < self.settings.max_rounds:
             return
         share = self.latest.interference / self.market.limit if self.latest else math.nan
+        what = "the total"
+        if self.latest and self.market.limits is not None:
+            what, share = "the fullest total", (self.latest.totals / self.market.limits).max()
         remedy = "Raise --max-rounds"
         if self.settings.search == "subgradient":
             remedy += ", scale --start-price and --step to this limit, or use --search secant"
         raise OutOfRounds(
-            f"the round limit of {self._rounds:,} was reached with the total at {share:.7g} times "
+            f"the round limit of {self._rounds:,} was reached with {what} at {share:.7g} times "
             "the limit",
             remedy,
         )

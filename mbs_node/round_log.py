@@ -1,5 +1,6 @@
 """The MBS's log of its rounds and blocks, as events for the run's record."""
 
+from common.game.network import Array
 from common.protocol.events import BlockEnded, RoundEnded
 from common.protocol.machine import Output
 from common.wire.messages import Commit
@@ -9,8 +10,10 @@ from mbs_node.offers import Request, Total
 class RoundLog:
     """A round lasts until the next begins, so the rounds' times add up to the bargaining's."""
 
-    def __init__(self, quoted: bool) -> None:
-        self._quoted = quoted
+    def __init__(self, quoted: bool, limits: int = 0) -> None:
+        """`limits` is their number, if there are several."""
+        self._quoted, self._silence = quoted, [0.0] * limits or None
+        self._totals_on_air: list[float] | None = None
         self._open: RoundEnded | None = None
         self._began: float | None = None
         self._on_air: float | None = None
@@ -27,23 +30,27 @@ class RoundLog:
         if self._began is None:
             self._began = now
         if self._quoted and (self.last is None or block != self.last.block):
-            self._on_air = 0.0
+            self._on_air, self._totals_on_air = 0.0, self._silence
         self._open = RoundEnded(
             number, block, interference=self._on_air, cells=cells, start_seconds=now - self._began
         )
+        self._open.totals = self._totals_on_air
         return output
 
-    def answered(self, request: Request, outcome: object) -> None:
+    def answered(self, request: Request, outcome: object, prices: Array) -> None:
         current = self.current
         if isinstance(outcome, Total):
             current.demand, current.settled = outcome.interference, outcome.settled
+            if self._silence:
+                current.prices, current.demands = prices.tolist(), outcome.totals.tolist()
             if not self._quoted:
-                current.interference = outcome.interference
+                current.interference, current.totals = outcome.interference, current.demands
                 current.slots += 1
         elif isinstance(request, Commit):
             current.slots += 1
             if request.rise:
                 self._on_air = current.interference = current.demand
+                self._totals_on_air = current.totals = current.demands
 
     def close(self, now: float) -> Output:
         if self._open is None or self._began is None:

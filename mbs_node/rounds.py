@@ -15,12 +15,14 @@ from common.wire.messages import (
     Measurement,
     Message,
     Price,
+    Prices,
     ReserveQuery,
     Survey,
+    Totals,
 )
 from mbs_node.bargaining import Bargaining
 from mbs_node.exchange import Exchange
-from mbs_node.offers import Market, Offers, Procedure, Request, Total
+from mbs_node.offers import Market, Offers, Procedure, Request
 from mbs_node.repair_timer import RepairTimer
 from mbs_node.round_log import RoundLog
 
@@ -36,7 +38,9 @@ class Rounds:
         self.repair_timer = RepairTimer(settings.link, lease)
         self.offers = Offers(market, settings)
         self._bargaining = Bargaining(self.offers, settings)
-        self.log = RoundLog(settings.feedback == "quoted")
+        self.log = RoundLog(
+            settings.feedback == "quoted", market.shape.limits if market.shape else 0
+        )
         self.groups: Mapping[int, Indices] = {}
         self.round = 0
         self.is_over = False
@@ -77,14 +81,14 @@ class Rounds:
             return []
         return self._answered(exchange, exchange.outcome(), now)
 
-    def measure(self, round_: int, measurement: Measurement, now: float) -> Output:
-        """Take what the MBS's own receiver heard."""
+    def measure(self, round_: int, reading: Measurement | Totals, now: float) -> Output:
+        """Take what the MBS's own receiver, and any protected ones, heard."""
         exchange = self._exchange
         if exchange is None or round_ != self.round or exchange.expects is not Measurement:
             raise Dropped("stale")
         if not self._has_repaired:
             self._round_trip = now - exchange.sent_at
-        return self._answered(exchange, Total(*measurement), now)
+        return self._answered(exchange, exchange.measured(reading), now)
 
     def job_done(self, job: Job, result: object, now: float) -> Output:
         return self._advance(result, now) if job is self._job else []
@@ -125,7 +129,7 @@ class Rounds:
     def _answered(self, exchange: Exchange, outcome: object, now: float) -> Output:
         if self._is_lossy and self._round_trip is not None:
             self.repair_timer.answered(type(exchange.request), self._round_trip)
-        self.log.answered(exchange.request, outcome)
+        self.log.answered(exchange.request, outcome, self.offers.prices)
         return self._advance(outcome, now)
 
     def _advance(self, answer: object, now: float) -> Output:
@@ -146,15 +150,13 @@ class Rounds:
 
     def _ask(self, request: Request, now: float) -> Output:
         output: Output = []
-        if isinstance(request, Price | Survey | ReserveQuery) and not self._awaits_price:
+        if isinstance(request, Price | Prices | Survey | ReserveQuery) and not self._awaits_price:
             self.round += 1
             output = self.log.open(self.round, request.block, self._cells, now)
         if isinstance(request, Price):
             self.log.current.price = request.price
         self._awaits_price = isinstance(request, ReserveQuery)
-        self._exchange = Exchange(
-            request, self.groups, len(self._market.cells), self._measured, now
-        )
+        self._exchange = Exchange(request, self.groups, self._market, self._measured, now)
         self.be_patient(now)
         if self._is_lossy:
             interval = self.repair_timer.first_interval(type(request), len(self.groups))

@@ -6,21 +6,42 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from common.game.network import Array, Indices
+from common.game.network import Array, Indices, table_of
 
 
 @dataclass(frozen=True, eq=False)
 class ChannelGains:
+    """In the shapes that `Network` has them."""
+
     gain_to_mbs: Array
     direct_gain: Array
     cross_gain: Array | None = None
+    protected_gain: Array | None = None
 
     def sounded(self, cells: Indices, cross: bool) -> Array:
         """What those cells' HBSs can measure of it, a row for each."""
-        columns = [self.gain_to_mbs[cells], self.direct_gain[cells]]
-        if cross and self.cross_gain is not None:
-            columns.append(self.cross_gain[cells])
-        return np.column_stack(columns)
+        protected, heard = self.protected_gain, self.cross_gain if cross else None
+        return table_of(
+            len(cells),
+            self.gain_to_mbs[..., cells],
+            self.direct_gain[..., cells],
+            None if protected is None else protected[..., cells].swapaxes(0, 1),
+            None if heard is None else heard[..., cells, :].swapaxes(-1, -2),
+        )
+
+    def heard(self, powers: Array) -> Array:
+        """The cross interference at each HBS. With channels, both have a row for each cell."""
+        if self.cross_gain is None:
+            return np.zeros_like(powers)
+        if powers.ndim == 1:
+            return self.cross_gain @ powers
+        return (self.cross_gain @ powers.T[:, :, None])[:, :, 0].T
+
+    def totals(self, powers: Array) -> Array:
+        """With several limits: the interference at each receiver, the MBS first, by channel."""
+        assert self.protected_gain is not None
+        protected = (self.protected_gain @ powers.T[:, :, None])[:, :, 0].T
+        return np.vstack(((self.gain_to_mbs * powers.T).sum(axis=1), protected))
 
 
 class Fading:

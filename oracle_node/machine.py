@@ -7,11 +7,11 @@ import numpy as np
 
 from common.errors import listing
 from common.game.followers import MAX_SLOTS
-from common.game.network import Indices
+from common.game.network import Array, Indices
 from common.game.per_cell import PerCell, per_cell
 from common.protocol.events import Notice, OracleFinished, SlotsEnded
 from common.protocol.machine import Machine, Output
-from common.wire.codec import Dropped, make, pack_floats, unpack_per_cell
+from common.wire.codec import Dropped, make, pack_floats, unpack_floats, unpack_per_cell
 from common.wire.messages import (
     AIR,
     BOTH,
@@ -32,6 +32,7 @@ from common.wire.messages import (
     Renew,
     Roster,
     Stop,
+    Totals,
     Transmit,
     Void,
     seat_of,
@@ -54,10 +55,13 @@ class Oracle(Machine):
         seed: int,
         run: int = 0,
         patience: float = 60.0,
+        limits_band: bool = False,
     ) -> None:
         self._index = {name: i for i, name in enumerate(names)}
         self._channel, self._fading, self._block = channel, Fading(channel, correlation, seed), 0
         self._run, self._patience = run, patience
+        self._limits_band, self._by_channel = limits_band, channel.gain_to_mbs.shape[:-1]
+        """The shape of one cell's powers."""
         self._mbs: int | None = None
         self._mbs_left, self._heard_mbs = False, inf
         self._links: dict[int, Indices] = {}
@@ -72,6 +76,7 @@ class Oracle(Machine):
         self._powers: dict[int, PerCell] = {}
         self._flags = BOTH
         self._unrecorded: list[tuple[float, float]] = []
+        self._unrecorded_totals: list[list[float]] = []
 
     def receive(self, envelope: Envelope, now: float) -> Output:
         _, link, run, round_, message = envelope
@@ -163,7 +168,11 @@ class Oracle(Machine):
         return Gains(pack_floats(self._channel.sounded(self._links[link], listen.cross)))
 
     def _transmit(self, link: int, round_: int, transmit: Transmit, now: float) -> Output:
-        powers = unpack_per_cell(transmit.powers, len(self._links[link]))
+        cells = len(self._links[link])
+        if self._by_channel:
+            powers = unpack_floats(transmit.powers, cells * self._by_channel[0]).reshape(cells, -1)
+        else:
+            powers = unpack_per_cell(transmit.powers, cells)
         if link not in self._roster or round_ <= self._abandoned:
             return [self._to(link, round_, Void())]
         step = round_, transmit.phase, transmit.slot
@@ -178,27 +187,37 @@ class Oracle(Machine):
     def _close(self, now: float) -> Output:
         round_, phase, slot = self._step
         groups = {link: self._where[link] for link in self._powers if link in self._links}
-        powers = np.zeros(len(self._index))
+        powers = np.zeros((len(self._index), *self._by_channel))
         for link, cells in groups.items():
             powers[cells] = self._powers[link]
         self._powers, self._closed = {}, True
 
-        cross = self._channel.cross_gain
         with np.errstate(over="ignore"):
-            heard = np.zeros_like(powers) if cross is None else cross @ powers
-            total = min(float((self._channel.gain_to_mbs * powers).sum()), MOST_WATTS / 2)
-        heard = np.minimum(heard, MOST_WATTS / 2)
-        self._unrecorded.append((total, now))
+            heard = np.minimum(self._channel.heard(powers), MOST_WATTS / 2)
+            reading = self._read(powers, now)
 
         output: Output = []
         if self._flags & SETTLED or slot >= MAX_SLOTS:
             output += self._record()
             if self._measure and self._mbs is not None:
-                output.append(self._to(self._mbs, round_, Measurement(total, self._flags)))
+                output.append(self._to(self._mbs, round_, reading))
         for link, cells in groups.items():
             reply = make(Heard, (phase, slot, pack_floats(heard[cells]), self._flags))
             output.append(self._to(link, round_, reply))
         return output
+
+    def _read(self, powers: Array, now: float) -> Message:
+        """What the MBS's receiver, and any protected ones, hear in a slot. It is also recorded."""
+        if not self._by_channel:
+            total = min(float((self._channel.gain_to_mbs * powers).sum()), MOST_WATTS / 2)
+            self._unrecorded.append((total, now))
+            return make(Measurement, (total, self._flags))
+        totals = self._channel.totals(powers)
+        totals = totals.sum(axis=1, keepdims=True) if self._limits_band else totals
+        totals = np.minimum(totals, MOST_WATTS / 2)
+        self._unrecorded.append((float(totals[0].max()), now))
+        self._unrecorded_totals.append(totals.ravel().tolist())
+        return Totals(pack_floats(totals), b"", self._flags)
 
     def _abandon(self, round_: int) -> Output:
         output = self._record() + [self._to(link, self._step[0], Void()) for link in self._powers]
@@ -207,4 +226,5 @@ class Oracle(Machine):
 
     def _record(self) -> Output:
         slots, self._unrecorded = self._unrecorded, []
-        return [SlotsEnded(self._step[0], self._block, slots)] if slots else []
+        totals, self._unrecorded_totals = self._unrecorded_totals, []
+        return [SlotsEnded(self._step[0], self._block, slots, totals or None)] if slots else []

@@ -34,6 +34,11 @@ class Damping:
         self._slots = 0
         self._swings: _Swings | None = None
 
+    @property
+    def step(self) -> PerCell:
+        """The share of its gap that each cell closes in the next slot."""
+        return self._step
+
     def towards(self, bought: PerCell, best: PerCell, cap: PerCell) -> PerCell:
         """The next purchase. A full step lands on the best response exactly."""
         step = self._step

@@ -155,6 +155,11 @@ def _perron_root(matrix: Array) -> float:
     return float(np.abs(np.linalg.eigvals(matrix)).max())
 
 
+def table_of(cells: int, *figures: Array | None) -> Array:
+    """A row for each cell, as messages carry them. The last axis of each figure is the cells."""
+    return np.concatenate([each.reshape(-1, cells) for each in figures if each is not None]).T
+
+
 def payments(prices: Array, bought: Array, out: Array | None = None) -> Array:
     """μ·x of each cell. One that buys nothing pays nothing, even at an infinite price."""
     paid: Array = np.minimum(prices, _LARGEST_FLOAT, out=out)

@@ -63,6 +63,10 @@ class RoundEnded(Event):
     seconds: float = 0.0
     counts: list[Count] = field(default_factory=list)
     """The messages of this round. The stack fills them in."""
+    prices: list[float] | None = None
+    demands: list[float] | None = None
+    totals: list[float] | None = None
+    """With several limits, these three hold each one's price, demand and interference."""
 
 
 @dataclass(frozen=True)
@@ -72,6 +76,8 @@ class SlotsEnded(Event):
     round: int
     block: int
     slots: list[tuple[float, float]]
+    totals: list[list[float]] | None = None
+    """With several limits, the interference under each in every slot."""
 
 
 @dataclass(frozen=True)

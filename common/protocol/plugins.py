@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from common.errors import InputError
-from common.protocol.plugin_files import provided
+from common.protocol.plugin_files import gather, provided
 
+_OURS = __name__.removesuffix("protocol.plugins")
 _lent: dict[str, type] = {}
 """Classes that this process was handed, and need not load."""
 
@@ -44,6 +45,14 @@ def reference(option: str, given: str | type, needs_file: bool) -> str:
     provided.pop(str(path), None)
     _lent.pop(f"{path}:{name}", None)
     return f"{path}:{name}"
+
+
+def mentions(text: str, method: str) -> bool:
+    """Whether the class has this method of its own, as far as can be told without running it."""
+    if text in _lent:
+        bases = [each for each in _lent[text].__mro__ if not each.__module__.startswith(_OURS)]
+        return any(method in vars(each) for each in bases)
+    return any(method in source for source in gather(Path(text.rpartition(":")[0])).values())
 
 
 def load_class(text: str, method: str) -> Any:

@@ -12,7 +12,7 @@ from common.protocol.backhaul import PROFILES, Backhaul, parse_backhaul
 from common.protocol.option import option, options_of
 
 PRICINGS = ("uniform", "nonuniform")
-SEARCHES = ("secant", "bisection", "subgradient", "central")
+SEARCHES = ("secant", "bisection", "subgradient", "central", "newton", "quasi-newton")
 FEEDBACKS = ("reported", "measured", "quoted")
 OBJECTIVES = ("revenue", "clearing")
 ASSUMPTIONS = ("coupled", "ideal", "worst")
@@ -37,7 +37,8 @@ class Settings:
     search: str = option(
         "secant",
         "How the MBS finds the price: by trying prices on the cells, or (central) by collecting "
-        "their gains and computing it.",
+        "their gains and computing it. With several limits, newton takes the place of secant, or "
+        "quasi-newton if the MBS learns only the totals.",
         choices=SEARCHES,
         own_class=True,
         in_scheme=True,

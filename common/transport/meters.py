@@ -21,6 +21,7 @@ from common.wire.messages import (
     Heard,
     Listen,
     Price,
+    Prices,
     ReserveQuery,
     Stop,
     Survey,
@@ -55,7 +56,7 @@ class MbsMeters(Meters):
         self._tcp = TcpMeter(lambda each: each.getsockname()[1] in (address.down, address.up))
         self._stack, self._on_start = stack, on_start
         self._wire: WireUse | None = None
-        stack.watchers = dict.fromkeys((Price, Survey, ReserveQuery), self._start)
+        stack.watchers = dict.fromkeys((Price, Prices, Survey, ReserveQuery), self._start)
 
     def refresh(self, now: float) -> None:
         self._tcp.refresh()

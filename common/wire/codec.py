@@ -141,6 +141,13 @@ def unpack_floats(data: bytes, count: int, infinite: bool = False) -> Array:
     return array
 
 
+def unpack_signed(data: bytes, count: int) -> Array:
+    """Exactly `count` numbers of either sign, small enough to be added up."""
+    if len(data) != 8 * count or not (np.abs(array := np.frombuffer(data, "<f8")) < 1e300).all():
+        raise Dropped("invalid")
+    return array
+
+
 def unpack_per_cell(data: bytes, cells: int) -> PerCell:
     """As `unpack_floats`, but the number of a lone cell is a plain float."""
     if cells == 1 and len(data) == 8 and 0 <= (value := _ONE_FLOAT.unpack(data)[0]) < MOST_WATTS:

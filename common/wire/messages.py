@@ -234,11 +234,35 @@ class Reserve(NamedTuple):
         return self.price >= 0
 
 
+class Prices(NamedTuple):
+    """A price for each of several limits. Under a tariff they come on top of it."""
+
+    prices: bytes
+    block: int
+    slopes: bool
+    """Whether the answer is to hold its slopes."""
+
+    def valid(self) -> bool:
+        return self.block >= 0
+
+
+class Totals(NamedTuple):
+    """A Report, or a Measurement, with several limits: the interference under each."""
+
+    totals: bytes
+    slopes: bytes
+    """How fast each total falls as each price rises. Empty unless that was asked for."""
+    flags: int
+
+    def valid(self) -> bool:
+        return 0 <= self.flags <= BOTH
+
+
 Message: TypeAlias = (
     Refuse | Hello | Welcome | Ping | Renew | Stop | Bye
     | Survey | State | Price | Tariff | Report | PeakQuery | Peak | Commit | Confirm
     | Roster | Listen | Gains | Transmit | Heard | Void | Measurement
-    | ReserveQuery | Reserve
+    | ReserveQuery | Reserve | Prices | Totals
 )  # fmt: skip
 
 KINDS: tuple[type[Message], ...] = Message.__args__
@@ -259,6 +283,8 @@ class Feature(IntFlag):
     """It answers a ReserveQuery."""
     ROUGH = 2
     """It can settle roughly after a long step of the price. It does if its Welcome says so too."""
+    LIMITS = 4
+    """Its scenario has several limits, so it answers Prices and not a Price."""
 
     def as_round(self) -> int:
         return 1 << 31 | self.value

@@ -10,7 +10,8 @@ from common.errors import InputError, suggestion
 from common.protocol.option import OWN_CLASS, Option
 from common.protocol.plugins import reference
 from common.protocol.settings import OPTIONS, Settings, assumed_interference
-from femtobed.scenarios.model import Scenario
+from femtobed.api.compatibility import fitted_to_limits
+from femtobed.scenarios.model import Scenario, network_of
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
@@ -89,6 +90,7 @@ def make_settings(scenario: Scenario, options: Mapping[str, Any], in_process: bo
             own = value if isinstance(value, type) else str(value)
             given[name] = reference(OPTIONS[name].flag, own, needs_file=not in_process)
     settings = Settings(**given)
+    settings = fitted_to_limits(settings, network_of(scenario).has_several_limits)
 
     assumed_interference(settings.assume, scenario.cross_interference_bound)
     if scenario.dense and settings.assume != "coupled" and settings.search != "central":

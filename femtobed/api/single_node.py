@@ -100,7 +100,7 @@ def _serve(spec: NodeSpec, on_event: Callable[[Event], None]) -> dict[str, Any]:
     outcome: dict[str, Any] = {"status": "finished", "reason": None}
     if isinstance(finished, HbsFinished):
         outcome["status"] = finished.status
-        outcome |= {"cells": spec.cells, "prices": finished.prices, "powers": finished.powers}
+        outcome |= {"cells": spec.cells, "prices": finished.prices.T, "powers": finished.powers.T}
     elif isinstance(finished, MbsFinished):
         traffic = traffic_by_purpose([(spec, finished.counts)], secure=bool(spec.keys))
         last = finished.last_round
@@ -116,6 +116,8 @@ def _serve(spec: NodeSpec, on_event: Callable[[Event], None]) -> dict[str, Any]:
             "dropped": sum(part["dropped"] for part in traffic.values()),
             "lost_cells": finished.lost_cells,
         }
+        if last and last.prices:
+            outcome |= {"limit_prices": last.prices, "totals": last.totals}
     if finished.failure:
         outcome |= {"status": "failed", "reason": finished.failure}
     return dict(jsonable(outcome))

@@ -12,11 +12,12 @@ from common.protocol.settings import (
     assumed_interference,
     choose_objective,
 )
+from femtobed.api.compatibility import check_objective
 from femtobed.results.assessment import assess
-from femtobed.results.optimum import compare_with_optimum
+from femtobed.results.optimum import compare_with_optimum, is_within_limits
 from femtobed.results.types import Result
 from femtobed.scenarios.load import load_scenario
-from femtobed.scenarios.model import Scenario, network_of, paper_example, with_more_noise
+from femtobed.scenarios.model import Scenario, game_of, paper_example, with_more_noise
 
 ScenarioLike: TypeAlias = Scenario | str | os.PathLike[str] | None
 
@@ -41,7 +42,7 @@ def solve(
             `ideal` (none) or `worst` (the scenario's bound).
         limit: An interference limit Q in watts, in place of the scenario's.
         objective: What a uniform price is for: `revenue`, the default, or `clearing`, which makes
-            the total interference meet the limit.
+            the total interference meet the limit. With several limits, uniform prices always clear.
 
     Returns:
         The prices and powers, and what they bring on the real channel.
@@ -56,21 +57,33 @@ def solve(
         ('converged', (3,), 5.0)
     """
     OPTIONS["pricing"].checked(pricing)
-    objective = choose_objective(pricing, objective, planned=True)
     scenario, assumed = apply_assumption(resolve(scenario, limit), assume)
-    network, limit = network_of(scenario), scenario.interference_limit
-    plan = equilibrium.plan(network, limit, pricing, objective, assumed)
+    game = game_of(scenario)
+    network, budget = game.network, game.budget
+    if network.has_several_limits:
+        check_objective(pricing, objective)
+    objective = choose_objective(pricing, objective, planned=not network.has_several_limits)
+    plan = equilibrium.plan(network, budget, pricing, objective, assumed)
     if assumed is not None:
         plan = equilibrium.on_the_real_channel(network, plan)
     powers = network.powers(plan.bought)
-    fields = assess(scenario, network, pricing, objective, plan.prices, powers, DEFAULT_TOLERANCE)
+    fields = assess(
+        scenario,
+        network,
+        pricing,
+        objective,
+        plan.prices,
+        powers,
+        DEFAULT_TOLERANCE,
+        limit_prices=plan.limit_prices,
+    )
 
-    is_sound = not plan.problem and fields["interference"] <= limit * (1 + DEFAULT_TOLERANCE)
+    is_sound = not plan.problem and is_within_limits(fields, DEFAULT_TOLERANCE)
     optimum = revenue = fields["revenue"] if is_sound else None
     if objective == "clearing" or assumed is not None:
         options = ["--objective revenue"] * (objective == "clearing")
         remedy = " ".join(options + ["--assume coupled"] * (assumed is not None))
-        optimum, warnings = compare_with_optimum(network, limit, pricing, revenue, remedy, 0.0)
+        optimum, warnings = compare_with_optimum(network, budget, pricing, revenue, remedy, 0.0)
         fields["warnings"] += tuple(warnings)
     return Result(
         status="not_converged" if plan.problem else "slack" if plan.slack else "converged",

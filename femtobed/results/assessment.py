@@ -7,6 +7,7 @@ import numpy as np
 from common.game.followers import residual, settle
 from common.game.network import Array, Indices, Network, payments
 from common.game.pricing import sparse_plan
+from femtobed.results.limits import assess_limits
 from femtobed.results.phrases import against_limit
 from femtobed.scenarios.model import Scenario
 
@@ -20,8 +21,41 @@ def assess(
     powers: Array,
     tolerance: float,
     present: Indices | slice = slice(None),
+    limit_prices: Array | None = None,
 ) -> dict[str, Any]:
     """The fields of a `Result`, but for its status. `present` selects the cells that took part."""
+    if network.has_several_limits:
+        fields = assess_limits(scenario, network, prices, powers, limit_prices, tolerance, present)
+    else:
+        fields = _assess_one(
+            scenario, network, pricing, objective, prices, powers, tolerance, present
+        )
+    warnings = [*scenario.notes, *fields["warnings"]]
+    if (radius := fields.get("spectral_radius", 0.0)) >= 1:
+        warnings.append(
+            f"The cells are strongly coupled (spectral radius {radius:.3g}), so other "
+            "equilibria may exist, and another search may find one of them."
+        )
+    return fields | {
+        "pricing": pricing,
+        "objective": objective,
+        "cells": scenario.names,
+        "interference_limit": scenario.interference_limit,
+        "warnings": tuple(warnings),
+        "_network": network,
+    }
+
+
+def _assess_one(
+    scenario: Scenario,
+    network: Network,
+    pricing: str,
+    objective: str | None,
+    prices: Array,
+    powers: Array,
+    tolerance: float,
+    present: Indices | slice,
+) -> dict[str, Any]:
     limit = scenario.interference_limit
     # One block and no temporaries: in a large network, fresh memory costs more than the maths.
     block = np.empty((4, len(powers)))
@@ -30,29 +64,24 @@ def assess(
     utilities = np.multiply(network.utility, rates, out=block[3])
     utilities -= paid
     total, revenue, sum_rate = block[:3].sum(axis=1).tolist()
-    warnings = list(scenario.notes)
+    warnings = []
     if total > limit * (1 + tolerance * 1.001):
         warnings.append(
             f"The interference at the MBS is {against_limit(total / limit, 0.0)}: these prices "
             "exceed Q, and do not protect the macrocell."
         )
     fields: dict[str, Any] = {
-        "pricing": pricing,
-        "objective": objective,
-        "cells": scenario.names,
         "prices": prices,
         "powers": powers,
         "interference": total,
-        "interference_limit": limit,
         "revenue": revenue,
         "sum_rate": sum_rate,
         "rates": rates,
         "utilities": utilities,
-        "_network": network,
     }
     if network.cross_gain is not None and not np.isnan(total):
         playing = network.subset(present)
-        fields["spectral_radius"] = radius = playing.spectral_radius()
+        fields["spectral_radius"] = playing.spectral_radius()
         fields["residual"] = residual(playing, prices[present], powers[present]) / limit
         bound = scenario.cross_interference_bound
         heard = max(bound or 0.0, float(np.max(playing.heard(powers[present]))))
@@ -65,12 +94,7 @@ def assess(
                 f"An HBS can hear {true_bound:.3g} W from the others, which is above "
                 "cross_interference_bound. So the worst case need not bound the revenue."
             )
-        if radius >= 1:
-            warnings.append(
-                f"The cells are strongly coupled (spectral radius {radius:.3g}), so other "
-                "equilibria may exist, and another search may find one of them."
-            )
-    return fields | {"warnings": tuple(warnings)}
+    return fields | {"warnings": warnings}
 
 
 def _true_bound(

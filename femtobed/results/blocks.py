@@ -2,28 +2,34 @@
 
 import math
 from collections import defaultdict, deque
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import Any
 
+import numpy as np
+
+from common.game.network import Array
 from common.protocol.events import BlockEarnings, RoundEnded
 from femtobed.results.collector import Collector
 
 
-def block_rows(collector: Collector, ceiling: float) -> list[dict[str, Any]]:
-    """A slot whose total exceeds `ceiling` counts as above the limit."""
+def block_rows(collector: Collector, ceiling: float | Array) -> list[dict[str, Any]]:
+    """A slot in which any total exceeds its `ceiling` counts as above the limit."""
     rounds: defaultdict[int, list[RoundEnded]] = defaultdict(list)
     slots: defaultdict[int, list[tuple[float, float]]] = defaultdict(list)
+    is_above: defaultdict[int, list[bool]] = defaultdict(list)
     earnings: defaultdict[tuple[int, int], list[BlockEarnings]] = defaultdict(list)
     for ended in collector.rounds:
         rounds[ended.block].append(ended)
     for played in collector.slots:
         slots[played.block] += played.slots
+        heard = played.totals or [[total] for total, _ in played.slots]
+        is_above[played.block] += (np.array(heard) > ceiling).any(axis=1).tolist()
     for share in collector.earnings:
         earnings[share.block, share.round].append(share)
 
     rows, missing = [], _missing_by_block(collector)
     for block in (block for block in collector.blocks if block.block):
-        last, totals = rounds[block.block][-1], slots[block.block]
+        last, totals, above = rounds[block.block][-1], slots[block.block], is_above[block.block]
         shares = earnings[block.block, last.round]
         is_whole = sum(share.cells for share in shares) == last.cells
         rows.append(
@@ -36,9 +42,9 @@ def block_rows(collector: Collector, ceiling: float) -> list[dict[str, Any]]:
                 "revenue": math.fsum(s.revenue for s in shares) if is_whole else math.nan,
                 "sum_rate": math.fsum(s.sum_rate for s in shares) if is_whole else math.nan,
                 "slots": len(totals),
-                "slots_above_limit": sum(total > ceiling for total, _ in totals),
+                "slots_above_limit": sum(above),
                 "seconds_above_limit": math.fsum(
-                    end - start for (total, start), (_, end) in pairwise(totals) if total > ceiling
+                    end - start for (_, start), (_, end) in compress(pairwise(totals), above)
                 ),
                 "cells": last.cells,
                 "missing_cells": "; ".join(sorted(missing[block.block])),

@@ -22,6 +22,7 @@ from femtobed.records.write import RecordWriter
 from femtobed.results.traffic import NodeCounts, round_traffic
 
 Progress = Callable[[str], None]
+_OF_SEVERAL_LIMITS = ("prices", "demands", "totals")
 
 
 class Collector:
@@ -73,7 +74,7 @@ class Collector:
             case RoundEnded():
                 self._round_ended(event)
             case SlotsEnded():
-                self._write("slots", vars(event))
+                self._write("slots", _line_of(event))
                 self.slots.append(event)
             case Fault():
                 self._write("faults", vars(event))
@@ -96,14 +97,20 @@ class Collector:
 
     def _round_ended(self, event: RoundEnded) -> None:
         if self._writer:
-            line = dict(vars(event))
+            line = _line_of(event)
             self._write("rounds", line | round_traffic(line.pop("counts"), self._secure))
         self.rounds.append(event)
         if self._progress and event.demand is not None:
             block = f"Block {event.block:,}, round" if event.block else "Round"
             share = event.demand / self._limit
-            self._progress(f"{block} {event.round:,}: demand is {share:.6g} times the limit")
+            whose = "the MBS's" if event.demands else "the"
+            self._progress(f"{block} {event.round:,}: demand is {share:.6g} times {whose} limit")
 
     def _write(self, name: str, line: dict[str, Any]) -> None:
         if self._writer:
             self._writer.append(name, line)
+
+
+def _line_of(event: RoundEnded | SlotsEnded) -> dict[str, Any]:
+    items = vars(event).items()
+    return {k: value for k, value in items if value is not None or k not in _OF_SEVERAL_LIMITS}

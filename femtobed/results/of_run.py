@@ -14,13 +14,14 @@ from common.protocol.settings import Settings
 from femtobed.results.assessment import assess
 from femtobed.results.blocks import block_rows
 from femtobed.results.collector import Collector
-from femtobed.results.optimum import Comparison, compare_with_optimum
+from femtobed.results.limits import place
+from femtobed.results.optimum import Comparison, compare_with_optimum, is_within_limits
 from femtobed.results.phrases import CHANNEL_WAITS, times
 from femtobed.results.timing import air_by_round, air_warnings, round_timing, saturation_warnings
 from femtobed.results.traffic import round_traffic, traffic_by_purpose, unanswered, unbatched_cost
 from femtobed.results.types import RunResult
 from femtobed.results.wire import wire_of_run
-from femtobed.scenarios.model import Scenario, network_of
+from femtobed.scenarios.model import Scenario, game_of, network_of
 
 _RESIDUALS_PER_TOLERANCE = 10
 _FLOOD = 2.0
@@ -39,10 +40,14 @@ def result_of_run(
     tolerance = settings.relative_tolerance(scenario.interference_limit)
     mbs = collector.mbs
     status, reason = (mbs.status, mbs.reason) if mbs and not failure else ("failed", failure)
-    prices, powers, present = _gather(len(scenario), groups, collector, failed=bool(failure))
-    network = _last_network(scenario, collector)
+    network, budget = _last_network(scenario, collector), game_of(scenario).budget
+    prices, powers, present = _gather(network, groups, collector, failed=bool(failure))
+    last = mbs.last_round if mbs and not failure else None
+    limit_prices = np.array(last.prices) if last and last.prices else None
     pricing, objective = settings.pricing, settings.objective_in_effect
-    fields = assess(scenario, network, pricing, objective, prices, powers, tolerance, present)
+    fields = assess(
+        scenario, network, pricing, objective, prices, powers, tolerance, present, limit_prices
+    )
 
     # The cells said that they had settled. Only the launcher sees enough to check.
     residual = fields.get("residual") or 0.0
@@ -53,17 +58,23 @@ def result_of_run(
 
     lost = tuple(mbs.lost_cells) if mbs else _lost_so_far(collector)
     warnings = [*fields.pop("warnings"), *collector.node_failures, *saturation_warnings(collector)]
-    comparison = _beside_the_optimum(network.subset(present), settings, status, fields)
+    comparison = _beside_the_optimum(network.subset(present), budget, settings, status, fields)
     warnings += [*air_warnings(collector), *comparison.warnings]
     if lost and not failure:
         warnings.append(f"Lost {listing(lost)}. The result is that of the other cells.")
     rounds, timing = collector.rounds, round_timing(collector)
-    slots, peak = _slots_and_peak(collector, settings.needs_oracle(scenario.dense))
-    if (excess := peak / scenario.interference_limit) > _FLOOD:
+    slots, peaks = _slots_and_peaks(collector, settings.needs_oracle(scenario.dense), budget)
+    peak, flooded = float(peaks[0]), "the MBS"
+    if rows := fields.get("limits"):
+        peak = float(peaks[: len(rows) // len(network.exposure)].max())
+        flooded = place(rows[(peaks / budget).argmax()])
+        for row, its_peak in zip(rows, peaks.tolist(), strict=True):
+            row["peak_interference"] = its_peak
+    if (excess := float((peaks / budget).max())) > _FLOOD:
         proviso = f", since {CHANNEL_WAITS}" if settings.blocks else ""
         warnings.append(
-            f"On the way, one slot put {times(excess)} times the limit on the MBS. With --feedback "
-            f"quoted, none exceeds it{proviso}."
+            f"On the way, one slot put {times(excess)} times the limit on {flooded}. With "
+            f"--feedback quoted, none exceeds it{proviso}."
         )
     return RunResult(
         status=status,
@@ -81,21 +92,23 @@ def result_of_run(
         air_seconds=math.fsum(air_by_round(collector)) if collector.hbs else math.nan,
         timing=timing,
         lost_cells=lost,
-        blocks=block_rows(collector, scenario.interference_limit * (1 + tolerance)),
+        blocks=block_rows(collector, budget * (1 + tolerance)),
         faults=[vars(fault) for fault in collector.faults],
         record=record,
     )
 
 
 def _beside_the_optimum(
-    network: Network, settings: Settings, status: str, fields: dict[str, Any]
+    network: Network, limit: float | Array, settings: Settings, status: str, fields: dict[str, Any]
 ) -> Comparison:
     """`solve` knows nothing of a user's own follower, so it is no measure of one."""
     if status == "failed" or settings.response:
         return Comparison(None, [])
-    limit, revenue = fields["interference_limit"], fields["revenue"]
-    tolerance = settings.relative_tolerance(limit)
-    is_sound = status != "not_converged" and fields["interference"] <= limit * (1 + 2 * tolerance)
+    revenue, tolerance = (
+        fields["revenue"],
+        settings.relative_tolerance(fields["interference_limit"]),
+    )
+    is_sound = status != "not_converged" and is_within_limits(fields, 2 * tolerance)
     if settings.objective_in_effect == "clearing":
         remedy = "--objective revenue"
     elif settings.search != "central":
@@ -114,17 +127,18 @@ def _beside_the_optimum(
 
 
 def _gather(
-    cells: int, groups: Sequence[Indices], collector: Collector, failed: bool
+    network: Network, groups: Sequence[Indices], collector: Collector, failed: bool
 ) -> tuple[Array, Array, Indices | slice]:
     """The prices and powers, which the MBS never learns, and the cells that were still there."""
+    shape = network.gain_to_mbs.shape
     if failed or collector.mbs is None:
-        return np.full(cells, np.nan), np.full(cells, np.nan), slice(None)
-    prices, powers, present = np.full(cells, np.inf), np.zeros(cells), np.zeros(cells, bool)
+        return np.full(shape, np.nan), np.full(shape, np.nan), slice(None)
+    prices, powers, present = np.full(shape, np.inf), np.zeros(shape), np.zeros(len(network), bool)
     members = set(collector.mbs.links)
     for node, hbs in collector.hbs.items():
         if hbs.link in members:
             group = groups[collector.nodes[node].spec.seat]
-            prices[group], powers[group], present[group] = hbs.prices, hbs.powers, True
+            prices[..., group], powers[..., group], present[group] = hbs.prices, hbs.powers, True
     return prices, powers, slice(None) if present.all() else np.flatnonzero(present)
 
 
@@ -138,12 +152,19 @@ def _lost_so_far(collector: Collector) -> tuple[str, ...]:
     return tuple(cell for cell, what in latest.items() if what == "lost")
 
 
-def _slots_and_peak(collector: Collector, with_oracle: bool) -> tuple[int, float]:
+def _slots_and_peaks(
+    collector: Collector, with_oracle: bool, budget: float | Array
+) -> tuple[int, Array]:
+    """How many slots there were, and the most interference in any under each limit."""
+    heard: list[Any] = [np.zeros_like(budget)]
     if with_oracle:
-        totals = [total for played in collector.slots for total, _ in played.slots]
-        return len(totals), max(totals, default=0.0)
-    peak = max((ended.interference or 0.0 for ended in collector.rounds), default=0.0)
-    return sum(ended.slots for ended in collector.rounds), peak
+        for played in collector.slots:
+            heard += played.totals or [total for total, _ in played.slots]
+        slots = len(heard) - 1
+    else:
+        heard += filter(None, (ended.totals or ended.interference for ended in collector.rounds))
+        slots = sum(ended.slots for ended in collector.rounds)
+    return slots, np.atleast_1d(np.max(heard, axis=0))
 
 
 def _overhead(
@@ -155,9 +176,11 @@ def _overhead(
     so_far = (count for ended in collector.rounds for count in ended.counts)
     bargaining = traffic["bargaining"] if traffic else round_traffic([*so_far], secure)
     batched = processes < len(scenario)
-    cross_columns = len(scenario) if scenario.dense and settings.assume == "coupled" else 0
+    heard_cells = len(scenario) if scenario.dense and settings.assume == "coupled" else 0
     repeated_answers = sum(hbs.repairs for hbs in collector.hbs.values())
-    unbatched = unbatched_cost(node_counts, cross_columns, secure) if batched and traffic else None
+    shape, unbatched = game_of(scenario).shape, None
+    if batched and traffic:
+        unbatched = unbatched_cost(node_counts, heard_cells, shape, secure)
     mbs, measured = collector.mbs, settings.feedback == "measured"
     return {
         "messages": bargaining["messages"],

@@ -1,13 +1,20 @@
 """How an outcome's revenue stands beside the most that the MBS could earn."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from common.game.equilibrium import plan
-from common.game.network import Network
+from common.game.network import Array, Network
 
 _SAME_REVENUE = 1e-3
 _MOST_DENSE_CELLS = 1_000
 """Beyond this, finding the optimum would take longer than the run that it is compared with."""
+
+
+def is_within_limits(fields: dict[str, Any], tolerance: float) -> bool:
+    """Whether the outcome with these fields of a `Result` exceeds no limit."""
+    only = {"interference": fields["interference"], "limit": fields["interference_limit"]}
+    rows = fields.get("limits") or [only]
+    return all(row["interference"] <= row["limit"] * (1 + tolerance) for row in rows)
 
 
 class Comparison(NamedTuple):
@@ -17,7 +24,7 @@ class Comparison(NamedTuple):
 
 def compare_with_optimum(
     network: Network,
-    limit: float,
+    limit: float | Array,
     pricing: str,
     revenue: float | None,
     remedy: str,
@@ -25,6 +32,8 @@ def compare_with_optimum(
 ) -> Comparison:
     """`revenue` is None for an outcome that is no equilibrium within the limit. `remedy` names the
     options that get the optimum."""
+    if network.has_several_limits and pricing == "uniform":
+        return Comparison(None, [])  # The best uniform prices are known for one limit only.
     if network.cross_gain is not None and len(network) > _MOST_DENSE_CELLS:
         unchecked = (
             f"With more than {_MOST_DENSE_CELLS:,} coupled cells, this revenue was not compared "

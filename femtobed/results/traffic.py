@@ -5,12 +5,13 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from common.game.limits.slopes import Shape
 from common.transport.counters import HANDSHAKE, Count, handshake_size, stream_size
 from common.wire.codec import packed_floats_size
 from common.wire.messages import AIR
 from deploy.assembly import INTERFACES
 from deploy.specs import NodeSpec
-from mbs_node.survey import OWN_COLUMNS
+from mbs_node.survey import state_columns
 
 PURPOSES = ("bargaining", "joining", "keep-alive", "oracle", "foreign")
 
@@ -85,7 +86,7 @@ def unanswered(at_mbs: Sequence[Count], measured: bool) -> int:
     """How many more requests the MBS sent than answers reached it. Under `measured` feedback a
     price asks for none."""
     bargaining = [count for count in at_mbs if count.purpose == "bargaining"]
-    one_way = ("Price", "Tariff") if measured else ()
+    one_way = ("Price", "Prices", "Tariff") if measured else ()
     asked = sum(c.messages for c in bargaining if c.fate == "sent" and c.type not in one_way)
     answered = sum(c.messages for c in bargaining if c.fate not in ("sent", "lost"))
     return max(asked - answered, 0)
@@ -108,9 +109,14 @@ def traffic_rows(node_counts: NodeCounts, secure: bool) -> Iterator[dict[str, An
             }
 
 
-def unbatched_cost(node_counts: NodeCounts, cross_columns: int, secure: bool) -> Mapping[str, int]:
+def unbatched_cost(
+    node_counts: NodeCounts, heard_cells: int, shape: Shape | None, secure: bool
+) -> Mapping[str, int]:
     """What the bargaining would have cost if each cell had sent and received its own messages."""
-    floats_per_cell = {"Tariff": 1, "State": OWN_COLUMNS + cross_columns}
+    floats_per_cell = {
+        "Tariff": shape.channels if shape else 1,
+        "State": state_columns(shape, heard_cells),
+    }
     alone = []
     for spec, counts in node_counts:
         cells = len(spec.cells)
@@ -119,5 +125,9 @@ def unbatched_cost(node_counts: NodeCounts, cross_columns: int, secure: bool) ->
                 size = count.size
                 if floats := floats_per_cell.get(count.type):
                     size += packed_floats_size(floats) - packed_floats_size(floats * cells)
+                elif shape and count.type == "Totals":
+                    own, lone = (packed_floats_size(shape.slope_count(n)) for n in (cells, 1))
+                    has_slopes = size > packed_floats_size(shape.limits) + own
+                    size += (lone - own) * has_slopes
                 alone.append(replace(count, size=size, messages=count.messages * cells))
     return _sizes(alone, secure)

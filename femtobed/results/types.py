@@ -86,8 +86,10 @@ class Result:
     def admission_thresholds(self) -> Array:
         """The limit above which each cell transmits, in watts, shape (N,).
 
-        It takes no account of cross interference or peak powers.
+        It takes no account of cross interference or peak powers. With several limits it is NaN.
         """
+        if self._network.has_several_limits:
+            return np.full(len(self.cells), np.nan)
         return admission_thresholds(self._network, self.pricing)
 
     def to_dict(self) -> dict[str, Any]:

@@ -87,7 +87,10 @@ class Clearing:
 
     def _checked(self, proposed: object) -> Array:
         prices = np.array(proposed, float)
-        if prices.shape != self._high.shape or not ((prices >= 0) & (prices < _HIGHEST_PRICE)).all():
+        if (
+            prices.shape != self._high.shape
+            or not ((prices >= 0) & (prices < _HIGHEST_PRICE)).all()
+        ):
             raise NoEquilibrium(
                 f"the search gave the prices {np.array2string(prices, precision=3, threshold=8)}, "
                 f"and not {len(self._high)} finite ones of at least 0",

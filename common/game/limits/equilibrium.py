@@ -38,7 +38,9 @@ def clearing_plan(
 ) -> Plan:
     """The prices that bargaining finds, if each watt at the MBS also bears a `toll`."""
     shape, bought, problem = Shape.of(network), None, None
-    prices = opening_prices(pricing, limits, shape, len(network)).ravel() if guess is None else guess
+    prices = (
+        opening_prices(pricing, limits, shape, len(network)).ravel() if guess is None else guess
+    )
     search = newton_search(pricing, limits, shape, len(network))
     for tolerance in _TOLERANCES:
         clearing = Clearing(search, prices, limits * (1 - tolerance), limits * (1 + tolerance))
@@ -93,14 +95,18 @@ def _ascend(network: Network, limits: Array, start: Plan, allowed: Array) -> Pla
     gain, bought, step = network.gain_to_mbs, start.bought, start
 
     def revenue(bought: Array) -> float:
-        return float((bought / (bought + network.floor_amid(bought / gain)) @ network.utility).sum())
+        return float(
+            (bought / (bought + network.floor_amid(bought / gain)) @ network.utility).sum()
+        )
 
     for _ in range(_MOST_STEPS):
         heard = network.heard(bought / gain)
         harm = network.utility * bought / (bought + network.floor(heard)) ** 2
         toll = ((harm * gain / network.direct_gain)[:, None, :] @ network.cross_gain)[:, 0] / gain
         toll = np.where(allowed, toll, _SHUT_OUT)
-        step = clearing_plan(network.decoupled(heard), limits, "nonuniform", toll, step.limit_prices)
+        step = clearing_plan(
+            network.decoupled(heard), limits, "nonuniform", toll, step.limit_prices
+        )
         trials = [bought + (step.bought - bought) / 2**k for k in range(_MOST_HALVINGS)]
         moved = max(trials, key=revenue)
         if step.problem or revenue(moved) <= revenue(bought) * (1 + _LEAST_GAIN):

@@ -1,0 +1,54 @@
+"""Which options go with one limit, and which with several."""
+
+from dataclasses import replace
+
+from common.errors import InputError
+from common.protocol.plugins import mentions
+from common.protocol.settings import Settings
+
+_SEVERAL = "this scenario has several limits"
+_FOR_SEVERAL = ("newton", "quasi-newton")
+
+
+def check_objective(pricing: str, objective: str | None) -> None:
+    """With several limits."""
+    if pricing == "uniform" and objective == "revenue":
+        raise InputError(
+            f"--objective revenue scans a single price, and {_SEVERAL}. Leave it out, or use "
+            "--pricing nonuniform, which earns the most."
+        )
+
+
+def fitted_to_limits(settings: Settings, has_several: bool) -> Settings:
+    """The settings with the defaults that suit the scenario, or an error if one cannot."""
+    search = settings.search
+    if not has_several:
+        if search in _FOR_SEVERAL:
+            raise InputError(
+                f"--search {search} is for several limits, and this scenario has one. Leave it out."
+            )
+        return settings
+    check_objective(settings.pricing, settings.objective)
+    if search in ("bisection", "subgradient"):
+        raise InputError(f"--search {search} moves a single price, and {_SEVERAL}. Leave it out.")
+    if "search" in settings.plugins and not mentions(search, "next_prices"):
+        raise InputError(
+            f"--search: {search} moves a single price, and {_SEVERAL}. Give it a method "
+            "next_prices. See docs/extending.md."
+        )
+    if search == "newton" and settings.feedback == "measured":
+        raise InputError(
+            "--search newton needs the cells' slopes, and under --feedback measured they report "
+            "nothing. Use --search quasi-newton."
+        )
+    if settings.start_price is not None:
+        raise InputError(f"--start-price is a single price, and {_SEVERAL}. Leave it out.")
+    if settings.external:
+        raise InputError(
+            f"--external is for a single limit, and {_SEVERAL}. Start every node by hand instead."
+        )
+    if search == Settings.search:
+        has_slopes = settings.feedback != "measured" and settings.response is None
+        search = "newton" if has_slopes else "quasi-newton"
+    objective = "clearing" if search == "central" else settings.objective
+    return replace(settings, search=search, objective=objective)
