@@ -30,7 +30,8 @@ class ChannelDemand:
         responses: Responses | None,
     ) -> None:
         self._own, self._responses = own, responses
-        self._pricing, self._tariff = (pricing, 0.0) if tariff is None else ("uniform", tariff)
+        self._pricing = pricing if tariff is None else "uniform"
+        self._tariff = 0.0 if tariff is None else tariff
         self.heard, self.floor = heard, own.floor(heard)
 
     def wanted(self, prices: Array) -> Wanted:

@@ -113,7 +113,7 @@ class Responses:
 
     def bought(self, cells: Network, heard: Array, prices: Array) -> Array:
         """With one limit."""
-        return np.minimum(self.bought_by_channel(cells, heard, prices)[0], cells.cap)
+        return np.minimum(self.bought_by_channel(cells, heard, prices).ravel(), cells.cap)
 
     def bought_by_channel(self, cells: Network, heard: Array, prices: Array) -> Array:
         """C × N, whatever their peaks."""

@@ -33,10 +33,10 @@ class MarketClearing:
             guess = offers.price
         raise NoEquilibrium(CYCLE, TRY_CENTRAL)
 
-    def hold(self, quotes: Total) -> Procedure[Total]:
-        """Commit the quotes at a tariff until the cells settle. While they quote too much, commit
+    def hold(self, quotes: Total, price: float = 1.0) -> Procedure[Total]:
+        """Commit the quotes at a price until the cells settle. While they quote too much, commit
         those of a price that meets the limit instead."""
-        offers, price = self._offers, 1.0
+        offers = self._offers
         for _ in range(_MOST_COMMITS):
             if quotes.interference > offers.high:
                 clearing = self._clearing(price)

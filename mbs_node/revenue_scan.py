@@ -21,7 +21,7 @@ def scan_for_revenue(
     def visit(price: float) -> Procedure[Total]:
         total = yield from offers.offer(price)
         if offers.quoted and offers.market.dense:
-            on_air = yield from clearing.hold(price, total)
+            on_air = yield from clearing.hold(total, price)
             total = on_air if offers.price == price else Total(2 * offers.high, SETTLED)
         scan.observe(price, total.interference, total.settled)
         return total

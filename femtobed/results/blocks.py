@@ -23,7 +23,7 @@ def block_rows(collector: Collector, ceiling: float | Array) -> list[dict[str, A
     for played in collector.slots:
         slots[played.block] += played.slots
         heard = played.totals or [[total] for total, _ in played.slots]
-        is_above[played.block] += (np.array(heard) > ceiling).any(axis=1).tolist()
+        is_above[played.block] += map(bool, np.atleast_1d((np.array(heard) > ceiling).any(axis=1)))
     for share in collector.earnings:
         earnings[share.block, share.round].append(share)
 

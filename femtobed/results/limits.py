@@ -61,4 +61,4 @@ def assess_limits(
 
 def place(row: dict[str, Any]) -> str:
     """Where a limit holds, for the middle of a sentence."""
-    return row["receiver"] + (f" on channel {row['channel']}" if row["channel"] else "")
+    return str(row["receiver"]) + (f" on channel {row['channel']}" if row["channel"] else "")
