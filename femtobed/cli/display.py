@@ -16,14 +16,16 @@ from rich.text import Text
 
 from common.errors import listing
 from femtobed.cli.exits import EXIT_CODES, print_problem, printable
+from femtobed.results.limit_phrases import highest_slot, limit_columns, limits_summary
 from femtobed.results.phrases import (
     CHANNEL_WAITS,
+    PRICE_NOTE,
     UTILITY_NOTE,
-    against_limit,
     block_means,
     cell_columns,
     counted,
     duration,
+    level,
     power,
     rate,
     wire_summary,
@@ -31,6 +33,7 @@ from femtobed.results.phrases import (
 from femtobed.results.types import Result, RunResult
 
 _MOST_ROWS = 40
+_MOST_COLUMNS = 10
 _REDRAW_SECONDS = 0.1
 
 
@@ -62,12 +65,17 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], labels: i
     Console(width=10_000, highlight=False).print(table)
 
 
-def print_result_and_exit(result: Result, as_json: bool, physical: bool) -> NoReturn:
+def print_result_and_exit(
+    result: Result, as_json: bool, physical: bool, channels: Sequence[str] | None
+) -> NoReturn:
     """Print a result, and exit with the code of its status."""
     if as_json:
         click.echo(json.dumps(result.to_dict(), allow_nan=False))
     elif result.status != "failed":
         _print_cells(result, physical)
+        if channels:
+            _print_channel_powers(result, channels, physical)
+        _print_limits(result, physical)
         click.echo()
         for label, text in _facts(result, physical):
             click.echo(f"{click.style(f'{label:<13}', bold=True)} {printable(text)}")
@@ -90,20 +98,58 @@ def _print_cells(result: Result, physical: bool) -> None:
     print_table(list(columns), zip(*columns.values(), strict=True))
     if len(result.cells) > _MOST_ROWS:
         click.echo(f"... and {len(result.cells) - _MOST_ROWS:,} more, which --json lists")
+    if result.limits:
+        click.echo(PRICE_NOTE)
     if physical:
         click.echo(UTILITY_NOTE)
 
 
+def _print_channel_powers(result: Result, channels: Sequence[str], physical: bool) -> None:
+    """The fewer of the cells and the channels run across, so that the table is narrow."""
+    assert result.channel_powers is not None
+    sides = [("cell", result.cells), ("channel", channels)]
+    powers = result.channel_powers
+    if len(channels) > len(result.cells):
+        sides, powers = sides[::-1], powers.T
+    (down, rows), (across, columns) = sides
+    shown = powers[:_MOST_ROWS, :_MOST_COLUMNS]
+    click.echo(f"\nPower ({'dBm' if physical else 'W'}), with a column for each {across}:")
+    print_table(
+        [down.title(), *map(printable, columns[:_MOST_COLUMNS])],
+        (
+            [name, *(level(x, physical) for x in row)]
+            for name, row in zip(rows, shown, strict=False)
+        ),
+    )
+    if shown.size < powers.size:
+        click.echo(f"... and {powers.size - shown.size:,} more powers, which --json lists")
+
+
+def _print_limits(result: Result, physical: bool) -> None:
+    if not result.limits:
+        return
+    columns = limit_columns(result.limits, physical, _MOST_ROWS)
+    click.echo()
+    print_table(list(columns), zip(*columns.values(), strict=True), 1 + ("Channel" in columns))
+    if (more := len(result.limits) - _MOST_ROWS) > 0:
+        click.echo(f"... and {more:,} more that are no fuller, which --json lists")
+
+
 def _facts(result: Result, physical: bool) -> Iterator[tuple[str, str]]:
     limit, on = result.interference_limit, int((result.powers > 0).sum())
-    slack = " (part of the limit is unsold)" if result.status == "slack" else ""
-    yield "Status", f"{result.status}{slack}, {on:,} of {len(result.cells):,} cells transmit"
-    yield (
-        "Interference",
-        f"{power(result.interference, physical)} at the MBS, limit {power(limit, physical)}",
+    slack = (
+        f" (part of {'every' if result.limits else 'the'} limit is unsold)"
+        if result.status == "slack"
+        else ""
     )
+    yield "Status", f"{result.status}{slack}, {on:,} of {len(result.cells):,} cells transmit"
+    if result.limits:
+        yield "Limits", limits_summary(result.limits)
+    else:
+        total = power(result.interference, physical)
+        yield "Interference", f"{total} at the MBS, limit {power(limit, physical)}"
     if isinstance(result, RunResult):
-        yield "Highest slot", against_limit(result.peak_interference / limit)
+        yield "Highest slot", highest_slot(vars(result))
     optimum, revenue = result.optimal_revenue, f"{result.revenue:.6g}"
     differs = optimum is not None and not math.isclose(optimum, result.revenue, rel_tol=1e-3)
     yield "Revenue", f"{revenue}, where the optimum is {optimum:.6g}" if differs else revenue

@@ -38,7 +38,7 @@ def run_and_print(
     network = resolve(scenario, limit_in_watts(limit, limit_dbm))
     with progress_line() as progress:
         result = femtobed.run(network, out=out or True, progress=progress, **settings)
-    print_result_and_exit(result, json, network.show_dbm or limit_dbm is not None)
+    print_result_and_exit(result, json, network.show_dbm or limit_dbm is not None, network.channels)
 
 
 @click.command()
@@ -60,5 +60,8 @@ def solve(
 
     network = resolve(scenario, limit_in_watts(limit, limit_dbm))
     print_result_and_exit(
-        femtobed.solve(network, **settings), json, network.show_dbm or limit_dbm is not None
+        femtobed.solve(network, **settings),
+        json,
+        network.show_dbm or limit_dbm is not None,
+        network.channels,
     )

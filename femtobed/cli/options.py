@@ -29,7 +29,8 @@ def click_details(option: Option) -> dict[str, Any]:
 _OPTIONS: dict[str, dict[str, Any]] = {
     "limit": {
         "type": float,
-        "help": "An interference limit Q in watts, in place of the scenario's.",
+        "help": "An interference limit Q in watts, in place of the scenario's. Any other limits "
+        "are scaled with it.",
     },
     "limit_dbm": {"type": float, "help": "The same in dBm."},
     **{name: click_details(option) for name, option in OPTIONS.items()},

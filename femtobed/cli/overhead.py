@@ -13,8 +13,13 @@ from femtobed.cli.options import numbers, options, scheme_option
 
 
 @click.command()
-@click.option("--sizes", metavar="N,N,...", help="Numbers of cells.  [default: 3,10,30]")
-@scheme_option("five, central and distributed")
+@click.option(
+    "--sizes",
+    metavar="N,N,...",
+    help="Numbers of cells.  [default: 3,10,30; with several limits, 10]",
+)
+@click.option("--limits", metavar="K,K,...", help="Numbers of limits, as in 1,4,16.  [default: 1]")
+@scheme_option("a few, central and distributed")
 @click.option(
     "--backhaul",
     "backhauls",
@@ -28,6 +33,7 @@ from femtobed.cli.options import numbers, options, scheme_option
 @click.option("--out", metavar="DIR", help="[default: a new folder under runs/]")
 def overhead(
     sizes: str | None,
+    limits: str | None,
     schemes: tuple[str, ...],
     backhauls: tuple[str, ...],
     out: str | None,
@@ -54,12 +60,13 @@ def overhead(
         raise InputError("--secure and --insecure contradict each other. Give one of them.")
     settings["secure"] = secure if secure or insecure else None
     grid = {"sizes": numbers("--sizes", sizes, int), "schemes": schemes, "backhauls": backhauls}
+    grid["limits"] = numbers("--limits", limits, int)
     folder = Path(out) if out else fresh_path("overhead-")
     with progress_line() as progress:
         given: dict[str, Any] = {key: value for key, value in grid.items() if value}
         rows = femtobed.overhead(**given, **settings, out=folder, progress=progress)
 
-    counts = ("cells", "rounds", "messages", "bytes")
+    counts = ("cells", *["limits"] * bool(limits), "rounds", "messages", "bytes")
     measured = {
         "Packets": ("packets", "{:,}".format),
         "IP bytes": ("ip_bytes", "{:,}".format),
@@ -96,7 +103,8 @@ def overhead(
     click.echo(f"Wrote overhead.csv, overhead.png and overhead.pdf in {folder}.")
     for row in rows:
         if row["reason"]:
-            run = f"{row['scheme']} with {row['cells']} cells over {row['backhaul']}"
+            network = f"{row['cells']} cells" + f" and {row['limits']} limits" * (row["limits"] > 1)
+            run = f"{row['scheme']} with {network} over {row['backhaul']}"
             print_problem("Warning", f"{run}: {row['reason']}")
     for warning in summarize_warnings([row | {"reason": None} for row in rows], "runs"):
         print_problem("Warning", warning)

@@ -52,7 +52,8 @@ def sweep(
 ) -> None:
     """Run a grid of limits, schemes and seeded drops.
 
-    It writes sweep.csv with a row for each trial, means.csv, and a plot.
+    It writes sweep.csv with a row for each trial, means.csv, and a plot. A scenario's several
+    limits are scaled together.
 
     \b
     Example:
@@ -63,7 +64,9 @@ def sweep(
     from femtobed.experiments import caveats
     from femtobed.experiments.averages import averages, left_out
     from femtobed.experiments.schemes import method_and_objective
+    from femtobed.experiments.sweep import SCALED_TOGETHER
     from femtobed.records.write import fresh_path
+    from femtobed.results.limit_phrases import percent
     from femtobed.results.phrases import rate_unit
 
     source = click.get_current_context().get_parameter_source
@@ -92,13 +95,14 @@ def sweep(
         click.echo(f"Every finished trial is kept. To resume: {again}", err=True)
         raise
 
-    means = averages(rows)
+    means, several = averages(rows), "limits" in rows[0]
     unit, per_nat = rate_unit(physical)
     limit, digits = ("interference_limit_dbm", ".1f") if physical else ("interference_limit", ".4g")
     print_table(
         [
             *("Scheme", "Method", f"Limit ({'dBm' if physical else 'W'})"),
             *("Equilibria", "Drops averaged", "Revenue", f"Sum rate ({unit})"),
+            *["Fullest limit"] * several,
         ],
         (
             [
@@ -109,6 +113,7 @@ def sweep(
                 str(line["averaged"]),
                 _mean(line["revenue"], line["revenue_ci95"]),
                 _mean(line["sum_rate"] * per_nat, line["sum_rate_ci95"] * per_nat),
+                *([percent(line["fullest_use"])] if several else []),
             ]
             for line in means
         ),
@@ -117,6 +122,8 @@ def sweep(
     click.echo()
     if any(line["averaged"] > 1 for line in means):
         click.echo("Each ± is half the width of a 95 % confidence interval.")
+    if several:
+        click.echo(SCALED_TOGETHER)
     if note := caveats.note_on_method(rows):
         click.echo(note)
     click.echo(f"Wrote sweep.csv, means.csv, sweep.png and sweep.pdf in {folder}.")

@@ -15,6 +15,7 @@ _MEASURES = {
     "revenue": "Revenue (utility units)",
     "sum_rate": "Sum rate ({unit})",
     "active_cells": "Cells that transmit",
+    "fullest_use": "Use of the fullest limit",
     "rounds": "Rounds",
 }
 
@@ -98,6 +99,8 @@ def draw_averages(
                 axes.fill_between(limit, *band, color=style["color"], alpha=0.18, linewidth=0)
             elif np.isfinite(interval).any():
                 axes.errorbar(limit, mean, interval, fmt="none", color=style["color"], capsize=3)
+        if key == "fullest_use":  # Or rounding errors about 1 would fill the panel.
+            axes.set_ylim(0, max(1.05, axes.get_ylim()[1]))
         axes.set_xscale("linear" if physical else "log")
         axes.set(xlabel=f"Interference limit Q ({'dBm' if physical else 'W'})")
         axes.set_ylabel(_MEASURES[key].format(unit=unit))

@@ -6,6 +6,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+from common.errors import InputError
 from femtobed.api.generate import generate
 from femtobed.api.run import run
 from femtobed.experiments.caveats import write_with_warnings
@@ -21,11 +22,16 @@ from femtobed.figures.style import (
 )
 from femtobed.records.write import claim_folder
 from femtobed.results.collector import Progress
+from femtobed.results.limit_phrases import fullest_use
+from femtobed.results.phrases import counted
 from femtobed.results.types import RunResult
 
 SIZES = (3, 10, 30)
 SCHEMES = ("secant", "bisection", "secant/measured", "secant/quoted", "nonuniform/central")
 BACKHAULS = ("none", "dsl")
+_SIZES_FOR_SEVERAL_LIMITS = (10,)
+_SCHEMES_FOR_SEVERAL_LIMITS = ("uniform", "measured", "quoted", "nonuniform/central")
+"""These name no search, so that each number of limits has its own default."""
 
 _PANELS = {
     "rounds": "Rounds",
@@ -37,10 +43,11 @@ _PANELS = {
 
 
 def overhead(
-    sizes: Sequence[int] = SIZES,
-    schemes: Sequence[str] = SCHEMES,
+    sizes: Sequence[int] | None = None,
+    schemes: Sequence[str] | None = None,
     backhauls: Sequence[str] | None = None,
     *,
+    limits: Sequence[int] = (1,),
     dense: bool = False,
     secure: bool | None = None,
     inventory: str | os.PathLike[str] | None = None,
@@ -54,11 +61,12 @@ def overhead(
     The networks are drops of the suburban layout.
 
     Args:
-        sizes: The numbers of cells.
+        sizes: The numbers of cells. By default 3, 10 and 30, or with several limits 10.
         schemes: Each is a pricing, search, feedback, assumption or objective, or several joined by
-            `/`, as in `secant/quoted`.
+            `/`, as in `secant/quoted`. By default there are a few, central and distributed.
         backhauls: Each is a `backhaul` of `run`, such as `none` or `dsl,loss=10%`. By default
             they are `none` and `dsl`, and in a lab only `none`, which leaves its real network.
+        limits: The numbers of limits: the MBS's, and one for each protected receiver.
         dense: Let the cells hear each other.
         secure: Encrypt and authenticate every socket with CURVE. By default only a lab does.
         inventory: A lab's TOML file. The nodes then run on its hosts.
@@ -81,22 +89,29 @@ def overhead(
         >>> row["cells"], row["status"], row["bytes"] > row["payload_bytes"]
         (2, 'converged', True)
     """
+    if len(limits) == 0 or min(limits) < 1:
+        raise InputError("--limits: give numbers of limits from 1 up, such as 1,4,16.")
+    if sizes is None:
+        sizes = SIZES if max(limits) == 1 else _SIZES_FOR_SEVERAL_LIMITS
+    if schemes is None:
+        schemes = SCHEMES if max(limits) == 1 else _SCHEMES_FOR_SEVERAL_LIMITS
     networks = {
-        size: generate(
+        (size, count): generate(
             "suburban",
             cells=size,
             seed=seed,
             sparse=not dense,
             site_distance_m=_site_distance(size),
+            receivers=count - 1,
         )
-        for size in sorted(sizes)
+        for size, count in product(sorted(sizes), sorted(limits))
     }
     in_lab = inventory is not None
     if backhauls is None:
         backhauls = ("none",) if in_lab else BACKHAULS
     secure = in_lab if secure is None else secure
     shared = {"secure": secure, "processes": processes, "seed": seed, "inventory": inventory}
-    trials: list[tuple[str, str, int, dict[str, Any]]] = [
+    trials: list[tuple[str, str, tuple[int, int], dict[str, Any]]] = [
         (backhaul, scheme, size, {**parse_scheme(scheme), "backhaul": backhaul, **shared})
         for backhaul, scheme, size in product(
             dict.fromkeys(backhauls), dict.fromkeys(schemes), networks
@@ -107,12 +122,13 @@ def overhead(
     folder = None if out is None else claim_folder(Path(out), "result")
 
     rows: list[dict[str, Any]] = []
-    for backhaul, scheme, size, options in trials:
+    for backhaul, scheme, (cells, count), options in trials:
         if progress:
-            progress(f"Run {len(rows) + 1} of {len(trials)}: {size:,} cells, {scheme}, {backhaul}")
-        result = run(networks[size], **options)
+            network = f"{cells:,} cells" + f", {count:,} limits" * (count > 1)
+            progress(f"Run {len(rows) + 1} of {len(trials)}: {network}, {scheme}, {backhaul}")
+        figures = _figures(scheme, run(networks[cells, count], **options))
         rows.append(
-            {"backhaul": backhaul, "scheme": scheme, "cells": size, **_figures(scheme, result)}
+            {"backhaul": backhaul, "scheme": scheme, "cells": cells, **figures, "limits": count}
         )
         if folder:
             write_with_warnings(folder / "overhead.csv", rows)
@@ -140,7 +156,7 @@ def _figures(scheme: str, result: RunResult) -> dict[str, Any]:
         "joining_bytes": sizes("joining"),
         "keep_alive_bytes": sizes("keep-alive"),
         "oracle_bytes": sizes("oracle"),
-        "peak_over_limit": result.peak_interference / result.interference_limit,
+        "peak_over_limit": fullest_use(vars(result), "peak_interference"),
         "startup_seconds": result.startup_seconds,
         "bargaining_seconds": result.bargaining_seconds,
         **{
@@ -159,18 +175,24 @@ def _figures(scheme: str, result: RunResult) -> dict[str, Any]:
 
 @own_style()
 def _draw(rows: list[dict[str, Any]], kind: str, stem: Path) -> None:
-    backhauls, schemes, sizes = (
-        list(dict.fromkeys(row[key] for row in rows)) for key in ("backhaul", "scheme", "cells")
-    )
+    """Against the number of limits if that varies, and otherwise against that of the cells."""
+    across = "limits" if len({row["limits"] for row in rows}) > 1 else "cells"
+    sizes = list(dict.fromkeys(row[across] for row in rows))
+    curves: dict[str, dict[str, list[dict[str, Any]]]] = {}
+    for row in rows:
+        title = f"{kind}: {row['backhaul']}"
+        if across == "limits" or row["limits"] > 1:
+            other = "cell" if across == "limits" else "limit"
+            title += f"; {counted(row[f'{other}s'], other)}"
+        curves.setdefault(title, {}).setdefault(row["scheme"], []).append(row)
     keys = [key for key in _PANELS if any(row[key] is not None for row in rows)]
-    size = 3.1 * len(keys), 3.1 * len(backhauls) + 0.5
-    figure, panels = new_figure(len(backhauls), len(keys), size, sharey="col")
-    for axes, (backhaul, key) in zip(panels, product(backhauls, keys), strict=True):
-        for number, scheme in enumerate(schemes):
-            own = [row for row in rows if (row["backhaul"], row["scheme"]) == (backhaul, scheme)]
+    size = 3.1 * len(keys), 3.1 * len(curves) + 0.5
+    figure, panels = new_figure(len(curves), len(keys), size, sharey="col")
+    for axes, (title, key) in zip(panels, product(curves, keys), strict=True):
+        for number, own in enumerate(curves[title].values()):
             reached = [float("nan") if r["reason"] or r[key] is None else r[key] for r in own]
-            axes.plot(sizes, reached, label=label(own[0]), **line_style(number))
-        axes.set(xscale="log", xlabel="Cells", ylabel=_PANELS[key], title=f"{kind}: {backhaul}")
+            axes.plot(sizes, reached, label=label(own[-1]), **line_style(number))
+        axes.set(xscale="log", xlabel=across.title(), ylabel=_PANELS[key], title=title)
         axes.set_xticks(sizes, [f"{size:,}" for size in sizes])
         axes.set_xticks([], minor=True)
     if any(row["reason"] is None for row in rows):

@@ -30,6 +30,7 @@ _DEFAULT_DROPS = 20
 _DEFAULT_SPAN_DB = np.arange(-20, 21, 5)
 _MOST_TRIALS = 10**6
 _UNCAPPED = "Office drops with no cap on the indoor distance, unlike TR 38.901's 25 m."
+SCALED_TOGETHER = "Q is the limit of the MBS, and all the other limits are scaled with it."
 
 _log = logging.getLogger(__name__)
 
@@ -62,7 +63,8 @@ def sweep(
         layout: `suburban`, `dual-stripe` or `office`, in place of a scenario.
         parameters: The layout's constants, as for `generate`, such as `{"cells": 20}`.
         limits: The interference limits in watts. By default they reach 20 dB either side of the
-            network's own, in steps of 5 dB.
+            network's own, in steps of 5 dB. With several limits these are the MBS's, and the others
+            are scaled with it.
         schemes: Each is a pricing, search, feedback, assumption or objective, or several joined by
             `/`, as in `nonuniform/central`. A search or a feedback needs nodes that bargain.
         objective: As for `solve` and `run`, in the schemes that name none. By default it is that
@@ -170,7 +172,7 @@ def _announce_resuming(folder: Path | None, definition: Definition) -> None:
 
 
 def _write_results(folder: Path, rows: list[Row], definition: Definition, dbm: bool) -> None:
-    remarks = [_UNCAPPED] * _is_uncapped(definition)
+    remarks = [_UNCAPPED] * _is_uncapped(definition) + [SCALED_TOGETHER] * ("limits" in rows[0])
     if any(row["version"] != __version__ for row in rows):
         remarks.append(f"{caveats.versions(rows)}.")
         _log.warning(

@@ -16,8 +16,9 @@ from femtobed.api.options import make_settings
 from femtobed.api.run import one_thread, run
 from femtobed.api.solve import solve
 from femtobed.experiments.schemes import method_of, parse_scheme
+from femtobed.results.limit_phrases import fullest_use
 from femtobed.results.types import Result, RunResult
-from femtobed.scenarios.model import Scenario, game_of, network_of, with_gains
+from femtobed.scenarios.model import Scenario, game_of, limits_of, network_of, with_gains
 from femtobed.scenarios.units import to_dbm
 from oracle_node.air import ChannelGains, Fading
 
@@ -42,6 +43,14 @@ def wire_columns(result: RunResult) -> Row:
     return {key: wire.get(key) for key in _WIRE} | {"air_seconds": result.air_seconds}
 
 
+def _use_columns(result: Result) -> Row:
+    """How several limits stand: the use of the fullest at the end, and in a run in any slot."""
+    columns = {"limits": len(result.limits or ()), "fullest_use": fullest_use(vars(result))}
+    if isinstance(result, RunResult):
+        columns["peak_over_limit"] = fullest_use(vars(result), "peak_interference")
+    return columns
+
+
 @dataclass(frozen=True)
 class Source:
     """Where the networks come from: a layout, or one scenario, faded or as it is."""
@@ -57,9 +66,10 @@ class Source:
         if not self.fades:
             return self.scenario
         mean = network_of(self.scenario)
-        fading = Fading(
-            ChannelGains(mean.gain_to_mbs, mean.direct_gain, mean.cross_gain), 0.0, seed
+        gains = ChannelGains(
+            mean.gain_to_mbs, mean.direct_gain, mean.cross_gain, mean.protected_gain
         )
+        fading = Fading(gains, 0.0, seed)
         return with_gains(self.scenario, **vars(fading.next_block()))
 
     def describe(self) -> dict[str, Any]:
@@ -70,6 +80,12 @@ class Source:
         digest = hashlib.sha256(repr(self.scenario.cross_interference_bound).encode())
         for key in ("utility", "gain_to_mbs", "direct_gain", "noise", "max_power", "cross_gain"):
             digest.update(b"" if (array := getattr(network, key)) is None else array.tobytes())
+        if network.protected_gain is not None:
+            # A trial scales all the limits together, so only their ratios tell networks apart.
+            limits = limits_of(self.scenario)
+            ratios = [f"{limit.watts / limits[0].watts:.12g}" for limit in limits]
+            shape = network.protected_gain.shape, network.limits_band, self.scenario.channels
+            digest.update(network.protected_gain.tobytes() + repr((shape, ratios)).encode())
         return {"scenario": digest.hexdigest(), "fades": self.fades}
 
 
@@ -131,6 +147,7 @@ class Setup:
             "revenue": result.revenue,
             "sum_rate": result.sum_rate,
             "interference": result.interference,
+            **(_use_columns(result) if result.limits else {}),
             "active_cells": int((result.powers > 0).sum()),
             **{key: getattr(result, key) for key in _COSTS if runs_nodes},
             **wire,

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from common.errors import InputError, listing
-from femtobed.figures import charts
+from femtobed.figures import charts, limit_charts
 from femtobed.figures.markup import cards, image, page, table, tag
 from femtobed.records.read import RunRecord, load_run
+from femtobed.results.limit_phrases import BINDING_NOTE, highest_slot, limit_columns, limits_summary
 from femtobed.results.phrases import (
     CHANNEL_WAITS,
+    PRICE_NOTE,
     UTILITY_NOTE,
-    against_limit,
     block_means,
     cell_columns,
     counted,
@@ -24,9 +25,10 @@ from femtobed.results.phrases import (
     rate,
     wire_summary,
 )
+from femtobed.scenarios.model import network_of
 from femtobed.scenarios.units import to_db
 
-_MOST_CELL_ROWS = 2_000
+_MOST_ROWS = 2_000
 _TRAFFIC_NOTE = (
     "Bargaining is the cost of the scheme. Joining and keep-alive manage the connections, oracle "
     "traffic stands in for the air, and foreign traffic came from outside the run."
@@ -56,7 +58,7 @@ def report(run: str | os.PathLike[str], out: str | os.PathLike[str] | None = Non
     path = record.folder / "report.html" if out is None else Path(out)
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--out: {path} is no .html file. Name one.")
-    sections = [_outcome, _bargaining, _figures, _cells, _overhead, _faults, _repeat]
+    sections = [_outcome, _bargaining, _limits, _figures, _cells, _overhead, _faults, _repeat]
     if record.scenario is None:
         sections = [_outcome_at_the_mbs, _bargaining, _overhead, _faults]
     title = f"femtobed run {record.folder.resolve().name}"
@@ -100,17 +102,23 @@ def _outcome(record: RunRecord) -> Iterator[str]:
     if result := _finished(record):
         facts |= {
             "Interference": power(result["interference"], physical),
-            "Highest slot": against_limit(result["peak_interference"] / limit),
+            "Highest slot": highest_slot(result),
             "Revenue": f"{result['revenue']:.6g}",
             "Sum rate": rate(result["sum_rate"], physical),
             "Cells that transmit": f"{(result['powers'] > 0).sum():,} of {len(scenario):,}",
         }
+        if result["limits"]:
+            del facts["Limit Q"], facts["Interference"]
+            facts["Limits"] = limits_summary(result["limits"])
         if result["optimal_revenue"] is not None:
             facts["Optimal revenue"] = f"{result['optimal_revenue']:.6g}"
         if bounds := result["revenue_bounds"]:
             facts |= {
                 "Revenue, ideal case": f"{bounds['ideal']:.6g}",
                 "Revenue, worst case": f"{bounds['worst']:.6g}",
+            }
+        if result["spectral_radius"] is not None:
+            facts |= {
                 "Spectral radius": f"{result['spectral_radius']:.3g}",
                 "Residual": f"{result['residual']:.1e} × Q",
             }
@@ -133,6 +141,24 @@ def _bargaining(record: RunRecord) -> Iterator[str]:
         yield image(charts.bargaining(record), "Price and interference by round")
 
 
+def _limits(record: RunRecord) -> Iterator[str]:
+    result, scenario = _finished(record) or {}, record.scenario
+    if rows := result.get("limits"):
+        yield tag("h2", "Limits")
+        yield image(limit_charts.use_and_price(rows), "Use and price of each limit")
+        columns = limit_columns(rows, scenario.show_dbm, _MOST_ROWS)
+        yield table(list(columns), zip(*columns.values(), strict=True))
+        more = f" These are the {_MOST_ROWS:,} fullest; limits.csv has them all."
+        yield tag("p", BINDING_NOTE + more * (len(rows) > _MOST_ROWS), "quiet")
+    if (powers := result.get("channel_powers")) is not None:
+        yield tag("h2", "Channels")
+        figure = limit_charts.channel_powers(
+            powers, scenario.names, scenario.channels, scenario.show_dbm
+        )
+        yield image(figure, "Power by cell and channel")
+        yield tag("p", "A blank is silence. channel_powers.csv has the numbers.", "quiet")
+
+
 def _figures(record: RunRecord) -> Iterator[str]:
     if record.result and record.result["blocks"]:
         yield tag("h2", "Fading")
@@ -146,21 +172,26 @@ def _figures(record: RunRecord) -> Iterator[str]:
 
 
 def _cells(record: RunRecord) -> Iterator[str]:
-    scenario, shown = record.scenario, slice(_MOST_CELL_ROWS)
-    direct = scenario.gain_to_hbs.diagonal() if scenario.dense else scenario.gain_to_hbs
+    scenario, shown = record.scenario, slice(_MOST_ROWS)
+    network = network_of(scenario)
+    to_mbs, direct = (
+        np.atleast_2d(gain).mean(axis=0) for gain in (network.gain_to_mbs, network.direct_gain)
+    )
     columns = {
         "Cell": list(scenario.names[shown]),
-        "Gain to MBS (dB)": [f"{x:.1f}" for x in to_db(scenario.gain_to_mbs[shown])],
+        "Gain to MBS (dB)": [f"{x:.1f}" for x in to_db(to_mbs[shown])],
         "Direct gain (dB)": [f"{x:.1f}" for x in to_db(direct[shown])],
     }
     if result := _finished(record):
-        columns |= cell_columns(result, scenario.show_dbm, _MOST_CELL_ROWS)
+        columns |= cell_columns(result, scenario.show_dbm, _MOST_ROWS)
     yield tag("h2", "Cells")
     yield table(list(columns), zip(*columns.values(), strict=True))
+    if scenario.channels:
+        yield tag("p", "Gains are means over the channels; powers and rates are totals.", "quiet")
     if result:
-        yield tag("p", UTILITY_NOTE, "quiet")
-    if len(scenario) > _MOST_CELL_ROWS:
-        yield tag("p", f"These are the first {_MOST_CELL_ROWS:,}; cells.csv has them all.", "quiet")
+        yield tag("p", f"{PRICE_NOTE} " * bool(result["limits"]) + UTILITY_NOTE, "quiet")
+    if len(scenario) > _MOST_ROWS:
+        yield tag("p", f"These are the first {_MOST_ROWS:,}; cells.csv has them all.", "quiet")
 
 
 def _overhead(record: RunRecord) -> Iterator[str]:

@@ -15,14 +15,15 @@ from common.game.network import Array
 from common.protocol.settings import OPTIONS
 from femtobed.records.write import FORMAT
 from femtobed.scenarios.load import load_scenario
-from femtobed.scenarios.model import Scenario
+from femtobed.scenarios.model import Scenario, limits_of
 
 _ROUND_COLUMNS = (
     *("round", "block", "price", "demand", "interference", "settled", "slots", "cells"),
     *("start_seconds", "seconds", "messages", "payload_bytes", "bytes", "repairs"),
 )
-_LATER_KEYS = ("optimal_revenue", "wire", "air_seconds", "unanswered")
+_LATER_KEYS = ("optimal_revenue", "wire", "air_seconds", "unanswered", "limits", "channel_powers")
 """Keys of a result that the records of femtobed 0.1.0 lack."""
+_LIMIT_COLUMNS = ("prices", "demands", "totals")
 _CELL_COLUMNS = ("prices", "powers", "rates", "utilities", "admission_thresholds")
 
 
@@ -35,9 +36,11 @@ class RunRecord:
         scenario: The network of the run. None in the record of an MBS alone, which knows no gains.
         run: The content of `run.json`: the versions, settings, seed and nodes.
         rounds: The columns of `rounds.jsonl`, each of shape (rounds,). Among them are `price`,
-            `interference` and `demand` in watts, `seconds`, `messages` and `bytes`.
+            `interference` and `demand` in watts, `seconds`, `messages` and `bytes`. With K
+            limits there are also `prices`, `demands` and `totals`, each of shape (rounds, K).
         slots: The `round`, `block`, `interference` in watts and `seconds` since the first slot,
-            each of shape (slots,). They are empty if the run had no oracle.
+            each of shape (slots,). They are empty if the run had no oracle. With K limits there
+            are also the `totals`, of shape (slots, K).
         faults: Each loss or return of cells, with its `round`, `what` and `cells`.
         result: The content of `result.json`, whose keys are the attributes of `RunResult`. It is
             None if the run is still going, or if its launcher was killed.
@@ -124,28 +127,31 @@ def _load(folder: Path) -> RunRecord:
     # Before there was a choice, every uniform price cleared the market.
     objective = "clearing" if run["settings"]["pricing"] == "uniform" else None
     run["settings"].setdefault("objective", objective)
+    scenario = None if run["driver"] == "mbs" else load_scenario(folder / "scenario.toml")
+    round_lines, slot_lines = (read_lines(folder / f"{name}.jsonl") for name in ("rounds", "slots"))
     slots = [
         {"round": line["round"], "block": line["block"], "interference": total, "seconds": time}
-        for line in read_lines(folder / "slots.jsonl")
+        for line in slot_lines
         for total, time in line["slots"]
     ]
     slot_columns = _columns(slots, ("round", "block", "interference", "seconds"))
     slot_columns["seconds"] -= slot_columns["seconds"][:1].sum()
+    rounds = _columns(round_lines, _ROUND_COLUMNS)
+    if (limits := len(limits_of(scenario)) if scenario else 1) > 1:
+        for key in _LIMIT_COLUMNS:
+            rounds[key] = _by_limit([line.get(key) for line in round_lines], limits)
+        slot_columns["totals"] = _by_limit([x for at in slot_lines for x in at["totals"]], limits)
     result = None
     if (folder / "result.json").exists():
         result = json.loads((folder / "result.json").read_bytes())
         result = {"objective": objective} | dict.fromkeys(_LATER_KEYS) | result
         result |= {key: np.array(result[key], float) for key in _CELL_COLUMNS if key in result}
+        if result["channel_powers"] is not None:
+            result["channel_powers"] = np.array(result["channel_powers"], float)
         if result["status"] != "failed" and "prices" in result:
             result["prices"] = np.where(np.isnan(result["prices"]), np.inf, result["prices"])
     return RunRecord(
-        folder,
-        None if run["driver"] == "mbs" else load_scenario(folder / "scenario.toml"),
-        run,
-        _columns(read_lines(folder / "rounds.jsonl"), _ROUND_COLUMNS),
-        slot_columns,
-        read_lines(folder / "faults.jsonl"),
-        result,
+        folder, scenario, run, rounds, slot_columns, read_lines(folder / "faults.jsonl"), result
     )
 
 
@@ -153,6 +159,10 @@ def read_lines(path: Path) -> list[dict[str, Any]]:
     """The whole lines of a .jsonl file. A last one that was cut short is left out."""
     lines = path.read_bytes().split(b"\n")[:-1] if path.exists() else []
     return [json.loads(line) for line in lines]
+
+
+def _by_limit(rows: list[list[float | None] | None], limits: int) -> Array:
+    return np.array([row or [None] * limits for row in rows], dtype=float).reshape(-1, limits)
 
 
 def _columns(lines: list[dict[str, Any]], keys: Iterable[str]) -> dict[str, Array]:

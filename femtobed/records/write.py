@@ -90,6 +90,7 @@ class RecordWriter:
             "settings": asdict(settings),
             "seed": settings.seed,
         }
+        self._channels = scenario.channels if scenario else None
         self._logs: dict[str, Path] = {}
         self._files: dict[str, FileIO] = {}
         with self._writing():
@@ -153,6 +154,11 @@ class RecordWriter:
         with self._writing():
             if result.status != "failed":
                 write_csv(self.folder / "cells.csv", _cell_rows(result))
+                if result.limits:
+                    write_csv(self.folder / "limits.csv", result.limits)
+                if self._channels:
+                    rows = _channel_rows(result, self._channels)
+                    write_csv(self.folder / "channel_powers.csv", rows)
             if result.blocks:
                 write_csv(self.folder / "blocks.csv", result.blocks)
 
@@ -194,6 +200,13 @@ def _log_name(node: Placement) -> str:
     if node.spec.role != "hbs":
         return f"{node.spec.role}.log"
     return f"{node.spec.id}-{re.sub(r'[^A-Za-z0-9_-]+', '_', node.spec.name)[:60]}.log"
+
+
+def _channel_rows(result: RunResult, channels: Sequence[str]) -> Iterator[dict[str, object]]:
+    assert result.channel_powers is not None
+    for name, powers in zip(result.cells, result.channel_powers.tolist(), strict=True):
+        for channel, power in zip(channels, powers, strict=True):
+            yield {"name": name, "channel": channel, "power": power}
 
 
 def _cell_rows(result: RunResult) -> Iterator[dict[str, object]]:

@@ -15,6 +15,7 @@ from common.protocol.settings import DEFAULT_TOLERANCE
 from femtobed.scenarios.units import BITS_PER_NAT, to_dbm
 
 CHANNEL_WAITS = "the channel holds still until each block's search has ended"
+PRICE_NOTE = "A cell's price is all that it pays, over all its interference at the MBS."
 UTILITY_NOTE = "Utility is a cell's weight times its rate in nats, less what it pays."
 
 
@@ -39,6 +40,15 @@ def power(watts: float, physical: bool) -> str:
     return f"{to_dbm(watts):.2f} dBm" if physical and watts else f"{watts:.6g} W"
 
 
+def level(watts: float | None, physical: bool, zero: str = "off") -> str:
+    """A power in a table, whose heading has the unit."""
+    if watts is None or math.isnan(watts):
+        return "unknown"
+    if not watts:
+        return zero
+    return f"{to_dbm(watts):.2f}" if physical else f"{watts:.6g}"
+
+
 def rate_unit(physical: bool) -> tuple[str, float]:
     """The unit's name, and how many of it make a nat."""
     return ("bit/s/Hz", BITS_PER_NAT) if physical else ("nats", 1.0)
@@ -55,12 +65,11 @@ def cell_columns(result: Mapping[str, Any], physical: bool, most_rows: int) -> d
         result[key][:most_rows] for key in ("cells", "prices", "powers", "rates", "utilities")
     )
     lost, (unit, per_nat) = set(result.get("lost_cells", ())), rate_unit(physical)
-    levels = (f"{to_dbm(x):.2f}" if physical else f"{x:.6g}" for x in powers)
     return {
         "Price (per W)": [f"{x:.6g}" for x in prices],
         f"Power ({'dBm' if physical else 'W'})": [
-            "lost" if name in lost else level if watts else "off"
-            for name, level, watts in zip(names, levels, powers, strict=True)
+            "lost" if name in lost else level(watts, physical)
+            for name, watts in zip(names, powers, strict=True)
         ],
         f"Rate ({unit})": [f"{x * per_nat:.4f}" for x in rates],
         "Utility": [f"{x:.4f}" for x in utilities],
