@@ -1,6 +1,7 @@
 """The report's figures for several limits, and for channels."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -73,7 +74,7 @@ def highest_by_round(record: RunRecord, by_slot: Array) -> Array:
     rounds, slots = record.rounds["round"].astype(int), record.slots["round"].astype(int)
     highest = np.zeros(max(rounds.max(), slots.max()) + 1)
     np.maximum.at(highest, slots, by_slot)
-    return highest[rounds]
+    return highest.take(rounds)
 
 
 @own_style()
@@ -96,7 +97,7 @@ def use_and_price(rows: Sequence[Row]) -> Figure:
     else:
         prices.set_yticks([])
     for axes in (uses, prices):
-        _name_ticks(axes.xaxis, [limit_name(row["receiver"], row["channel"]) for row in rows], 60)
+        _name_ticks(axes.xaxis, [limit_name(row["receiver"], row["channel"]) for row in rows], True)
     add_legend(figure, [uses])
     return figure
 
@@ -112,7 +113,7 @@ def channel_powers(
     figure.colorbar(drawn, ax=axes, label=f"Transmit power ({'dBm' if dbm else 'W'})")
     axes.grid(False)
     axes.set(xlabel="Channel", ylabel="Cell")
-    _name_ticks(axes.xaxis, channels, 60 if sum(map(len, channels[:_MOST_TICKS])) > 70 else 0)
+    _name_ticks(axes.xaxis, channels, sum(map(len, channels[:_MOST_TICKS])) > 70)
     _name_ticks(axes.yaxis, cells)
     return figure
 
@@ -121,8 +122,10 @@ def _decibels(ratio: Array) -> Array:
     return to_db(np.where(ratio > 0, ratio, np.nan))
 
 
-def _name_ticks(axis: Axis, names: Sequence[str], rotation: float = 0) -> None:
+def _name_ticks(axis: Axis, names: Sequence[str], slanted: bool = False) -> None:
     """As many of the names as have room."""
     places = range(0, len(names), -(-len(names) // _MOST_TICKS))
-    slant = {"rotation": rotation, "ha": "right", "rotation_mode": "anchor"} if rotation else {}
+    slant: dict[str, Any] = (
+        {"rotation": 60, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
+    )
     axis.set_ticks(places, [names[i][:24] for i in places], parse_math=False, size="small", **slant)

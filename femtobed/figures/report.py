@@ -150,7 +150,7 @@ def _limits(record: RunRecord) -> Iterator[str]:
         yield table(list(columns), zip(*columns.values(), strict=True))
         more = f" These are the {_MOST_ROWS:,} fullest; limits.csv has them all."
         yield tag("p", BINDING_NOTE + more * (len(rows) > _MOST_ROWS), "quiet")
-    if (powers := result.get("channel_powers")) is not None:
+    if scenario.channels and (powers := result.get("channel_powers")) is not None:
         yield tag("h2", "Channels")
         figure = limit_charts.channel_powers(
             powers, scenario.names, scenario.channels, scenario.show_dbm

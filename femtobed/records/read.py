@@ -15,7 +15,7 @@ from common.game.network import Array
 from common.protocol.settings import OPTIONS
 from femtobed.records.write import FORMAT
 from femtobed.scenarios.load import load_scenario
-from femtobed.scenarios.model import Scenario, limits_of
+from femtobed.scenarios.model import Scenario, limits_of, network_of
 
 _ROUND_COLUMNS = (
     *("round", "block", "price", "demand", "interference", "settled", "slots", "cells"),
@@ -137,7 +137,8 @@ def _load(folder: Path) -> RunRecord:
     slot_columns = _columns(slots, ("round", "block", "interference", "seconds"))
     slot_columns["seconds"] -= slot_columns["seconds"][:1].sum()
     rounds = _columns(round_lines, _ROUND_COLUMNS)
-    if (limits := len(limits_of(scenario)) if scenario else 1) > 1:
+    if scenario and network_of(scenario).has_several_limits:
+        limits = len(limits_of(scenario))
         for key in _LIMIT_COLUMNS:
             rounds[key] = _by_limit([line.get(key) for line in round_lines], limits)
         slot_columns["totals"] = _by_limit([x for at in slot_lines for x in at["totals"]], limits)

@@ -46,7 +46,7 @@ def level(watts: float | None, physical: bool, zero: str = "off") -> str:
         return "unknown"
     if not watts:
         return zero
-    return f"{to_dbm(watts):.2f}" if physical else f"{watts:.6g}"
+    return f"{to_dbm(watts):z.2f}" if physical else f"{watts:.6g}"
 
 
 def rate_unit(physical: bool) -> tuple[str, float]:
