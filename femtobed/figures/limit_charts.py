@@ -14,9 +14,8 @@ from femtobed.figures.style import (
     own_style,
     plain_log_scale,
 )
-from femtobed.records.read import RunRecord
+from femtobed.records.read import RunRecord, several_limits
 from femtobed.results.limit_phrases import BINDS, EXCEEDED, HAS_ROOM, Row, limit_name, state, use
-from femtobed.scenarios.model import limits_of
 from femtobed.scenarios.units import DBM_OFFSET, to_db
 
 # isort: split
@@ -34,7 +33,7 @@ _LOWEST_USE_DB = -40.0
 
 def draw_rounds(record: RunRecord, prices: Axes, totals: Axes) -> None:
     """Each limit's price and use by round. Those that are worth most at the end are named."""
-    rounds, limits = record.rounds, limits_of(record.scenario)
+    rounds, limits = record.rounds, several_limits(record.run, record.scenario)
     watts = np.array([limit.watts for limit in limits])
     number, marked = rounds["round"], len(rounds["round"]) <= MOST_MARKED_POINTS
     is_quoted = record.run["settings"]["feedback"] == "quoted"

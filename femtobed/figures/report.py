@@ -132,13 +132,17 @@ def _outcome_at_the_mbs(record: RunRecord) -> Iterator[str]:
         yield tag("p", f"No equilibrium: {result['reason']}.", "alert")
     limit = power(record.run["interference_limit"], False)
     rounds = f"{len(record.rounds['round']):,}"
-    yield cards({"Status": result["status"], "Rounds": rounds, "Limit Q": limit})
+    several = record.run.get("limits")
+    limits = {"Limits": f"{len(several):,}"} if several else {"Limit Q": limit}
+    yield cards({"Status": result["status"], "Rounds": rounds, **limits})
 
 
 def _bargaining(record: RunRecord) -> Iterator[str]:
     if len(record.rounds["round"]):
         yield tag("h2", "Bargaining")
         yield image(charts.bargaining(record), "Price and interference by round")
+        if "prices" in record.rounds:
+            yield tag("p", "There is a line for each limit. A price of 0 leaves a gap.", "quiet")
 
 
 def _limits(record: RunRecord) -> Iterator[str]:

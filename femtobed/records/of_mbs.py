@@ -19,6 +19,8 @@ class MbsRecord:
     def __init__(self, folder: Path, spec: NodeSpec) -> None:
         limit, self._secure = spec.knowledge["limit"], bool(spec.keys)
         facts = {"driver": "mbs", "interference_limit": limit, "cells": list(spec.cells)}
+        if "limits" in spec.knowledge:
+            facts["limits"] = list(map(float, spec.knowledge["limits"]))
         self._writer = RecordWriter(folder, None, Settings(**spec.knowledge["settings"]), facts)
         self._collector = Collector(limit, self._secure, self._writer)
         self._collector.placed([Placement(spec, socket.gethostname(), os.getpid(), 0)])

@@ -14,6 +14,7 @@ from common.errors import InputError
 from common.game.network import Array
 from common.protocol.settings import OPTIONS
 from femtobed.records.write import FORMAT
+from femtobed.scenarios.limits import Limit
 from femtobed.scenarios.load import load_scenario
 from femtobed.scenarios.model import Scenario, limits_of, network_of
 
@@ -137,8 +138,7 @@ def _load(folder: Path) -> RunRecord:
     slot_columns = _columns(slots, ("round", "block", "interference", "seconds"))
     slot_columns["seconds"] -= slot_columns["seconds"][:1].sum()
     rounds = _columns(round_lines, _ROUND_COLUMNS)
-    if scenario and network_of(scenario).has_several_limits:
-        limits = len(limits_of(scenario))
+    if limits := len(several_limits(run, scenario)):
         for key in _LIMIT_COLUMNS:
             rounds[key] = _by_limit([line.get(key) for line in round_lines], limits)
         slot_columns["totals"] = _by_limit([x for at in slot_lines for x in at["totals"]], limits)
@@ -154,6 +154,13 @@ def _load(folder: Path) -> RunRecord:
     return RunRecord(
         folder, scenario, run, rounds, slot_columns, read_lines(folder / "faults.jsonl"), result
     )
+
+
+def several_limits(run: dict[str, Any], scenario: Scenario | None) -> list[Limit]:
+    """The limits of a run that has several, and otherwise none. An MBS alone knows no names."""
+    if scenario is None:
+        return [Limit(f"limit {k}", None, x) for k, x in enumerate(run.get("limits", ()), 1)]
+    return limits_of(scenario) if network_of(scenario).has_several_limits else []
 
 
 def read_lines(path: Path) -> list[dict[str, Any]]:

@@ -15,7 +15,7 @@ from common.protocol.settings import DEFAULT_TOLERANCE
 from femtobed.scenarios.units import BITS_PER_NAT, to_dbm
 
 CHANNEL_WAITS = "the channel holds still until each block's search has ended"
-PRICE_NOTE = "A cell's price is all that it pays, over all its interference at the MBS."
+PRICE_NOTE = "A cell's price is all that it pays, divided by its interference at the MBS."
 UTILITY_NOTE = "Utility is a cell's weight times its rate in nats, less what it pays."
 
 

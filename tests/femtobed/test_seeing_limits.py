@@ -2,15 +2,20 @@
 
 import csv
 import re
+import shutil
 
 import numpy as np
 import pytest
 
+from common.protocol.settings import Settings
+from deploy.specs import mbs_spec
 from femtobed import InputError, Scenario, generate, load_run, overhead, report, run, solve, sweep
 from femtobed.cli.display import print_result_and_exit
 from femtobed.experiments.trials import Source
 from femtobed.figures import charts
+from femtobed.records.of_mbs import MbsRecord
 from femtobed.results.limit_phrases import highest_slot, limit_columns, limits_summary
+from femtobed.scenarios.model import game_of
 
 
 def pair(**changes):
@@ -110,3 +115,13 @@ def test_overhead_shows_the_cost_against_the_number_of_limits(cli, tmp_path):
 def test_overhead_refuses_a_network_with_no_limit():
     with pytest.raises(InputError, match="from 1 up"):
         overhead(limits=[0, 4])
+
+
+def test_the_record_of_an_mbs_alone_is_drawn_with_a_line_for_each_limit(tmp_path):
+    whole = run(pair(), in_process=True, out=tmp_path / "whole").record
+    spec = mbs_spec(game_of(pair()), Settings(search="newton"), processes=2)
+    MbsRecord(tmp_path / "alone", spec).finish({"status": "converged", "reason": None})
+    shutil.copy(whole / "rounds.jsonl", tmp_path / "alone")
+    prices, _ = charts.bargaining(load_run(tmp_path / "alone")).axes
+    last = {line.get_label(): line.get_ydata()[-1] for line in prices.lines}
+    assert last == pytest.approx({"limit 1": np.nan, "limit 2": 0.25}, rel=1e-5, nan_ok=True)
