@@ -14,6 +14,7 @@ import numpy as np
 from common.errors import InputError
 from common.protocol.settings import OPTIONS, PRICINGS
 from common.protocol.version import __version__
+from femtobed.api.compatibility import check_objective
 from femtobed.api.solve import ScenarioLike, apply_assumption, resolve
 from femtobed.experiments import caveats
 from femtobed.experiments.averages import averages, draw_averages
@@ -24,7 +25,7 @@ from femtobed.experiments.workers import dask, local
 from femtobed.records.spreadsheet import write_csv
 from femtobed.results.collector import Progress
 from femtobed.scenarios.layouts.parameters import Office
-from femtobed.scenarios.model import Scenario
+from femtobed.scenarios.model import Scenario, network_of
 
 _DEFAULT_DROPS = 20
 _DEFAULT_SPAN_DB = np.arange(-20, 21, 5)
@@ -129,6 +130,10 @@ def sweep(
     }
 
     setup = Setup(source, objective or stored.get("objective"), run_options)
+    if network_of(sample).has_several_limits:
+        for chosen in map(parse_scheme, schemes):
+            wanted = chosen.get("objective", setup.objective)
+            check_objective(chosen.get("pricing", "uniform"), wanted)
     definition = {
         "networks": source.describe(),
         "options": setup.run_options,

@@ -83,6 +83,12 @@ def test_a_sweep_scales_all_the_limits_together():
     assert [row["fullest_use"] for row in rows] == pytest.approx([1, 1], rel=1e-5)
 
 
+def test_a_sweep_refuses_a_scheme_for_one_limit_before_it_begins(tmp_path):
+    with pytest.raises(InputError, match="several limits"):
+        sweep(pair(), schemes=["nonuniform", "revenue"], out=tmp_path / "curves")
+    assert not (tmp_path / "curves").exists()
+
+
 def test_a_drop_fades_the_protected_gains_about_their_means():
     source = Source(pair(), fades=True)
     fades = np.array([source.drop(seed).protected_gain.ravel() / [1, 2] for seed in range(500)])
