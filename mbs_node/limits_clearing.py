@@ -64,7 +64,8 @@ class LimitsClearing:
         if offers.quoted and offers.market.dense:
             # Each commit moves the next quotes, so a search must end well inside its bounds.
             low, high = self.aim - (high - self.aim) / 10, self.aim + (high - self.aim) / 10
-        clearing, is_first = Clearing(self._search, guess, low, high), True
+        can_jump = offers.market.dense and not offers.quoted
+        clearing, is_first = Clearing(self._search, guess, low, high, can_jump), True
         while True:
             total = yield from offers.offer_prices(clearing.prices, self._asks_slopes)
             # A quote is a firm answer even while the powers behind it are still moving.

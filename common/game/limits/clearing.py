@@ -10,7 +10,8 @@ from common.game.network import Array
 from common.game.search import PriceSearch
 
 _MOST_CYCLES = 4
-_MOST_IDLE_ROUNDS = 200
+_MOST_IDLE_ROUNDS, _MOST_IDLE_DENSE_ROUNDS = 200, 40
+_PATIENCE_WITHOUT_SLOPES = 5
 _NEGLIGIBLE_WORTH = 1e-9
 _HIGHEST_PRICE = 1e150
 
@@ -31,7 +32,10 @@ def newton_search(
 class Clearing:
     """One search for prices that keep each total below `high`, and each priced one above `low`."""
 
-    def __init__(self, search: PriceSearch, guess: Array, low: Array, high: Array) -> None:
+    def __init__(
+        self, search: PriceSearch, guess: Array, low: Array, high: Array, dense: bool = False
+    ) -> None:
+        self._is_dense = dense
         self._search, self._low, self._high = search, low, high
         self._least, self._idle, self._cycles = np.inf, 0, 0
         self._last_settled: Array | None = None
@@ -78,12 +82,17 @@ class Clearing:
         if gap < 0.99 * self._least:
             self._least, self._idle = gap, 0
         self._idle += 1
-        if self._idle > _MOST_IDLE_ROUNDS:
-            raise NoEquilibrium(
-                f"no prices meet the limits: in {_MOST_IDLE_ROUNDS} rounds the totals came no "
-                f"closer to them than {100 * self._least:.3g} %",
-                "Loosen --tolerance" if self._least < 1e-3 else TRY_CENTRAL,
-            )
+        most = _MOST_IDLE_DENSE_ROUNDS if self._is_dense else _MOST_IDLE_ROUNDS
+        most *= _PATIENCE_WITHOUT_SLOPES if isinstance(self._search, QuasiNewton) else 1
+        if self._idle <= most:
+            return
+        cause = (
+            f"no prices were found that meet the limits: in {most:,} rounds the totals came no "
+            f"closer to them than {100 * self._least:.3g} %"
+        )
+        if self._is_dense and self._least > 1e-3:
+            raise NoEquilibrium(f"{cause}, as when cells switch between equilibria", TRY_CENTRAL)
+        raise NoEquilibrium(cause, "Loosen --tolerance")
 
     def _checked(self, proposed: object) -> Array:
         prices = np.array(proposed, float)

@@ -23,10 +23,9 @@ def limits_plan(network: Network, limits: Array, pricing: str) -> Plan:
     most of a local optimum that the cells reach."""
     if network.cross_gain is not None and not network.cross_gain.any():
         network = replace(network, cross_gain=None)
-    cleared = clearing_plan(network, limits, pricing)
     if pricing == "uniform" or network.cross_gain is None:
-        return cleared
-    return _best_reached(network, limits, cleared)
+        return clearing_plan(network, limits, pricing)
+    return _best_reached(network, limits, clearing_plan(network.decoupled(), limits, pricing))
 
 
 def clearing_plan(
@@ -36,31 +35,36 @@ def clearing_plan(
     toll: Array | float = 0.0,
     guess: Array | None = None,
 ) -> Plan:
-    """The prices that bargaining finds, if each watt at the MBS also bears a `toll`."""
-    shape, bought, problem = Shape.of(network), None, None
-    prices = (
-        opening_prices(pricing, limits, shape, len(network)).ravel() if guess is None else guess
-    )
+    """The prices that bargaining finds, if each watt at the MBS also bears a `toll`. If there are
+    none, it is the last trial that broke no limit."""
+    shape, is_dense = Shape.of(network), network.cross_gain is not None
+    opening = opening_prices(pricing, limits, shape, len(network)).ravel()
     search = newton_search(pricing, limits, shape, len(network))
+    prices, bought = opening if guess is None else guess, np.zeros_like(network.gain_to_mbs)
+    safe, is_tolled = None, np.asarray(toll) > 0
+
+    def plan(prices: Array, bought: Array, problem: str | None = None) -> Plan:
+        floor, charge = network.floor_amid(bought / network.gain_to_mbs), network.charge(prices)
+        paid = paid_prices(network, pricing, floor, charge, bought)
+        return Plan(paid, bought, not prices.any(), problem, prices)
+
     for tolerance in _TOLERANCES:
-        clearing = Clearing(search, prices, limits * (1 - tolerance), limits * (1 + tolerance))
+        low, high = limits * (1 - tolerance), limits * (1 + tolerance)
+        clearing = Clearing(search, prices, low, high, is_dense)
         try:
             while True:
                 prices = clearing.prices
-                charge = network.charge(prices) + toll
-                wanted, settled = settle(network, pricing, charge, bought)
-                bought, problem = wanted.bought, None
-                is_bounded = bool((wanted.at_peak | (np.asarray(toll) > 0)).all())
-                totals, slopes = network.totals(bought), slopes_of(network, wanted)
-                if clearing.observe(totals, slopes, is_bounded, settled):
-                    break
-            break
+                wanted, settled = settle(network, pricing, network.charge(prices) + toll, bought)
+                bought, totals = wanted.bought, network.totals(wanted.bought)
+                is_bounded = bool((wanted.at_peak | is_tolled).all())
+                if clearing.observe(totals, slopes_of(network, wanted), is_bounded, settled):
+                    return plan(prices, bought)
+                if settled and (totals <= high).all():
+                    safe = prices, bought
         except NoEquilibrium as error:
-            problem = f"{error.cause}. Try --pricing nonuniform"
-    assert bought is not None
-    floor = network.floor_amid(bought / network.gain_to_mbs)
-    paid = paid_prices(network, pricing, floor, charge, bought)
-    return Plan(paid, bought, not prices.any(), problem, prices)
+            remedy = "Try --pricing nonuniform" if is_dense else "Check the scenario's units"
+            problem = f"{error.cause}. {remedy}"
+    return plan(*(safe or (prices, bought)), problem)
 
 
 def on_the_real_channel(network: Network, planned: Plan) -> Plan:
@@ -69,12 +73,11 @@ def on_the_real_channel(network: Network, planned: Plan) -> Plan:
     return replace(planned, bought=wanted.bought, problem=problem)
 
 
-def _best_reached(network: Network, limits: Array, cleared: Plan) -> Plan:
+def _best_reached(network: Network, limits: Array, ideal: Plan) -> Plan:
     """Any purchase is an equilibrium at its marginal prices, but strongly coupled cells may head
     for another. Such a plan gives way to one without the purchase that falls shortest."""
-    allowed = np.ones(cleared.bought.shape, bool)
-    use = max(float((network.totals(cleared.bought) / limits).max()), 1.0)
-    best = replace(cleared, bought=cleared.bought / use)
+    allowed = np.ones(ideal.bought.shape, bool)
+    best = ideal
     for _ in range(_MOST_SILENCED * len(allowed)):
         best = _ascend(network, limits, best, allowed)
         reached, settled = settle(network, "uniform", best.prices)
