@@ -20,7 +20,8 @@ import femtobed
 from benchmarks.clusters import dense_slots, ours, peer, weighed
 from benchmarks.growth import million
 from benchmarks.rows import Row, faster, in_turns, ms, seconds_each, slower
-from benchmarks.workload import network
+from benchmarks.workload import network, protected_network
+from femtobed import Scenario
 
 
 def hundred() -> Iterator[Row]:
@@ -64,34 +65,40 @@ def dense() -> Iterator[Row]:
 def solver() -> Iterator[Row]:
     from benchmarks import on_cvxpy
 
-    scenario = network(1000)
-    error = (on_cvxpy.powers(scenario) - femtobed.solve(scenario).powers) * scenario.gain_to_mbs
-    assert np.abs(error).max() < 1e-4 * scenario.interference_limit, "the two solvers disagree"
-    own, other = seconds_each(
-        9, (partial(femtobed.solve, scenario), 500), (partial(on_cvxpy.powers, scenario), 2)
-    )
-    yield faster("`solve`, 1,000 cells, to CVXPY", own, other, 500)
+    for what, scenario, repeats, target in (
+        ("1,000 cells", network(1000), 500, 500),
+        ("1,000 cells and 32 limits", protected_network(1000, 32), 20, 50),
+    ):
+        difference = on_cvxpy.powers(scenario) - femtobed.solve(scenario).powers
+        error = np.abs(difference * scenario.gain_to_mbs).max()
+        assert error < 1e-4 * scenario.interference_limit, "the two solvers disagree"
+        own, other = seconds_each(
+            9, (partial(femtobed.solve, scenario), repeats), (partial(on_cvxpy.powers, scenario), 2)
+        )
+        yield faster(f"`solve`, {what}, to CVXPY", own, other, target)
 
 
 def growth() -> Iterator[Row]:
     small, large = network(10_000), network(100_000)
-    calls: dict[str, tuple[Callable[..., object], int]] = {
-        "`solve`": (femtobed.solve, 10),
-        "`run` in 4 processes": (partial(femtobed.run, processes=4), 1),
-    }
-    for name, (call, repeats) in calls.items():
-        times = seconds_each(
-            7, (partial(call, large), repeats), (partial(call, small), 10 * repeats)
-        )
-        yield slower(f"{name}, 100,000 cells to 10,000", times[0], times[1], 13)
-        peaks = []
-        for scenario in (large, small):
-            tracemalloc.start()
-            call(scenario)
-            peaks.append(tracemalloc.get_traced_memory()[1] / 2**20)
-            tracemalloc.stop()
-        sizes = f"{peaks[0]:.3g} MiB", f"{peaks[1]:.3g} MiB"
-        yield Row("The caller's memory in the same, times as much", *sizes, peaks[0] / peaks[1], 13)
+    yield from _tenfold("`solve`", femtobed.solve, small, large, 10)
+    yield from _tenfold("`run` in 4 processes", partial(femtobed.run, processes=4), small, large, 1)
+    small, large = protected_network(1_000, 32), protected_network(10_000, 32)
+    yield from _tenfold("`solve` with 32 limits", femtobed.solve, small, large, 2)
+
+
+def _tenfold(
+    name: str, call: Callable[..., object], small: Scenario, large: Scenario, repeats: int
+) -> Iterator[Row]:
+    times = seconds_each(7, (partial(call, large), repeats), (partial(call, small), 10 * repeats))
+    yield slower(f"{name}, {len(large):,} cells to {len(small):,}", times[0], times[1], 13)
+    peaks = []
+    for scenario in (large, small):
+        tracemalloc.start()
+        call(scenario)
+        peaks.append(tracemalloc.get_traced_memory()[1] / 2**20)
+        tracemalloc.stop()
+    sizes = f"{peaks[0]:.3g} MiB", f"{peaks[1]:.3g} MiB"
+    yield Row("The caller's memory in the same, times as much", *sizes, peaks[0] / peaks[1], 13)
 
 
 def startup() -> Iterator[Row]:

@@ -13,5 +13,9 @@ def powers(scenario: Scenario) -> NDArray[np.float64]:
     floor = scenario.gain_to_mbs * scenario.noise / scenario.gain_to_hbs / limit
     bought = cvxpy.Variable(len(scenario), nonneg=True)
     objective = cvxpy.Maximize(scenario.utility @ cvxpy.log(bought + floor))
-    cvxpy.Problem(objective, [cvxpy.sum(bought) <= 1]).solve()
+    limits = [cvxpy.sum(bought) <= 1]
+    if scenario.protected_gain is not None:
+        exposure = scenario.protected_gain / scenario.gain_to_mbs
+        limits.append(exposure @ bought <= scenario.protected_limit / limit)
+    cvxpy.Problem(objective, limits).solve()
     return np.asarray(bought.value * limit / scenario.gain_to_mbs)

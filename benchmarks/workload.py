@@ -34,3 +34,11 @@ def network(cells: int, seed: int = 0, radius: float = 0.0, peak: float | None =
         utility=random.uniform(0.5, 2, cells),
         max_power=None if peak is None else peak * limit / gain_to_mbs.sum(),
     )
+
+
+def protected_network(cells: int, receivers: int, seed: int = 0) -> Scenario:
+    """A sparse `network` with so many receivers, the MBS among them, that share its limit."""
+    plain, random = network(cells, seed), np.random.default_rng(seed + 1)
+    keys = "interference_limit", "noise", "gain_to_mbs", "gain_to_hbs", "utility"
+    gains = 10 ** (random.normal(-115, 8, (receivers - 1, cells)) / 10)
+    return Scenario(**{key: getattr(plain, key) for key in keys}, protected_gain=gains)

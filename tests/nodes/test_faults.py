@@ -44,19 +44,7 @@ def scheduled(seed):
         patience=15,
         backhaul=random.choice(["60,50", "60,50,0.05", "60,50,0.15"]),
     )
-    trial.loss = random.choice([0, 0.02])
-    trial.duplication = random.choice([0, 0.2])
-    trial.straggling = random.choice([0, 0.03])
-
-    for node in random.sample(trial.hbs, random.randint(0, len(trial.hbs) - 1)):
-        start = random.uniform(0.3, 3)
-        end = start + random.choice([0.3, 1, 1.2, 2, 1_000])
-        if random.random() < 0.5:
-            trial.cut(node, start, end, random.choice([["up"], ["down"], ["up", "down"]]))
-        else:
-            trial.crash(node, start)
-            if end < 100:
-                trial.restart(node, end)
+    trial.shake(random)
     if fatal := random.random() < 0.06:
         trial.crash(random.choice(trial.hubs), random.uniform(0, 3))
     return trial, fatal

@@ -14,6 +14,7 @@ from femtobed.results.collector import Collector
 from femtobed.results.of_run import result_of_run
 from femtobed.scenarios.model import game_of
 from hbs_node.machine import Hbs
+from tests.support.limits import constraints
 
 LONGEST_SECONDS = 2_000
 
@@ -35,6 +36,7 @@ class Trial:
         self.network = self.cluster.network
         self.loss = self.duplication = self.straggling = 0.0
         self.peak = 0.0
+        """The most that was on the air: in watts, or with several limits as a share of one."""
         self._cuts = []
 
     def crash(self, node, at):
@@ -48,11 +50,37 @@ class Trial:
         """The backhaul loses what the node sends or is sent. The air holds it, as TCP would."""
         self._cuts.append((node, start, end, ways))
 
+    def shake(self, random=None, latest=3):
+        """Draw losses, cuts and crashes that spare at least one HBS."""
+        random = random or self.random
+        self.loss = random.choice([0, 0.02])
+        self.duplication = random.choice([0, 0.2])
+        self.straggling = random.choice([0, 0.03])
+
+        for node in random.sample(self.hbs, random.randint(0, len(self.hbs) - 1)):
+            start = random.uniform(0.3, latest)
+            end = start + random.choice([0.3, 1, 1.2, 2, 1_000])
+            if random.random() < 0.5:
+                self.cut(node, start, end, random.choice([["up"], ["down"], ["up", "down"]]))
+            else:
+                self.crash(node, start)
+                if end < 100:
+                    self.restart(node, end)
+
     def on_air(self):
         """Asked of the cells themselves, between slots too, and not of the oracle."""
         stacks = [s for s in self.cluster.stacks.values() if self.network.is_running(s)]
         cells = [s.machine.cells for s in stacks if isinstance(s.machine, Hbs)]
+        if cells and cells[0].own.has_several_limits:
+            return self._shares_on_air()
         return sum(each.own.gain_to_mbs @ each.powers() for each in cells)
+
+    def _shares_on_air(self):
+        powers = np.zeros((len(self.scenario.channels or [0]), len(self.scenario)))
+        for node, group in zip(self.hbs, self.groups, strict=True):
+            if self.network.is_running(stack := self.cluster.stacks[node]):
+                powers[:, group] = stack.machine.cells.powers()
+        return constraints(self.scenario) @ powers.ravel()
 
     def run(self, watch=False):
         failure, seen = None, {}
@@ -66,7 +94,7 @@ class Trial:
                     and machine.cells.on_air is not seen.get(machine)
                 ):
                     seen[machine] = machine.cells.on_air
-                    self.peak = max(self.peak, self.on_air())
+                    self.peak = max(self.peak, np.max(self.on_air()))
         except ClusterError as error:
             failure = str(error)
         return result_of_run(self.scenario, self.settings, self.groups, self.collector, failure)

@@ -22,6 +22,8 @@ _LENIENT_STEPS = 20
 """At first a step may overshoot. Later each must go downhill, which is slower but sure."""
 _MOST_TRIALS_ON_A_LINE = 50
 _STEPS_BY_CHANNEL = 60
+_WORTHLESS = 1e-20
+"""A channel that is still not full at this share of its opening prices is tried for free."""
 
 
 def distance(worth: Array, shares: Array) -> float:
@@ -79,6 +81,7 @@ class Newton(PriceSearch):
         self._exponent, self._shape = exponent, opening.shape
         self._scale = (opening * limit.reshape(opening.shape)).sum(axis=0)
         """The latest worth of each channel that was not 0."""
+        self._worthless = _WORTHLESS * self._scale
 
     def first_prices(self, guess: Array) -> Array:
         self._line: _Line | None = None
@@ -124,7 +127,8 @@ class Newton(PriceSearch):
         # A total is near a power of its channel's prices, so a tangent's step is stretched to fit.
         mean = np.where(sums > 0, (by_channel * used).sum(axis=0) / self._scale, 1).clip(0.02, 50)
         stretched = ((used - 1) * (mean if self._exponent == 1 else mean * (mean + 1) / 2)).ravel()
-        least = self._anchors(by_channel, used)
+        stays_priced = (sums > self._worthless) & (not self.is_bounded)
+        least = (_anchors(by_channel, used) * stays_priced).ravel()
         size = (by_channel + 0.3 * self._scale / len(by_channel)).ravel()
         resistance = np.clip(shares, 0.01, 1) / size
         caution, excess = self._caution * min(distance(worth, shares), 1.0), stretched
@@ -138,17 +142,16 @@ class Newton(PriceSearch):
                 caution = caution * _CAUTION_FACTOR or 1e-12
             else:
                 break
-        is_silent = np.broadcast_to(~used.any(axis=0), self._shape).ravel()
-        return np.where(is_silent & (not self.is_bounded), worth / _STRIDE, following)
+        is_silent = np.tile(~used.any(axis=0), len(used))
+        return np.where(is_silent & (not self.is_bounded), least, following)
 
-    def _anchors(self, by_channel: Array, used: Array) -> Array:
-        """The least worth of each limit. One on each channel stays priced, or demand explodes."""
-        least = np.zeros_like(by_channel)
-        if not self.is_bounded:
-            is_dear = by_channel > 0.1 * by_channel.max(axis=0)
-            fullest = np.where(is_dear, used, -1).argmax(axis=0), np.arange(self._shape[1])
-            least[fullest] = by_channel[fullest] / _STRIDE
-        return least.ravel()
+
+def _anchors(worth: Array, shares: Array) -> Array:
+    """The least worth of each limit. One on each channel stays priced, or demand could explode."""
+    least, is_dear = np.zeros_like(worth), worth > 0.1 * worth.max(axis=0)
+    fullest = np.where(is_dear, shares, -1).argmax(axis=0), np.arange(worth.shape[1])
+    least[fullest] = worth[fullest] / _STRIDE
+    return least
 
 
 class QuasiNewton(Newton):
@@ -192,7 +195,7 @@ def _learn(model: Array, moved: Array, fell: Array) -> None:
     """Powell's damped BFGS update, in place: the model now maps `moved` to about `fell`."""
     predicted = model @ moved
     expected, seen = float(moved @ predicted), float(moved @ fell)
-    if expected > 0:
+    if expected > 1e-200:
         if seen < 0.2 * expected:
             trust = 0.8 * expected / (expected - seen)
             fell, seen = trust * fell + (1 - trust) * predicted, 0.2 * expected
