@@ -17,6 +17,7 @@ nav:
   - Learn:
       - tutorial.md
       - model.md
+      - limits.md
       - round.md
       - choosing.md
       - glossary.md

@@ -4,7 +4,8 @@ import numpy as np
 
 from common.game.clearing import CYCLE, TRY_CENTRAL, NoEquilibrium
 from common.game.limits.demand import EXPONENTS
-from common.game.limits.newton import Newton, QuasiNewton, distance
+from common.game.limits.newton import Newton, distance
+from common.game.limits.quasi_newton import QuasiNewton
 from common.game.limits.slopes import Shape
 from common.game.network import Array
 from common.game.search import PriceSearch

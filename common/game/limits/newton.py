@@ -21,7 +21,6 @@ _FIRST_CAUTION, _CAUTION_FACTOR = 0.03, 4.0
 _LENIENT_STEPS = 20
 """At first a step may overshoot. Later each must go downhill, which is slower but sure."""
 _MOST_TRIALS_ON_A_LINE = 50
-_STEPS_BY_CHANNEL = 60
 _WORTHLESS = 1e-20
 """A channel that is still not full at this share of its opening prices is tried for free."""
 
@@ -152,54 +151,6 @@ def _anchors(worth: Array, shares: Array) -> Array:
     fullest = np.where(is_dear, shares, -1).argmax(axis=0), np.arange(worth.shape[1])
     least[fullest] = worth[fullest] / _STRIDE
     return least
-
-
-class QuasiNewton(Newton):
-    """The same from the totals alone, with a Hessian that is estimated from how they moved.
-
-    Only peak powers tie one channel to another. So at first each channel's block is learnt by
-    itself, which takes far fewer rounds than learning the whole matrix.
-    """
-
-    def first_prices(self, guess: Array) -> Array:
-        self._last: tuple[Array, Array, Array] | None = None
-        return super().first_prices(guess)
-
-    def _hessian(self, worth: Array, shares: Array) -> Array:
-        receivers, channels = self._shape
-        sums = worth.reshape(self._shape).sum(axis=0)
-        scale = np.tile(np.where(sums > 0, sums, self._scale), receivers)
-        last, self._last = self._last, (worth, shares, scale)
-        fresh = 0.5 * self._exponent * np.maximum(shares, 0.01) / (worth + 0.1 * scale / receivers)
-        if last is None:
-            self._model: Array = np.diag(fresh)
-            return self._model
-        moved, fell = worth - last[0], last[1] - shares
-        stretch = np.sqrt(np.clip(last[2] / scale, 0.1, 10))
-        model = self._model * np.outer(stretch, stretch)
-        if channels > 1 and self._steps < _STEPS_BY_CHANNEL:
-            for own in (slice(channel, None, channels) for channel in range(channels)):
-                if last[1][own].any():
-                    _learn(model[own, own], moved[own], fell[own])
-                else:
-                    model[own, own] = np.diag(fresh[own])
-        elif last[1].any():
-            _learn(model, moved, fell)
-        else:
-            model = np.diag(fresh)
-        self._model = model
-        return model
-
-
-def _learn(model: Array, moved: Array, fell: Array) -> None:
-    """Powell's damped BFGS update, in place: the model now maps `moved` to about `fell`."""
-    predicted = model @ moved
-    expected, seen = float(moved @ predicted), float(moved @ fell)
-    if expected > 1e-200:
-        if seen < 0.2 * expected:
-            trust = 0.8 * expected / (expected - seen)
-            fell, seen = trust * fell + (1 - trust) * predicted, 0.2 * expected
-        model += np.outer(fell, fell) / seen - np.outer(predicted, predicted) / expected
 
 
 def _nonnegative_minimum(matrix: Array, vector: Array, guess: Array) -> Array:
