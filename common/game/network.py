@@ -61,8 +61,7 @@ class Network:
 
     def charge(self, prices: Array) -> Array:
         """What a watt at the MBS costs each cell on each channel, at a price for each limit."""
-        receivers, channels, _ = self.exposure.shape
-        by_channel = np.broadcast_to(prices.reshape(receivers, -1), (receivers, channels))
+        by_channel = prices.reshape(len(self.exposure), -1)
         charge: Array = (by_channel.T[:, None, :] @ self.exposure.swapaxes(0, 1))[:, 0, :]
         return charge
 

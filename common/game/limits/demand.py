@@ -38,7 +38,7 @@ class Wanted(NamedTuple):
 def respond(network: Network, pricing: str, floor: Array, charge: Array) -> Wanted:
     exponent, gain = EXPONENTS[pricing], network.gain_to_mbs
     charge = np.maximum(charge, LEAST_CHARGE)
-    weight = np.broadcast_to(weights(pricing, network.utility, floor), floor.shape)
+    weight = weights(pricing, network.utility[None], floor)
     bought, slope = _unconstrained(weight, floor, charge, exponent)
     shift, at_peak = np.zeros_like(bought), np.zeros(len(network), bool)
     if network.has_peaks:

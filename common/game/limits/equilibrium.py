@@ -38,7 +38,7 @@ def clearing_plan(
     """The prices that bargaining finds, if each watt at the MBS also bears a `toll`. If there are
     none, it is the last trial that broke no limit."""
     shape, is_dense = Shape.of(network), network.cross_gain is not None
-    opening = opening_prices(pricing, limits, shape, len(network)).ravel()
+    opening = opening_prices(pricing, limits, shape, len(network)).ravel() / shape.receivers
     search = newton_search(pricing, limits, shape, len(network))
     prices, bought = opening if guess is None else guess, np.zeros_like(network.gain_to_mbs)
     safe, is_tolled = None, np.asarray(toll) > 0

@@ -7,6 +7,7 @@ left has the price 0.
 Inside, totals are *shares* of their limits, and each price is its limit's *worth*, price × limit.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,7 @@ from common.game.search import PriceSearch
 
 _STRIDE = 10.0
 """One step changes the worth of a channel by at most this factor."""
+_FAR = 0.1
 _FIRST_CAUTION, _CAUTION_FACTOR = 0.03, 4.0
 _LENIENT_STEPS = 20
 """At first a step may overshoot. Later each must go downhill, which is slower but sure."""
@@ -28,7 +30,8 @@ _WORTHLESS = 1e-20
 def distance(worth: Array, shares: Array) -> float:
     """How far the end is: the excess over each limit, and the unsold share of each priced one."""
     unsold = np.minimum(1 - shares, 10 * len(worth) * worth / (worth.sum() or 1.0))
-    return float(np.linalg.norm(np.where(shares > 1, np.log(np.maximum(shares, 1)), unsold)))
+    gaps = np.maximum(np.log(np.maximum(shares, 1)), unsold)
+    return math.sqrt(gaps @ gaps)
 
 
 @dataclass
@@ -99,7 +102,7 @@ class Newton(PriceSearch):
             self._caution *= _CAUTION_FACTOR if line.trials else 1 / _CAUTION_FACTOR
             self._caution = min(max(self._caution, 1e-12), 1.0)
         self._least = min(self._least, gap)
-        step = self._following(worth, shares, hessian) - worth
+        step = self._following(worth, shares, hessian, gap) - worth
         slope = float((1 - shares) @ step)
         self._line = _Line(worth, step, slope, slope)
         return np.asarray(np.maximum(worth + step, 0) / self.limit)
@@ -118,11 +121,14 @@ class Newton(PriceSearch):
         is_short = line.high < np.inf and slope < 0.8 * line.slope
         return slope <= 0 and not is_short
 
-    def _following(self, worth: Array, shares: Array, hessian: Array) -> Array:
+    def _following(self, worth: Array, shares: Array, hessian: Array, gap: float) -> Array:
         """The minimum of the damped quadratic model, over prices of at least 0."""
         by_channel, used = worth.reshape(self._shape), shares.reshape(self._shape)
         sums = by_channel.sum(axis=0)
         self._scale = np.where(sums > 0, sums, self._scale)
+        if 0 < (fullest := float(shares.max())) < _FAR and not self.is_bounded:
+            # From this far the slopes tell little, so all the prices just fall together.
+            return worth * max(fullest ** (0.6 / self._exponent), 1 / _STRIDE)
         # A total is near a power of its channel's prices, so a tangent's step is stretched to fit.
         mean = np.where(sums > 0, (by_channel * used).sum(axis=0) / self._scale, 1).clip(0.02, 50)
         stretched = ((used - 1) * (mean if self._exponent == 1 else mean * (mean + 1) / 2)).ravel()
@@ -130,7 +136,7 @@ class Newton(PriceSearch):
         least = (_anchors(by_channel, used) * stays_priced).ravel()
         size = (by_channel + 0.3 * self._scale / len(by_channel)).ravel()
         resistance = np.clip(shares, 0.01, 1) / size
-        caution, excess = self._caution * min(distance(worth, shares), 1.0), stretched
+        caution, excess = self._caution * min(gap, 1.0), stretched
         for _ in range(40):
             damping = np.maximum(caution * resistance, 1e-13 * hessian.diagonal() + 1e-300)
             model = hessian + np.diag(damping)
@@ -141,8 +147,12 @@ class Newton(PriceSearch):
                 caution = caution * _CAUTION_FACTOR or 1e-12
             else:
                 break
-        is_silent = np.tile(~used.any(axis=0), len(used))
-        return np.where(is_silent & (not self.is_bounded), least, following)
+        is_heard = used.any(axis=0) | self.is_bounded
+        return (
+            following
+            if is_heard.all()
+            else np.where(np.tile(is_heard, len(used)), following, least)
+        )
 
 
 def _anchors(worth: Array, shares: Array) -> Array:

@@ -15,7 +15,7 @@ from common.game.network import Array, Network
 def slopes_of(network: Network, wanted: Wanted) -> Array:
     """K × K, summed over the cells: the Hessian of the dual problem."""
     moving = np.flatnonzero(wanted.slope.any(axis=0))
-    exposure = network.exposure[:, :, moving]
+    exposure = network.exposure.take(moving, axis=2)
     by_channel = exposure.swapaxes(0, 1)
     blocks = (by_channel * wanted.slope[:, None, moving]) @ by_channel.swapaxes(1, 2)
     slopes = blocks.sum(axis=0) if network.limits_band else _interleaved(blocks)
