@@ -117,15 +117,9 @@ class RunResult(Result):
         messages: How many messages the bargaining took on the backhaul.
         bytes: Their size on the stream, with ZeroMQ's framing.
         repairs: How many messages were sent again, because of a loss or a delay.
-        unanswered: How many of the MBS's requests got no answer. None if the MBS died.
-        wire: What the MBS's backhaul connections carried in both directions, from the first price
-            to the last answer: `packets`, `ip_bytes`, `retransmissions` and `round_trip_seconds`.
-            `all_ends_counted` is False if some HBS's retransmissions are missing. It is None where
-            the system cannot tell, as in process or off Linux.
         startup_seconds: The time until all the nodes had joined.
         bargaining_seconds: The time from the first request to the last answer.
         round_seconds: The time of the median round.
-        air_seconds: The part of `bargaining_seconds` in which the cells waited for the oracle.
         lost_cells: The names of the cells that were missing at the end.
         processes: How many HBS processes there were.
         batched: Whether some process served several cells, which then shared its messages.
@@ -138,6 +132,12 @@ class RunResult(Result):
         blocks: A row for each fading block, with the columns of `blocks.csv`. Empty with no fading.
         faults: Each loss or return of cells, with its `round`, `what` and `cells`.
         record: The folder of the run record, or None if none was asked for.
+        unanswered: How many of the MBS's requests got no answer. None if the MBS died.
+        wire: What the MBS's backhaul connections carried in both directions, from the first price
+            to the last answer: `packets`, `ip_bytes`, `retransmissions` and `round_trip_seconds`.
+            `all_ends_counted` is False if some HBS's retransmissions are missing. It is None where
+            the system cannot tell, as in process or off Linux.
+        air_seconds: The part of `bargaining_seconds` in which the cells waited for the oracle.
 
     Examples:
         >>> import femtobed
