@@ -45,6 +45,9 @@ class Clearing:
         self.prices = self._proposed
         """Those to try next."""
 
+    def is_met_by(self, totals: Array) -> bool:
+        return bool((totals <= self._high).all() and not self.prices[totals < self._low].any())
+
     def observe(
         self, totals: Array, slopes: Array | None, is_bounded: bool, settled: bool = True
     ) -> bool:
@@ -52,8 +55,7 @@ class Clearing:
         if not settled:
             self._sidestep()
             return False
-        has_room = totals < self._low
-        if (totals <= self._high).all() and not self.prices[has_room].any():
+        if self.is_met_by(totals):
             return True
         self._last_settled, search = self.prices, self._search
         if isinstance(search, Newton):
@@ -65,7 +67,7 @@ class Clearing:
         if not isinstance(search, Newton):  # A search that only multiplies never reaches 0.
             worth = self.prices * self._high
             negligible = _NEGLIGIBLE_WORTH * max(worth.sum(), 1e-3 * self._first_worth)
-            self.prices = np.where(has_room & (worth < negligible), 0.0, self.prices)
+            self.prices = np.where((totals < self._low) & (worth < negligible), 0.0, self.prices)
         return False
 
     def _sidestep(self) -> None:

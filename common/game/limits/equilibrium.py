@@ -56,9 +56,10 @@ def clearing_plan(
                 prices = clearing.prices
                 wanted, settled = settle(network, pricing, network.charge(prices) + toll, bought)
                 bought, totals = wanted.bought, network.totals(wanted.bought)
-                is_bounded = bool((wanted.at_peak | is_tolled).all())
-                if clearing.observe(totals, slopes_of(network, wanted), is_bounded, settled):
+                if settled and clearing.is_met_by(totals):
                     return plan(prices, bought)
+                is_bounded = bool((wanted.at_peak | is_tolled).all())
+                clearing.observe(totals, slopes_of(network, wanted), is_bounded, settled)
                 if settled and (totals <= high).all():
                     safe = prices, bought
         except NoEquilibrium as error:

@@ -83,6 +83,7 @@ class Newton(PriceSearch):
         self._exponent, self._shape = exponent, opening.shape
         self._scale = (opening * limit.reshape(opening.shape)).sum(axis=0)
         """The latest worth of each channel that was not 0."""
+        self._products = np.outer(limit, limit)
         self._worthless = _WORTHLESS * self._scale
 
     def first_prices(self, guess: Array) -> Array:
@@ -109,8 +110,8 @@ class Newton(PriceSearch):
 
     def _hessian(self, worth: Array, shares: Array) -> Array:
         assert self.slopes is not None
-        hessian: Array = self.slopes / np.outer(self.limit, self.limit)
-        np.fill_diagonal(hessian, np.maximum(hessian.diagonal(), 0.0))
+        hessian: Array = self.slopes / self._products
+        hessian.flat[:: len(worth) + 1] = np.maximum(hessian.diagonal(), 0.0)
         return hessian
 
     def _accepts(self, line: _Line, slope: float, gap: float) -> bool:
@@ -166,7 +167,7 @@ def _anchors(worth: Array, shares: Array) -> Array:
 def _nonnegative_minimum(matrix: Array, vector: Array, guess: Array) -> Array:
     """The x ≥ 0 that minimises x·matrix·x/2 − vector·x, by Júdice and Pires's block pivoting."""
     scale = 1 / np.sqrt(matrix.diagonal())
-    matrix, vector = matrix * np.outer(scale, scale), vector * scale
+    matrix, vector = matrix * scale * scale[:, None], vector * scale
     free: NDArray[np.bool_] = guess > 0
     fewest, patience, rounding = len(free) + 1, 3, 1e-15 * np.abs(vector).max()
     for _ in range(20 * len(free) + 20):

@@ -14,13 +14,11 @@ from common.game.network import Array, Network
 
 def slopes_of(network: Network, wanted: Wanted) -> Array:
     """K × K, summed over the cells: the Hessian of the dual problem."""
-    moving = np.flatnonzero(wanted.slope.any(axis=0))
-    exposure = network.exposure.take(moving, axis=2)
-    by_channel = exposure.swapaxes(0, 1)
-    blocks = (by_channel * wanted.slope[:, None, moving]) @ by_channel.swapaxes(1, 2)
-    slopes = blocks.sum(axis=0) if network.limits_band else _interleaved(blocks)
+    scaled = network.exposure.swapaxes(0, 1) * np.sqrt(wanted.slope)[:, None, :]
+    blocks = scaled @ scaled.swapaxes(1, 2)
+    slopes = blocks.sum(axis=0) if network.limits_band or len(blocks) == 1 else _interleaved(blocks)
     if wanted.shift.any():
-        shifts = exposure * wanted.shift[:, moving]
+        shifts = network.exposure * wanted.shift
         shifts = shifts.sum(axis=1) if network.limits_band else shifts.reshape(len(slopes), -1)
         slopes -= shifts @ shifts.T
     return np.asarray(slopes)
