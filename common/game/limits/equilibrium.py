@@ -11,7 +11,7 @@ from common.game.limits.slopes import Shape, slopes_of
 from common.game.network import Array, Network
 from common.game.pricing import Plan, marginal_prices
 
-_TOLERANCES = 1e-10, 1e-7
+_TOLERANCES = 5e-10, 1e-7
 """The second is for totals that rounding keeps from the first."""
 _MOST_STEPS, _MOST_HALVINGS, _LEAST_GAIN = 300, 12, 1e-10
 _MOST_SILENCED = 8

@@ -18,7 +18,7 @@ from common.game.search import PriceSearch
 
 _STRIDE = 10.0
 """One step changes the worth of a channel by at most this factor."""
-_FAR = 0.1
+_FAR, _NEAR = 0.1, 0.5
 _FIRST_CAUTION, _CAUTION_FACTOR = 0.03, 4.0
 _LENIENT_STEPS = 20
 """At first a step may overshoot. Later each must go downhill, which is slower but sure."""
@@ -103,7 +103,9 @@ class Newton(PriceSearch):
             self._caution *= _CAUTION_FACTOR if line.trials else 1 / _CAUTION_FACTOR
             self._caution = min(max(self._caution, 1e-12), 1.0)
         self._least = min(self._least, gap)
-        step = self._following(worth, shares, hessian, gap) - worth
+        step = self._plain_step(worth, shares, hessian, gap) if gap < _NEAR else None
+        if step is None:
+            step = self._following(worth, shares, hessian, gap) - worth
         slope = float((1 - shares) @ step)
         self._line = _Line(worth, step, slope, slope)
         return np.asarray(np.maximum(worth + step, 0) / self.limit)
@@ -121,6 +123,15 @@ class Newton(PriceSearch):
             return slope < -line.slope
         is_short = line.high < np.inf and slope < 0.8 * line.slope
         return slope <= 0 and not is_short
+
+    def _plain_step(self, worth: Array, shares: Array, hessian: Array, gap: float) -> Array | None:
+        """The damped Newton step, if every limit has a price and none would come near 0. That is
+        the usual end of a search, and needs none of the care in `_following`."""
+        if not worth.all() or not shares.all():
+            return None
+        damping = np.maximum(self._caution * gap / (4 * worth), 1e-13 * hessian.diagonal() + 1e-300)
+        step: Array = np.linalg.solve(hessian + np.diag(damping), shares - 1)
+        return step if (abs(step) < worth / 2).all() else None
 
     def _following(self, worth: Array, shares: Array, hessian: Array, gap: float) -> Array:
         """The minimum of the damped quadratic model, over prices of at least 0."""
