@@ -34,6 +34,7 @@ __version__: str = _import_own("common.protocol.version").__version__
 if TYPE_CHECKING:
     from common.errors import ClusterError, InputError
     from common.game.search import PriceSearch
+    from femtobed.api.baseline import Baseline
     from femtobed.api.generate import generate
     from femtobed.api.run import run
     from femtobed.api.solve import solve
@@ -48,6 +49,7 @@ if TYPE_CHECKING:
     from hbs_node.response import Cell, Response
 
 _HOMES = {
+    "Baseline": "femtobed.api.baseline",
     "Cell": "hbs_node.response",
     "ClusterError": "common.errors",
     "InputError": "common.errors",
@@ -69,6 +71,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "Baseline",
     "Cell",
     "ClusterError",
     "InputError",

@@ -12,12 +12,14 @@ from common.game.network import Array, Network
 
 COMPENSATION = 0.8
 """The α of fractional power control: the part of its path loss that a user makes up for."""
+_TIE = 1e-12
+"""Shares this close are equal, so that rounding does not decide a tie between whole decibels."""
 
 
 def baseline_powers(name: str, network: Network, limits: float | Array) -> Array:
     """The powers in watts, in the shape of `network.gain_to_mbs`.
 
-    `limits` is Q, or several limits in the order of `Network.totals`. `iap` and `full-power` need a
+    `limits` is Q, or several limits in the order of `Network.totals`. `full-power` needs a
     finite peak for every cell.
     """
     cells = len(network)
@@ -39,6 +41,9 @@ def baseline_powers(name: str, network: Network, limits: float | Array) -> Array
 
 def _iap(load: Array, peak: Array, direct: Array) -> Array:
     """The Iterative Allocation Process of CBRS. A cell gets the least that any limit grants it."""
+    # A cell with no peak starts at a whole number of dBm, too high for any limit that hears it.
+    too_high = 10 ** (np.ceil(-10 * np.log10(load[load > 0].min())) / 10)
+    peak = np.where(np.isfinite(peak), peak, too_high)
     cuts_db = np.max([_iap_cuts_db(at_peak) for at_peak in (load * peak).sum(axis=1)], axis=0)
     powers: Array = peak * 10 ** (-cuts_db / 10)
     return powers
@@ -50,7 +55,7 @@ def _iap_cuts_db(at_peak: Array) -> Array:
     left, cut_db = 1.0, 0
     while len(waiting):
         shares = at_peak[waiting] * 10 ** (-cut_db / 10)
-        fits = shares < left / len(waiting)
+        fits = shares < left / len(waiting) * (1 - _TIE)
         if fits.any():
             cuts_db[waiting[fits]] = cut_db
             left -= shares[fits].sum()

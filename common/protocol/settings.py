@@ -16,6 +16,7 @@ SEARCHES = ("secant", "bisection", "subgradient", "central", "newton", "quasi-ne
 FEEDBACKS = ("reported", "measured", "quoted")
 OBJECTIVES = ("revenue", "clearing")
 ASSUMPTIONS = ("coupled", "ideal", "worst")
+BASELINES = ("iap", "equal-share", "fractional", "full-power")
 
 DEFAULT_TOLERANCE = 1e-6
 DEFAULT_LEASE = 3.0

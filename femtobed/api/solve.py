@@ -12,6 +12,7 @@ from common.protocol.settings import (
     assumed_interference,
     choose_objective,
 )
+from femtobed.api.baseline import check_no_pricing, solve_baseline
 from femtobed.api.compatibility import check_objective
 from femtobed.results.assessment import assess
 from femtobed.results.optimum import compare_with_optimum, is_within_limits
@@ -29,6 +30,7 @@ def solve(
     assume: str = Settings.assume,
     limit: float | None = None,
     objective: str | None = None,
+    baseline: str | type | None = None,
 ) -> Result:
     """Compute the Stackelberg equilibrium directly, with no processes.
 
@@ -43,6 +45,9 @@ def solve(
         limit: An interference limit Q in watts, in place of the scenario's.
         objective: What a uniform price is for: `revenue`, the default, or `clearing`, which makes
             the total interference meet the limit. With several limits, uniform prices always clear.
+        baseline: A rule that sets the powers with no prices: `iap`, `equal-share`, `fractional`,
+            `full-power`, or a `Baseline` of your own, as a class or as `FILE.py:Class`. Of the
+            other options, only `limit` goes with it.
 
     Returns:
         The prices and powers, and what they bring on the real channel.
@@ -56,6 +61,9 @@ def solve(
         >>> result.status, result.powers.shape, round(result.interference, 6)
         ('converged', (3,), 5.0)
     """
+    if baseline is not None:
+        check_no_pricing(pricing=pricing, assume=assume, objective=objective)
+        return solve_baseline(resolve(scenario, limit), baseline)
     OPTIONS["pricing"].checked(pricing)
     scenario, assumed = apply_assumption(resolve(scenario, limit), assume)
     game = game_of(scenario)

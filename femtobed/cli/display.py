@@ -98,6 +98,8 @@ def _print_cells(result: Result, physical: bool) -> None:
     print_table(list(columns), zip(*columns.values(), strict=True))
     if len(result.cells) > _MOST_ROWS:
         click.echo(f"... and {len(result.cells) - _MOST_ROWS:,} more, which --json lists")
+    if result.baseline:
+        return
     if result.limits:
         click.echo(PRICE_NOTE)
     if physical:
@@ -129,6 +131,8 @@ def _print_limits(result: Result, physical: bool) -> None:
     if not result.limits:
         return
     columns = limit_columns(result.limits, physical, _MOST_ROWS)
+    if result.baseline:
+        del columns["Price (per W)"]
     click.echo()
     print_table(list(columns), zip(*columns.values(), strict=True), 1 + ("Channel" in columns))
     if (more := len(result.limits) - _MOST_ROWS) > 0:
@@ -142,7 +146,11 @@ def _facts(result: Result, physical: bool) -> Iterator[tuple[str, str]]:
         if result.status == "slack"
         else ""
     )
-    yield "Status", f"{result.status}{slack}, {on:,} of {len(result.cells):,} cells transmit"
+    transmit = f"{on:,} of {len(result.cells):,} cells transmit"
+    if result.baseline:
+        yield "Baseline", f"{result.baseline}, {transmit}"
+    else:
+        yield "Status", f"{result.status}{slack}, {transmit}"
     if result.limits:
         yield "Limits", limits_summary(result.limits)
     else:
@@ -150,14 +158,11 @@ def _facts(result: Result, physical: bool) -> Iterator[tuple[str, str]]:
         yield "Interference", f"{total} at the MBS, limit {power(limit, physical)}"
     if isinstance(result, RunResult):
         yield "Highest slot", highest_slot(vars(result))
-    optimum, revenue = result.optimal_revenue, f"{result.revenue:.6g}"
-    differs = optimum is not None and not math.isclose(optimum, result.revenue, rel_tol=1e-3)
-    yield "Revenue", f"{revenue}, where the optimum is {optimum:.6g}" if differs else revenue
-    if bounds := result.revenue_bounds:
-        heard = power(bounds["cross_interference_bound"], physical)
-        ideal, worst = f"{bounds['ideal']:.6g}", f"{bounds['worst']:.6g}"
-        yield "", f"{ideal} with no cross interference; {worst} if every HBS heard {heard}"
+    if not result.baseline:
+        yield from _revenue_facts(result, physical)
     yield "Sum rate", rate(result.sum_rate, physical)
+    if not math.isnan(fairness := result.fairness):
+        yield "Fairness", f"{fairness:.3f} (Jain's index of the rates)"
     if result.spectral_radius is not None:
         radius = result.spectral_radius
         unique = " (below 1, so the cells settle in one way only)" * (radius < 1)
@@ -168,6 +173,16 @@ def _facts(result: Result, physical: bool) -> Iterator[tuple[str, str]]:
         )
     if isinstance(result, RunResult):
         yield from _run_facts(result)
+
+
+def _revenue_facts(result: Result, physical: bool) -> Iterator[tuple[str, str]]:
+    optimum, revenue = result.optimal_revenue, f"{result.revenue:.6g}"
+    differs = optimum is not None and not math.isclose(optimum, result.revenue, rel_tol=1e-3)
+    yield "Revenue", f"{revenue}, where the optimum is {optimum:.6g}" if differs else revenue
+    if bounds := result.revenue_bounds:
+        heard = power(bounds["cross_interference_bound"], physical)
+        ideal, worst = f"{bounds['ideal']:.6g}", f"{bounds['worst']:.6g}"
+        yield "", f"{ideal} with no cross interference; {worst} if every HBS heard {heard}"
 
 
 def _run_facts(result: RunResult) -> Iterator[tuple[str, str]]:

@@ -1,11 +1,13 @@
 """`femtobed run` and `femtobed solve`."""
 
+import sys
+from contextlib import redirect_stdout
 from typing import Any
 
 import click
 
 import femtobed
-from femtobed.cli.options import RUN_OPTIONS, limit_in_watts, options
+from femtobed.cli.options import RUN_OPTIONS, baseline_option, limit_in_watts, options
 
 
 @click.command()
@@ -44,6 +46,7 @@ def run_and_print(
 @click.command()
 @click.argument("scenario", required=False)
 @options("pricing", "objective", "assume", "limit", "limit_dbm", "json")
+@baseline_option
 def solve(
     scenario: str | None, limit: float | None, limit_dbm: float | None, json: bool, **settings: Any
 ) -> None:
@@ -54,14 +57,12 @@ def solve(
     \b
     Example:
       femtobed solve --pricing nonuniform --limit 0.2
+      femtobed solve --baseline equal-share
     """
     from femtobed.api.solve import resolve
     from femtobed.cli.display import print_result_and_exit
 
     network = resolve(scenario, limit_in_watts(limit, limit_dbm))
-    print_result_and_exit(
-        femtobed.solve(network, **settings),
-        json,
-        network.show_dbm or limit_dbm is not None,
-        network.channels,
-    )
+    with redirect_stdout(sys.stderr):  # What a user's baseline prints must not spoil the JSON.
+        result = femtobed.solve(network, **settings)
+    print_result_and_exit(result, json, network.show_dbm or limit_dbm is not None, network.channels)

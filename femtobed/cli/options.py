@@ -7,7 +7,7 @@ import click
 
 from common.errors import InputError
 from common.protocol.option import OWN_CLASS, Option
-from common.protocol.settings import OPTIONS
+from common.protocol.settings import BASELINES, OPTIONS
 
 _T = TypeVar("_T")
 _F = TypeVar("_F", bound=Callable[..., Any])
@@ -39,6 +39,12 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 }
 
 RUN_OPTIONS = tuple(_OPTIONS)
+
+baseline_option = click.option(
+    "--baseline",
+    metavar=f"[{'|'.join((*BASELINES, OWN_CLASS))}]",
+    help="Set the powers by this rule, with no prices.",
+)
 
 
 def options_in(command: str) -> list[str]:

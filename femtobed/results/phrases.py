@@ -65,7 +65,7 @@ def cell_columns(result: Mapping[str, Any], physical: bool, most_rows: int) -> d
         result[key][:most_rows] for key in ("cells", "prices", "powers", "rates", "utilities")
     )
     lost, (unit, per_nat) = set(result.get("lost_cells", ())), rate_unit(physical)
-    return {
+    columns = {
         "Price (per W)": [f"{x:.6g}" for x in prices],
         f"Power ({'dBm' if physical else 'W'})": [
             "lost" if name in lost else level(watts, physical)
@@ -74,6 +74,9 @@ def cell_columns(result: Mapping[str, Any], physical: bool, most_rows: int) -> d
         f"Rate ({unit})": [f"{x * per_nat:.4f}" for x in rates],
         "Utility": [f"{x:.4f}" for x in utilities],
     }
+    if result.get("baseline"):
+        del columns["Price (per W)"], columns["Utility"]
+    return columns
 
 
 def against_limit(ratio: float, tolerance: float = DEFAULT_TOLERANCE) -> str:

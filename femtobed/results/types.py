@@ -20,9 +20,12 @@ class Result:
 
     Attributes:
         status: `converged`; `slack`, an equilibrium that leaves part of the limit unsold;
-            `not_converged`; or `failed`.
+            `not_converged`; or `failed`. A baseline's is always `converged`.
         reason: Why there is no equilibrium, or None if there is one.
-        pricing: `uniform` or `nonuniform`.
+        pricing: `uniform` or `nonuniform`. None for a baseline.
+        baseline: The name of the rule or class that set the powers with no prices, or None. With
+            one, `prices`, `revenue`, `utilities` and each limit's `price` are NaN, and
+            `optimal_revenue`, `spectral_radius`, `residual` and `revenue_bounds` are None.
         objective: What a uniform price was for, `revenue` or `clearing`. Otherwise None.
         cells: The N names.
         prices: What each cell pays for a watt of interference at the MBS, shape (N,). It is
@@ -62,7 +65,8 @@ class Result:
 
     status: str
     reason: str | None
-    pricing: str
+    pricing: str | None
+    baseline: str | None = None
     objective: str | None = None
     cells: tuple[str, ...]
     prices: Array
@@ -83,24 +87,38 @@ class Result:
     _network: Network = field(repr=False)
 
     @property
+    def fairness(self) -> float:
+        """Jain's index of the rates, (Σr)²/(N·Σr²).
+
+        It is 1 if all are equal, 1/N if one cell has everything, and NaN if all are silent.
+        """
+        if not (highest := self.rates.max()) > 0:
+            return math.nan
+        shares = self.rates / highest  # The squares of tiny rates would underflow.
+        return min(float(shares.sum() ** 2 / (len(shares) * (shares @ shares))), 1.0)
+
+    @property
     def admission_thresholds(self) -> Array:
         """The limit above which each cell transmits, in watts, shape (N,).
 
-        It takes no account of cross interference or peak powers. With several limits it is NaN.
+        It takes no account of cross interference or peak powers. With several limits, or for a
+        baseline, it is NaN.
         """
-        if self._network.has_several_limits:
+        if self._network.has_several_limits or self.pricing is None:
             return np.full(len(self.cells), np.nan)
         return admission_thresholds(self._network, self.pricing)
 
     def to_dict(self) -> dict[str, Any]:
         """The result as strict JSON can hold it: infinity and NaN become None."""
         names = [f.name for f in fields(self) if not f.name.startswith("_")]
-        return {name: jsonable(getattr(self, name)) for name in (*names, "admission_thresholds")}
+        names += ["fairness", "admission_thresholds"]
+        return {name: jsonable(getattr(self, name)) for name in names}
 
     def __repr__(self) -> str:
+        last = f"baseline {self.baseline}" if self.baseline else f"revenue {self.revenue:.6g}"
         return (
             f"<{type(self).__name__}: {self.status}, {len(self.cells)} cells, "
-            f"interference {self.interference:.6g} W, revenue {self.revenue:.6g}>"
+            f"interference {self.interference:.6g} W, {last}>"
         )
 
 
