@@ -18,6 +18,7 @@ nav:
       - tutorial.md
       - model.md
       - limits.md
+      - cross-prices.md
       - round.md
       - choosing.md
       - glossary.md

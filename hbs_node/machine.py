@@ -40,6 +40,7 @@ from hbs_node.answers import Answers, Procedure
 from hbs_node.cells import Cells
 from hbs_node.channels import ChannelCells
 from hbs_node.response import Responses
+from hbs_node.tolled import TolledCells, TolledChannelCells
 
 _FIRST_NOTICE_SECONDS = 1.0
 _LONGEST_OUTAGE_SECONDS = 600.0
@@ -76,6 +77,7 @@ class Hbs(Machine):
         self._names, self._link, self._run, self._patience = names, link, run, patience
         self._outage = max(patience, _LONGEST_OUTAGE_SECONDS) if run else patience
         self._features = _FEATURES | Feature.LIMITS if own.has_several_limits else _FEATURES
+        self._features |= Feature(0) if response else Feature.CROSS
         self._channels = own.gain_to_mbs.size // len(names)
         kind = ChannelCells if own.has_several_limits else Cells
         self.cells = kind(own, Responses(response, names) if response else None)
@@ -173,7 +175,7 @@ class Hbs(Machine):
             case Welcome():
                 self._mbs.welcome(message.serial, message.lease, now)
                 self._run, self.lease = envelope.run, message.lease
-                self._answers.agree(message, Feature.from_round(envelope.round))
+                self._agree(message, Feature.from_round(envelope.round) & self._features)
                 if message.oracle and self._oracle is None:
                     self._oracle = Lease(self._names, message.lease)
                 return []
@@ -184,6 +186,13 @@ class Hbs(Machine):
             case Stop(status):
                 return self._stop(status, now)
         raise Dropped("stale")
+
+    def _agree(self, terms: Welcome, features: Feature) -> None:
+        if Feature.CROSS in features and not self.cells.sends_tones:
+            own = self.cells.own
+            self.cells = (TolledChannelCells if own.has_several_limits else TolledCells)(own)
+            self._answers = Answers(self.cells)
+        self._answers.agree(terms, features)
 
     def _lapse(self, now: float) -> Output:
         was_held = self._mbs.held
@@ -308,7 +317,7 @@ class Hbs(Machine):
         asked = self._asked
         if round_ != self.round or type(asked) is not Transmit or heard[:2] != asked[:2]:
             raise Dropped("stale")
-        interference = unpack_per_cell(heard.interference, len(self._names) * self._channels)
+        interference = unpack_per_cell(heard.interference, len(asked.powers) // 8)
         return self._advance((interference, heard.flags))
 
     def _from_oracle(self, envelope: Envelope, now: float) -> Output:

@@ -42,6 +42,10 @@ from mbs_node.rounds import Rounds
 
 _CHECKS_PER_LEASE = 10
 _NOTICE_INTERVAL = 2.0
+_SENDS_NO_TONE = (
+    "this run has cross prices, and that HBS sends no tone. Start it with femtobed 0.2 or later, "
+    "and no --response"
+)
 
 
 class Stage(Enum):
@@ -148,6 +152,8 @@ class Mbs(Machine):
         if self._stage is Stage.STOPPING:
             return [self._to(link, Stop(self._status))]
         try:
+            if self._rounds.offers.has_tolls and Feature.CROSS not in features:
+                raise Refusal(_SENDS_NO_TONE)
             self._members.hello(link, hello, features, now)
         except Refusal as refusal:
             return [Notice(f"Refused an HBS: {refusal}."), self._to(link, Refuse(str(refusal)))]
@@ -162,6 +168,7 @@ class Mbs(Machine):
             self._market.dense,
         )
         used = features & Feature.ROUGH if offers.settles_roughly else Feature(0)
+        used |= Feature.CROSS if offers.has_tolls else Feature(0)
         header = used.as_round() if used else self.round
         if self._stage is Stage.JOINING:
             self._welcomed[link] = hello.serial, now

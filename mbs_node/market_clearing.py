@@ -4,6 +4,7 @@ import math
 from itertools import count
 
 from common.game.clearing import CYCLE, TRY_CENTRAL, Clearing, NoEquilibrium
+from common.game.cross.search import LocalSecant
 from common.game.followers import MAX_SLOTS
 from common.game.pricing import largest_entry
 from common.game.search import PriceSearch, Secant
@@ -69,9 +70,11 @@ class MarketClearing:
             # A quote is a firm answer even while the powers behind it are still moving.
             firm = total.settled or offers.quoted
             still_holds = firm and attempt == 0 and offers.meets_limit(total)
+            if firm and price <= offers.free_price and total.interference < offers.low:
+                break
             if still_holds or clearing.observe(price, total.interference, firm, offers.doubt):
                 return "converged", (yield from self._raise_while_pinned(price, total))
-            offered, price = price, clearing.price
+            offered, price = price, max(clearing.price, offers.free_price)
             tried_the_peak, is_peak_price = is_peak_price, False
             if clearing.has_overshot or not firm:
                 continue
@@ -95,7 +98,7 @@ class MarketClearing:
         searches and a user's own are left to do as they would."""
         offers = self._offers
         entry = largest_entry(offers.settings.pricing, offered, wanted)
-        if type(self._search) is not Secant or entry <= self._room:
+        if type(self._search) not in (Secant, LocalSecant) or entry <= self._room:
             return wanted
         return max(wanted, (yield from self._reserve_price(total)))
 

@@ -11,9 +11,12 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 import numpy as np
 
 from common.game.clearing import NoEquilibrium
+from common.game.cross.search import free_price
+from common.game.cross.tolls import precision_for
 from common.game.followers import rough_precision
 from common.game.limits.slopes import Shape
 from common.game.network import Array
+from common.game.pricing import opening_price
 from common.protocol.events import BlockEnded
 from common.protocol.machine import Job
 from common.protocol.settings import Settings
@@ -72,7 +75,13 @@ class Offers:
         self.low = limit * (1 - self.tolerance)
         self.aim = limit * (1 - self.tolerance / 5) if self.quoted else limit
         self.high = limit * (1 - _ROUNDING_MARGIN if self.quoted else 1 + self.tolerance)
+        self.has_tolls = settings.cross_prices and market.dense
+        opening = opening_price(settings.pricing, limit, len(market.cells))
+        self.free_price = free_price(settings.pricing, opening) if self.has_tolls else 0.0
+        """Under cross prices the total can stay below the limit at any price. This is the last."""
         self.precision = self.tolerance / 1000
+        if self.has_tolls:
+            self.precision = precision_for(self.tolerance, market.shape is not None)
         """A cell has settled within this share of its best response."""
         is_secant = settings.search == "secant" and settings.objective_in_effect != "revenue"
         self.settles_roughly = market.dense and is_secant and not self.quoted
@@ -95,7 +104,7 @@ class Offers:
         """Go on with other links, all of which know these features."""
         self.features, self._answered_price = features, None
         # Until these links have shared a slot, their quotes rest on what others transmitted.
-        self._heard_each_other = not self.market.dense
+        self._commits_to_hear = self.market.dense + self.has_tolls
 
     def meets_limit(self, total: Total) -> bool:
         return self.low <= total.interference <= self.high
@@ -105,7 +114,8 @@ class Offers:
         self.price = float(price)
         total: Total = yield Price(self.price, self.block)
         rough = rough_precision(self._answered_price, self.price) if self.settles_roughly else 0.0
-        self.doubt = rough if rough > self.tolerance / 10 else 0.0
+        finest = 10 * self.precision if self.has_tolls else self.tolerance / 10
+        self.doubt = rough if rough > finest else 0.0
         self.latest, self._answered_price = total, self.price
         return total
 
@@ -126,8 +136,8 @@ class Offers:
         if not were_silent:
             yield Commit(rise=False)
         yield Commit(rise=True)
-        heard_each_other, self._heard_each_other = self._heard_each_other, True
-        return quotes.settled and heard_each_other
+        self._commits_to_hear -= 1
+        return quotes.settled and self._commits_to_hear < 0
 
     def check_rounds(self) -> None:
         """Give up if the block has had all its rounds."""

@@ -3,6 +3,7 @@
 from math import inf
 
 from common.game.clearing import NoEquilibrium
+from common.game.cross.search import LocalSecant
 from common.game.pricing import opening_price
 from common.game.search import PriceSearch, Secant
 from common.protocol.plugins import load_class
@@ -63,11 +64,15 @@ class Bisection(PriceSearch):
         return price * stride if self._dear == inf else price / stride
 
 
-def cold_search(settings: Settings, limit: float, cells: int) -> tuple[PriceSearch, float]:
-    """A search that knows nothing yet, and its first guess."""
+def cold_search(
+    settings: Settings, limit: float, cells: int, drifts: bool = False
+) -> tuple[PriceSearch, float]:
+    """A search that knows nothing yet, and its first guess. Under cross prices a total `drifts`."""
     search: PriceSearch
     guess = opening_price(settings.pricing, limit, cells)
     match settings.search:
+        case "secant" if drifts:
+            search = LocalSecant(limit, settings.pricing)
         case "secant" | "central":
             search = Secant(limit)
         case "bisection":

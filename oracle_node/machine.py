@@ -6,6 +6,7 @@ from math import inf
 import numpy as np
 
 from common.errors import listing
+from common.game.cross.tolls import heard_tones
 from common.game.followers import MAX_SLOTS
 from common.game.network import Array, Indices
 from common.game.per_cell import PerCell, per_cell
@@ -62,6 +63,7 @@ class Oracle(Machine):
         self._run, self._patience = run, patience
         self._limits_band, self._by_channel = limits_band, channel.gain_to_mbs.shape[:-1]
         """The shape of one cell's powers."""
+        self._channels = channel.gain_to_mbs.size // len(names)
         self._mbs: int | None = None
         self._mbs_left, self._heard_mbs = False, inf
         self._links: dict[int, Indices] = {}
@@ -74,6 +76,7 @@ class Oracle(Machine):
         """The round, phase and slot that is open."""
         self._closed = False
         self._powers: dict[int, PerCell] = {}
+        self._tones: dict[int, PerCell] = {}
         self._flags = BOTH
         self._unrecorded: list[tuple[float, float]] = []
         self._unrecorded_totals: list[list[float]] = []
@@ -169,8 +172,16 @@ class Oracle(Machine):
 
     def _transmit(self, link: int, round_: int, transmit: Transmit, now: float) -> Output:
         cells = len(self._links[link])
-        if self._by_channel:
-            powers = unpack_floats(transmit.powers, cells * self._by_channel[0]).reshape(cells, -1)
+        tones = None
+        if (
+            len(transmit.powers) == 16 * self._channels * cells
+            and self._channel.cross_gain is not None
+        ):
+            table = unpack_floats(transmit.powers, 2 * self._channels * cells)
+            powers, tones = table.reshape(cells, 2, *self._by_channel).swapaxes(0, 1)
+            powers, tones = (powers[0], tones[0]) if cells == 1 else (powers, tones)
+        elif self._by_channel:
+            powers = unpack_floats(transmit.powers, cells * self._channels).reshape(cells, -1)
         else:
             powers = unpack_per_cell(transmit.powers, cells)
         if link not in self._roster or round_ <= self._abandoned:
@@ -181,6 +192,8 @@ class Oracle(Machine):
         if step != self._step or self._closed or link in self._powers:
             raise Dropped("stale")
         self._powers[link] = powers
+        if tones is not None:
+            self._tones[link] = tones
         self._flags &= transmit.flags
         return self._close(now) if len(self._powers) == len(self._roster) else []
 
@@ -196,6 +209,9 @@ class Oracle(Machine):
             heard = np.minimum(self._channel.heard(powers), MOST_WATTS / 2)
             reading = self._read(powers, now)
 
+        if self._tones:
+            heard = np.stack((heard, self._tolls(groups)), axis=1)
+
         output: Output = []
         if self._flags & SETTLED or slot >= MAX_SLOTS:
             output += self._record()
@@ -205,6 +221,16 @@ class Oracle(Machine):
             reply = make(Heard, (phase, slot, pack_floats(heard[cells]), self._flags))
             output.append(self._to(link, round_, reply))
         return output
+
+    def _tolls(self, groups: dict[int, Indices | int]) -> Array:
+        """What each user hears of the HBSs' tones, over the cross gains in reverse."""
+        assert self._channel.cross_gain is not None
+        sent = np.zeros((len(self._index), *self._by_channel))
+        for link, cells in groups.items():
+            sent[cells] = self._tones.get(link, 0.0)
+        self._tones = {}
+        with np.errstate(over="ignore"):
+            return np.minimum(heard_tones(self._channel.cross_gain, sent.T).T, MOST_WATTS / 2)
 
     def _read(self, powers: Array, now: float) -> Message:
         """What the MBS's receiver, and any protected ones, hear in a slot. It is also recorded."""
@@ -221,7 +247,7 @@ class Oracle(Machine):
 
     def _abandon(self, round_: int) -> Output:
         output = self._record() + [self._to(link, self._step[0], Void()) for link in self._powers]
-        self._step, self._powers, self._closed = (round_, 0, 0), {}, True
+        self._step, self._powers, self._tones, self._closed = (round_, 0, 0), {}, {}, True
         return output
 
     def _record(self) -> Output:

@@ -71,6 +71,12 @@ class Network:
         return self.gain_to_mbs * self.max_power
 
     @cached_property
+    def as_one_channel(self) -> Self:
+        """A network with one limit, in the shapes of one with several."""
+        gains = self.gain_to_mbs[None], self.direct_gain[None], self.noise[None]
+        return type(self)(self.utility, *gains, self.max_power)
+
+    @cached_property
     def has_peaks(self) -> bool:
         return bool(np.isfinite(self.max_power).any())
 

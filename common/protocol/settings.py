@@ -162,6 +162,11 @@ class Settings:
         between=(0.1, 1e9),
         also_in=("mbs", "hbs", "oracle"),
     )
+    cross_prices: bool = option(
+        False,
+        "Cells also charge each other for interference, by tones on the air.",
+        also_in=("mbs",),
+    )
 
     def __post_init__(self) -> None:
         for name, declared in OPTIONS.items():

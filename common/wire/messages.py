@@ -285,6 +285,8 @@ class Feature(IntFlag):
     """It can settle roughly after a long step of the price. It does if its Welcome says so too."""
     LIMITS = 4
     """Its scenario has several limits, so it answers Prices and not a Price."""
+    CROSS = 8
+    """It can send a tone and heed a toll. It does if its Welcome says so too."""
 
     def as_round(self) -> int:
         return 1 << 31 | self.value

@@ -1,4 +1,4 @@
-"""Which options go with one limit, and which with several."""
+"""Which options go with one limit, with several, and with cross prices."""
 
 from dataclasses import replace
 
@@ -19,7 +19,22 @@ def check_objective(pricing: str, objective: str | None) -> None:
         )
 
 
-def fitted_to_limits(settings: Settings, has_several: bool) -> Settings:
+def check_cross_prices(settings: Settings) -> None:
+    clashes = {
+        "--search central, which plans for the cross gains itself": settings.search == "central",
+        "--objective revenue: with them, uniform prices clear": (
+            settings.objective_in_effect == "revenue"
+        ),
+        f"--assume {settings.assume}: the cells hear the real tones": settings.assume != "coupled",
+        "--response: a follower of your own sends no tone": settings.response,
+        "--external: its power would be recorded without its tone": settings.external,
+    }
+    for clash, is_given in clashes.items():
+        if is_given:
+            raise InputError(f"--cross-prices does not go with {clash}. Drop one.")
+
+
+def fitted_to_limits(settings: Settings, has_several: bool, dense: bool) -> Settings:
     """The settings with the defaults that suit the scenario, or an error if one cannot."""
     search = settings.search
     if not has_several:
@@ -49,6 +64,8 @@ def fitted_to_limits(settings: Settings, has_several: bool) -> Settings:
         )
     if search == Settings.search:
         has_slopes = settings.feedback != "measured" and settings.response is None
+        if settings.cross_prices and dense:  # Slopes at fixed tolls fit only a single step.
+            has_slopes = settings.feedback == "quoted"
         search = "newton" if has_slopes else "quasi-newton"
     objective = "clearing" if search == "central" else settings.objective
     return replace(settings, search=search, objective=objective)

@@ -10,7 +10,7 @@ from common.errors import InputError, suggestion
 from common.protocol.option import OWN_CLASS, Option
 from common.protocol.plugins import reference
 from common.protocol.settings import OPTIONS, Settings, assumed_interference
-from femtobed.api.compatibility import fitted_to_limits
+from femtobed.api.compatibility import check_cross_prices, fitted_to_limits
 from femtobed.scenarios.model import Scenario, network_of
 
 _F = TypeVar("_F", bound=Callable[..., Any])
@@ -41,6 +41,7 @@ class RunOptions(TypedDict, total=False):
     external: tuple[str, ...]
     lease: float | None
     patience: float
+    cross_prices: bool
 
 
 def spell_out_options(function: _F) -> _F:
@@ -90,7 +91,9 @@ def make_settings(scenario: Scenario, options: Mapping[str, Any], in_process: bo
             own = value if isinstance(value, type) else str(value)
             given[name] = reference(OPTIONS[name].flag, own, needs_file=not in_process)
     settings = Settings(**given)
-    settings = fitted_to_limits(settings, network_of(scenario).has_several_limits)
+    if settings.cross_prices:
+        check_cross_prices(settings)
+    settings = fitted_to_limits(settings, network_of(scenario).has_several_limits, scenario.dense)
 
     assumed_interference(settings.assume, scenario.cross_interference_bound)
     if scenario.dense and settings.assume != "coupled" and settings.search != "central":

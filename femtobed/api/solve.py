@@ -1,5 +1,6 @@
 """The equilibrium, computed directly."""
 
+import dataclasses
 import os
 from typing import TypeAlias
 
@@ -13,7 +14,7 @@ from common.protocol.settings import (
     choose_objective,
 )
 from femtobed.api.baseline import check_no_pricing, solve_baseline
-from femtobed.api.compatibility import check_objective
+from femtobed.api.compatibility import check_cross_prices, check_objective
 from femtobed.results.assessment import assess
 from femtobed.results.optimum import compare_with_optimum, is_within_limits
 from femtobed.results.types import Result
@@ -31,6 +32,7 @@ def solve(
     limit: float | None = None,
     objective: str | None = None,
     baseline: str | type | None = None,
+    cross_prices: bool = False,
 ) -> Result:
     """Compute the Stackelberg equilibrium directly, with no processes.
 
@@ -48,6 +50,8 @@ def solve(
         baseline: A rule that sets the powers with no prices: `iap`, `equal-share`, `fractional`,
             `full-power`, or a `Baseline` of your own, as a class or as `FILE.py:Class`. Of the
             other options, only `limit` goes with it.
+        cross_prices: Whether the cells also charge each other for interference. The result is then
+            the local optimum that they reach from silence.
 
     Returns:
         The prices and powers, and what they bring on the real channel.
@@ -62,9 +66,13 @@ def solve(
         ('converged', (3,), 5.0)
     """
     if baseline is not None:
-        check_no_pricing(pricing=pricing, assume=assume, objective=objective)
+        check_no_pricing(
+            pricing=pricing, assume=assume, objective=objective, cross_prices=cross_prices
+        )
         return solve_baseline(resolve(scenario, limit), baseline)
     OPTIONS["pricing"].checked(pricing)
+    if cross_prices:
+        return _with_cross_prices(resolve(scenario, limit), pricing, assume, objective)
     scenario, assumed = apply_assumption(resolve(scenario, limit), assume)
     game = game_of(scenario)
     network, budget = game.network, game.budget
@@ -99,6 +107,22 @@ def solve(
         optimal_revenue=optimum,
         **fields,
     )
+
+
+def _with_cross_prices(
+    scenario: Scenario, pricing: str, assume: str, objective: str | None
+) -> Result:
+    """Which local optimum the cells reach depends on their path, so the real nodes play it out."""
+    check_cross_prices(Settings(pricing=pricing, assume=assume, objective=objective))
+    if not scenario.dense:
+        return solve(scenario, pricing=pricing, objective="clearing")
+    from femtobed.api.run import run
+    from femtobed.results.of_run import ON_THE_WAY
+
+    played = run(scenario, pricing=pricing, cross_prices=True, processes=1, in_process=True)
+    outcome = {each.name: getattr(played, each.name) for each in dataclasses.fields(Result)}
+    warnings = tuple(each for each in played.warnings if not each.startswith(ON_THE_WAY))
+    return Result(**outcome | {"warnings": warnings})
 
 
 def resolve(scenario: ScenarioLike, limit: float | None = None) -> Scenario:

@@ -14,6 +14,7 @@ from common.protocol.settings import Settings
 from femtobed.results.assessment import assess
 from femtobed.results.blocks import block_rows
 from femtobed.results.collector import Collector
+from femtobed.results.cross import CAVEAT, settling
 from femtobed.results.limits import place
 from femtobed.results.optimum import Comparison, compare_with_optimum, is_within_limits
 from femtobed.results.phrases import CHANNEL_WAITS, times
@@ -24,6 +25,8 @@ from femtobed.results.wire import wire_of_run
 from femtobed.scenarios.model import Scenario, game_of, network_of
 
 _RESIDUALS_PER_TOLERANCE = 10
+ON_THE_WAY = "On the way"
+"""How a warning begins that is about the bargaining, and not about its outcome."""
 _FLOOD = 2.0
 """A slot above this many times the limit is warned of."""
 
@@ -45,6 +48,9 @@ def result_of_run(
     last = mbs.last_round if mbs and not failure else None
     limit_prices = np.array(last.prices) if last and last.prices else None
     pricing, objective = settings.pricing, settings.objective_in_effect
+    has_tolls = settings.cross_prices and scenario.dense
+    if has_tolls and status == "slack" and pricing == "uniform":
+        prices[..., present] = 0.0
     fields = assess(
         scenario, network, pricing, objective, prices, powers, tolerance, present, limit_prices
     )
@@ -52,13 +58,20 @@ def result_of_run(
     # The cells said that they had settled. Only the launcher sees enough to check.
     residual = fields.get("residual") or 0.0
     unsettled = residual > _RESIDUALS_PER_TOLERANCE * tolerance and not settings.response
+    if has_tolls and last and (offered := last.price or limit_prices) is not None:
+        playing, theirs = network.subset(present), powers[..., present]
+        residual, is_settled = settling(playing, budget, pricing, offered, theirs, tolerance)
+        fields["residual"], unsettled = residual, not is_settled
+        fields["warnings"] += (CAVEAT,)
     if status in ("converged", "slack") and unsettled:
         status = "not_converged"
         reason = f"a cell is {residual:.3g} times the limit away from its best response"
 
     lost = tuple(mbs.lost_cells) if mbs else _lost_so_far(collector)
     warnings = [*fields.pop("warnings"), *collector.node_failures, *saturation_warnings(collector)]
-    comparison = _beside_the_optimum(network.subset(present), budget, settings, status, fields)
+    comparison = Comparison(None, [])  # Tolls trade a uniform price's revenue for rate.
+    if not (has_tolls and pricing == "uniform"):
+        comparison = _beside_the_optimum(network.subset(present), budget, settings, status, fields)
     warnings += [*air_warnings(collector), *comparison.warnings]
     if lost and not failure:
         warnings.append(f"Lost {listing(lost)}. The result is that of the other cells.")
@@ -73,7 +86,7 @@ def result_of_run(
     if (excess := float((peaks / budget).max())) > _FLOOD:
         proviso = f", since {CHANNEL_WAITS}" if settings.blocks else ""
         warnings.append(
-            f"On the way, one slot put {times(excess)} times the limit on {flooded}. With "
+            f"{ON_THE_WAY}, one slot put {times(excess)} times the limit on {flooded}. With "
             f"--feedback quoted, none exceeds it{proviso}."
         )
     return RunResult(

@@ -1,0 +1,144 @@
+"""Cross prices, checked by finite differences of the objective that they are meant to climb."""
+
+from random import Random
+
+import numpy as np
+import pytest
+from scipy.optimize import nnls
+
+from femtobed import InputError, Scenario, generate, run, solve
+from tests.support.faults import Trial
+from tests.support.limits import constraints, limited_network, powers_of
+from tests.support.marks import first_quick
+from tests.support.networks import paper, random_network
+
+PRICINGS = ["uniform", "nonuniform"]
+
+
+def objective(scenario, pricing, powers):
+    cells = len(scenario)
+    links, powers = scenario.gain_to_hbs.reshape(-1, cells, cells), powers.reshape(-1, cells)
+    signal = np.einsum("cii,ci->ci", links, powers)
+    others = np.einsum("cij,cj->ci", links * (1 - np.eye(cells)), powers)
+    sinr = signal / (scenario.noise + others)
+    return (
+        scenario.utility * (np.log1p(sinr) if pricing == "uniform" else sinr / (1 + sinr))
+    ).sum()
+
+
+def assert_stationary(scenario, pricing, result):
+    """Karush, Kuhn and Tucker: the gradient is a sum of the binding constraints' own."""
+    assert result.status in ("converged", "slack"), result.reason
+    powers, cells = powers_of(result), len(scenario)
+    peaks = np.tile(np.diag(1 / scenario.max_power), len(powers) // cells)
+    rows = np.vstack([constraints(scenario), peaks])
+    assert (rows @ powers).max() <= 1 + 2e-6
+    unit = np.where(powers > 0, powers, (scenario.noise / _direct(scenario)).ravel() * 1e-3)
+    here = objective(scenario, pricing, powers)
+    gradient = [
+        (objective(scenario, pricing, powers + s) - here) / 1e-6 for s in np.diag(unit * 1e-6)
+    ]
+    normals = np.vstack([rows[rows @ powers > 1 - 1e-4] * unit, -np.eye(len(unit))[powers == 0]])
+    assert nnls(normals.T, np.array(gradient))[1] < 3e-4 * np.linalg.norm(scenario.utility)
+
+
+def _direct(scenario):
+    return np.diagonal(scenario.gain_to_hbs, axis1=-2, axis2=-1)
+
+
+@pytest.mark.parametrize("pricing", PRICINGS)
+@pytest.mark.parametrize("feedback", ["reported", "measured", "quoted"])
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        random_network(1, 4, 0.3),
+        generate("office", cells=6, seed=1),
+        limited_network(2, 3, 2, 2, radius=0.05, peak=1),
+    ],
+    ids=["one limit", "office", "several limits"],
+)
+def test_the_outcome_is_a_stationary_point(scenario, feedback, pricing):
+    options = {"pricing": pricing, "feedback": feedback, "processes": 2}
+    result = run(scenario, cross_prices=True, in_process=True, **options)
+    assert_stationary(scenario, pricing, result)
+    assert any("local" in warning for warning in result.warnings)
+    if feedback == "quoted":
+        assert result.peak_interference <= scenario.interference_limit
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("pricing", PRICINGS)
+@pytest.mark.parametrize("layout", ["dual-stripe", "office"])
+def test_drops_of_the_layouts_end_at_stationary_points(layout, pricing):
+    for seed in range(10):
+        scenario = generate(layout, seed=seed)
+        assert_stationary(scenario, pricing, solve(scenario, pricing=pricing, cross_prices=True))
+
+
+def test_the_check_itself_rejects_the_outcome_without_cross_prices():
+    scenario = random_network(1, 4, 0.3)
+    with pytest.raises(AssertionError):
+        assert_stationary(scenario, "uniform", solve(scenario, objective="clearing"))
+
+
+def test_grouping_cells_into_processes_changes_nothing():
+    scenario = random_network(1, 4, 0.3)
+    alone = run(scenario, cross_prices=True, in_process=True)
+    assert alone.powers == pytest.approx(solve(scenario, cross_prices=True).powers, rel=1e-9)
+
+
+def test_a_price_and_its_report_are_no_larger():
+    scenario = random_network(1, 4, 0.3)
+    sizes = [
+        run(scenario, search="bisection", cross_prices=cross, in_process=True)
+        for cross in (False, True)
+    ]
+    assert len({(each.bytes / each.rounds, each.messages / each.rounds) for each in sizes}) == 1
+
+
+@pytest.mark.parametrize("feedback", ["reported", "quoted"])
+def test_tolls_can_leave_the_limit_unsold_at_the_price_zero(feedback):
+    given = {"noise": 1e-3, "gain_to_mbs": 1, "gain_to_hbs": [[1, 0.001], [0.2, 1]]}
+    scenario = Scenario(interference_limit=12, max_power=[10, 1], utility=[1, 3], **given)
+    result = run(scenario, cross_prices=True, feedback=feedback, in_process=True)
+    assert_stationary(scenario, "uniform", result)
+    assert (result.status, result.revenue, result.prices.tolist()) == ("slack", 0, [0, 0])
+    assert result.powers[0] < 1
+
+
+def test_under_fading_every_block_settles_and_gains_rate():
+    plain, tolled = (
+        run(random_network(1, 4, 0.3), blocks=5, cross_prices=cross, in_process=True)
+        for cross in (False, True)
+    )
+    assert [block["status"] for block in tolled.blocks] == ["converged"] * 5
+    assert tolled.residual < 1e-3 and tolled.sum_rate > plain.sum_rate
+
+
+@pytest.mark.parametrize("twenty", first_quick(range(5)))
+def test_under_quotes_no_fault_breaks_a_limit(twenty):
+    for seed in range(20 * twenty, 20 * twenty + 20):
+        random = Random(seed)
+        is_single = random.random() < 0.7
+        scenario = (
+            random_network(seed, 3, 0.05) if is_single else limited_network(seed, 3, 2, 1, 0.02)
+        )
+        pace = {"lease": 1, "patience": 15, "backhaul": "60,50,0.05"}
+        search = "secant" if is_single else "newton"
+        trial = Trial(scenario, seed, feedback="quoted", search=search, cross_prices=True, **pace)
+        trial.shake(latest=8)
+        result = trial.run(watch=True)
+        assert trial.peak <= (scenario.interference_limit if is_single else 1), seed
+        assert result.status != "not_converged", (seed, result.reason)
+
+
+def test_a_sparse_network_is_left_as_it_is():
+    assert run(paper(), cross_prices=True, in_process=True).bytes == 600
+
+
+@pytest.mark.parametrize(
+    "options", [{"search": "central"}, {"objective": "revenue"}, {"external": ["cell1"]}], ids=str
+)
+def test_options_that_clash_are_refused(options):
+    with pytest.raises(InputError, match="--cross-prices does not go with"):
+        run(random_network(1, 3, 0.3), cross_prices=True, **options)
