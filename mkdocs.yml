@@ -20,6 +20,7 @@ nav:
       - limits.md
       - cross-prices.md
       - round.md
+      - baselines.md
       - choosing.md
       - glossary.md
   - Use:

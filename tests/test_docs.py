@@ -52,7 +52,8 @@ def test_make_run_prints_what_the_readme_shows(cli):
 
 def test_the_page_on_own_algorithms_shows_the_tested_examples():
     shown = [text for language, _, text in blocks("docs/extending.md") if language == "python"]
-    for text, name in zip(shown, ("own_search.py", "own_response.py"), strict=True):
+    names = ("own_search.py", "own_response.py", "own_baseline.py")
+    for text, name in zip(shown, names, strict=True):
         assert (EXAMPLES / name).read_text().endswith(text)
 
 
