@@ -122,7 +122,7 @@ def _with_cross_prices(
     played = run(scenario, pricing=pricing, cross_prices=True, processes=1, in_process=True)
     outcome = {each.name: getattr(played, each.name) for each in dataclasses.fields(Result)}
     warnings = tuple(each for each in played.warnings if not each.startswith(ON_THE_WAY))
-    return Result(**outcome | {"warnings": warnings})
+    return dataclasses.replace(Result(**outcome), warnings=warnings)
 
 
 def resolve(scenario: ScenarioLike, limit: float | None = None) -> Scenario:
