@@ -1,28 +1,26 @@
 """The figures of docs/choosing.md. They are counts, on virtual time, and the same on any machine.
 
-python -m benchmarks.schemes
+python -m benchmarks.schemes [FOLDER]
+
+Each comparison keeps its CSVs and its figure in FOLDER, which is by default under runs/.
 """
 
+import csv
+import sys
+from pathlib import Path
 from statistics import mean, median
 from typing import Any
 
 import femtobed
 from benchmarks.workload import network
-from femtobed.experiments.schemes import parse_scheme
-from femtobed.results.phrases import times
+from femtobed.cli.compare import scheme_columns
+from femtobed.records.write import fresh_path
 
-DROPS = 20
-LAYOUTS = ("suburban", "dual-stripe", "office")
-SCHEMES = (
-    "uniform/secant",
-    "uniform/secant/measured",
-    "uniform/secant/quoted",
-    "uniform/secant/revenue",
-    "uniform/bisection",
-    "uniform/central",
-    "nonuniform/secant",
-    "nonuniform/secant/quoted",
-    "nonuniform/central",
+DROPS = {"dual-stripe": 50, "office": 50, "suburban": 20}
+PROTOCOL_DROPS = 10
+PROTOCOLS = (
+    *("uniform", "uniform/measured", "uniform/quoted", "uniform/bisection", "uniform/revenue"),
+    *("uniform/central", "uniform/cross/quoted", "nonuniform/quoted", "nonuniform/central"),
 )
 
 
@@ -30,24 +28,29 @@ def run(scenario: femtobed.Scenario, **options: Any) -> femtobed.RunResult:
     return femtobed.run(scenario, in_process=True, processes=1, **options)
 
 
-def compare(layout: str) -> None:
-    drops = [femtobed.generate(layout, seed=seed) for seed in range(DROPS)]
-    best = [femtobed.solve(drop, pricing="nonuniform").revenue for drop in drops]
+def compare(layout: str, out: Path, **choices: Any) -> None:
+    columns = scheme_columns(femtobed.compare(layout=layout, out=out, **choices), physical=True)
     print(f"\n`{layout}`\n")
-    print("| Scheme | Equilibria | Rounds | Slots | Messages a cell | Peak / Q | Revenue |")
-    print("|---|---|---|---|---|---|---|")
-    for scheme in SCHEMES:
-        runs = [run(drop, **parse_scheme(scheme)) for drop in drops]
-        counts = ([getattr(r, key) for r in runs] for key in ("rounds", "slots", "messages"))
-        peaks = [r.peak_interference / r.interference_limit for r in runs]
-        shares = [r.revenue / most for r, most in zip(runs, best, strict=True) if not r.reason]
-        print(
-            f"| `{scheme}` | {len(shares)} |",
-            *(f"{median(each):g} ({max(each):,}) |" for each in counts),
-            f"{median(peaks):.3g} ({times(max(peaks))}) |",
-            f"{median(shares):.0%} ({min(shares):.0%}) |",
-            flush=True,
-        )
+    for line in (columns, ["---"] * len(columns), *zip(*columns.values(), strict=True)):
+        print("|", " | ".join(line), "|", flush=True)
+
+
+def gains(out: Path) -> None:
+    """Medians of ratios that are taken drop by drop, from a comparison's trials."""
+    with (out / "trials.csv").open() as file:
+        trials = list(csv.DictReader(file))
+    iap = {row["seed"]: float(row["sum_rate"]) for row in trials if row["scheme"] == "iap"}
+    print("\n| Scheme | Settled | Sum rate, to iap | Revenue, to solve |\n|---|---|---|---|")
+    for scheme in ("uniform", "uniform/cross", "nonuniform", "nonuniform/cross"):
+        own = [row for row in trials if row["scheme"] == scheme and not row["reason"]]
+        rate = median(float(row["sum_rate"]) / iap[row["seed"]] for row in own)
+        shares = [
+            float(row["revenue"]) / float(row["optimal_revenue"])
+            for row in own
+            if row["optimal_revenue"] and scheme.startswith("nonuniform")
+        ]
+        revenue = f"{median(shares):.2%} of {len(shares)}" if shares else ""
+        print(f"| {scheme} | {len(own)} | {rate:.3f} | {revenue} |", flush=True)
 
 
 def cold_starts() -> None:
@@ -76,7 +79,10 @@ def warm_starts() -> None:
 
 
 if __name__ == "__main__":
-    for name in LAYOUTS:
-        compare(name)
+    folder = Path(sys.argv[1]) if sys.argv[1:] else fresh_path("schemes-")
+    for name, count in DROPS.items():
+        compare(name, folder / name, drops=count)
+        gains(folder / name)
+    compare("dual-stripe", folder / "protocols", drops=PROTOCOL_DROPS, schemes=PROTOCOLS)
     cold_starts()
     warm_starts()

@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from femtobed.api.generate import generate
     from femtobed.api.run import run
     from femtobed.api.solve import solve
+    from femtobed.experiments.compare import compare
     from femtobed.experiments.overhead import overhead
     from femtobed.experiments.paper import paper
     from femtobed.experiments.sweep import sweep
@@ -59,6 +60,7 @@ _HOMES = {
     "RunRecord": "femtobed.records.read",
     "RunResult": "femtobed.results.types",
     "Scenario": "femtobed.scenarios.model",
+    "compare": "femtobed.experiments.compare",
     "generate": "femtobed.api.generate",
     "load_run": "femtobed.records.read",
     "load_scenario": "femtobed.scenarios.load",
@@ -82,6 +84,7 @@ __all__ = [
     "RunResult",
     "Scenario",
     "__version__",
+    "compare",
     "generate",
     "load_run",
     "load_scenario",

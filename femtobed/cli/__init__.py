@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from femtobed import __version__
-from femtobed.cli import figures, game, generate, lab, nodes, overhead, sweep
+from femtobed.cli import compare, figures, game, generate, lab, nodes, overhead, sweep
 from femtobed.cli.exits import FAILED, INTERRUPTED, print_problem, report_error
 from femtobed.cli.resources import fit_within_limits
 from femtobed.cli.signals import Interruption
@@ -68,7 +68,7 @@ def main() -> None:
 
 
 for _command in (
-    *(game.run, game.solve, generate.generate, sweep.sweep, figures.report, figures.paper),
-    *(overhead.overhead, lab.lab, nodes.mbs, nodes.hbs, nodes.oracle),
+    *(game.run, game.solve, generate.generate, compare.compare, sweep.sweep, figures.report),
+    *(figures.paper, overhead.overhead, lab.lab, nodes.mbs, nodes.hbs, nodes.oracle),
 ):
     main.add_command(_command)

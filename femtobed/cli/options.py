@@ -1,13 +1,16 @@
 """The options that several commands share."""
 
-from collections.abc import Callable
+import tomllib
+from collections.abc import Callable, Collection, Iterable
 from typing import Any, TypeVar
 
 import click
+from click.core import ParameterSource
 
 from common.errors import InputError
 from common.protocol.option import OWN_CLASS, Option
 from common.protocol.settings import BASELINES, OPTIONS
+from femtobed.scenarios.layouts.parameters import LAYOUTS
 
 _T = TypeVar("_T")
 _F = TypeVar("_F", bound=Callable[..., Any])
@@ -63,13 +66,59 @@ def options(*names: str) -> Callable[[_F], _F]:
     return decorate
 
 
-def scheme_option(default: str) -> Callable[[_F], _F]:
+def without_defaults(given: dict[str, Any], names: Collection[str]) -> dict[str, Any]:
+    """Of the options with these names, keep only those that the user typed."""
+    source = click.get_current_context().get_parameter_source
+    return {
+        name: value
+        for name, value in given.items()
+        if name not in names or source(name) is not ParameterSource.DEFAULT
+    }
+
+
+def drop_options(command: _F) -> _F:
+    """Give a command the choice of its networks, and of the workers that share them."""
+    decorators = (
+        click.argument("scenario", required=False),
+        click.option("--layout", type=click.Choice(list(LAYOUTS)), help="In place of a SCENARIO."),
+        click.option(
+            "--set", "changes", multiple=True, metavar="KEY=VALUE", help="An option of that layout."
+        ),
+        click.option(
+            "--drops",
+            type=int,
+            help="Of the layout [default: 20], or Rayleigh fades of the scenario.",
+        ),
+        click.option("--seed", default=0, show_default=True, help="Of the first drop."),
+        click.option("--workers", type=int, help="Local processes.  [default: one for each core]"),
+    )
+    for decorate in reversed(decorators):
+        command = decorate(command)
+    return command
+
+
+def layout_parameters(changes: Iterable[str]) -> dict[str, Any]:
+    """What `--set` says."""
+    parameters = {}
+    for text in changes:
+        key, _, value = text.partition("=")
+        try:
+            parameters[key.strip().replace("-", "_")] = tomllib.loads(f"value = {value}")["value"]
+        except tomllib.TOMLDecodeError:
+            raise InputError(
+                f"--set: {text!r} cannot be read. Write cells=20 or sparse=true."
+            ) from None
+    return parameters
+
+
+def scheme_option(default: str, baselines: bool = True) -> Callable[[_F], _F]:
+    others = f"; or a baseline: {', '.join(BASELINES)} or baseline/{OWN_CLASS}" * baselines
     return click.option(
         "--scheme",
         "schemes",
         multiple=True,
-        help="A pricing, search, feedback, objective or assumption, or several joined by / "
-        f"(nonuniform/central); repeat it.  [default: {default}]",
+        help="A pricing, search, feedback, objective or assumption, or cross for cross prices, or "
+        f"several joined by / (nonuniform/cross){others}; repeat it.  [default: {default}]",
     )
 
 

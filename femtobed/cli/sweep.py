@@ -3,38 +3,34 @@
 import math
 import shlex
 import sys
-import tomllib
 from pathlib import Path
 from typing import Any
 
 import click
-from click.core import ParameterSource
 
 import femtobed
 from common.errors import InputError
 from femtobed.cli.exits import print_problem
-from femtobed.cli.options import numbers, options, options_in, scheme_option
-from femtobed.scenarios.layouts.parameters import LAYOUTS
+from femtobed.cli.options import (
+    drop_options,
+    layout_parameters,
+    numbers,
+    options,
+    options_in,
+    scheme_option,
+    without_defaults,
+)
 
 _RUN_OPTIONS = options_in("sweep")
 _MOST_LIMITS = 10_000
 
 
 @click.command()
-@click.argument("scenario", required=False)
-@click.option("--layout", type=click.Choice(list(LAYOUTS)), help="In place of a SCENARIO.")
-@click.option(
-    "--set", "changes", multiple=True, metavar="KEY=VALUE", help="An option of that layout."
-)
+@drop_options
 @click.option("--limits", metavar="Q,Q,...", help="In watts.  [default: 20 dB either side of Q]")
 @click.option("--limits-dbm", metavar="FROM:TO:STEP", help="In dBm; a list will do too.")
 @scheme_option("uniform, nonuniform")
 @options("objective")
-@click.option(
-    "--drops", type=int, help="Of the layout [default: 20], or Rayleigh fades of the scenario."
-)
-@click.option("--seed", default=0, show_default=True, help="Of the first drop.")
-@click.option("--workers", type=int, help="Local processes.  [default: one for each core]")
 @click.option("--scheduler", metavar="ADDRESS", help="Use this Dask cluster instead.")
 @click.option("--out", metavar="DIR", help="Name it again to resume.  [default: under runs/]")
 @click.option("--in-process", is_flag=True, help="Bargain, with the options below; do not solve.")
@@ -69,15 +65,12 @@ def sweep(
     from femtobed.results.limit_phrases import percent
     from femtobed.results.phrases import rate_unit
 
-    source = click.get_current_context().get_parameter_source
-    for name in _RUN_OPTIONS:
-        if source(name) is ParameterSource.DEFAULT:
-            del given[name]
+    given = without_defaults(given, _RUN_OPTIONS)
     if insecure:
         if not given["inventory"] or given.get("secure"):
             raise InputError("--insecure goes with --inventory, and not with --secure. Drop it.")
         given["secure"] = False
-    given |= {"limits": _limits(limits, limits_dbm), "parameters": dict(map(_change, changes))}
+    given |= {"limits": _limits(limits, limits_dbm), "parameters": layout_parameters(changes)}
     given |= {"schemes": schemes} if schemes else {}
     folder = Path(out) if out else fresh_path("sweep-")
     # Every layout is in physical units.
@@ -96,13 +89,14 @@ def sweep(
         raise
 
     means, several = averages(rows), "limits" in rows[0]
+    shows_use = several or any(line["method"] == "baseline" for line in means)
     unit, per_nat = rate_unit(physical)
     limit, digits = ("interference_limit_dbm", ".1f") if physical else ("interference_limit", ".4g")
     print_table(
         [
             *("Scheme", "Method", f"Limit ({'dBm' if physical else 'W'})"),
             *("Equilibria", "Drops averaged", "Revenue", f"Sum rate ({unit})"),
-            *["Fullest limit"] * several,
+            *["Fullest limit"] * shows_use,
         ],
         (
             [
@@ -111,9 +105,9 @@ def sweep(
                 format(line[limit], digits),
                 f"{line['equilibria']} of {line['trials']}",
                 str(line["averaged"]),
-                _mean(line["revenue"], line["revenue_ci95"]),
+                _mean(line["revenue"], line["revenue_ci95"]) * (line["method"] != "baseline"),
                 _mean(line["sum_rate"] * per_nat, line["sum_rate_ci95"] * per_nat),
-                *([percent(line["fullest_use"])] if several else []),
+                *([percent(line["fullest_use"])] if shows_use else []),
             ]
             for line in means
         ),
@@ -137,16 +131,6 @@ def _mean(mean: float, interval: float) -> str:
     if math.isnan(mean):
         return "none"
     return f"{mean:.5g}" if math.isnan(interval) else f"{mean:.5g} ± {interval:.2g}"
-
-
-def _change(text: str) -> tuple[str, Any]:
-    key, _, value = text.partition("=")
-    try:
-        return key.strip().replace("-", "_"), tomllib.loads(f"value = {value}")["value"]
-    except tomllib.TOMLDecodeError:
-        raise InputError(
-            f"--set: {text!r} cannot be read. Write cells=20 or sparse=true."
-        ) from None
 
 
 def _limits(watts: str | None, dbm: str | None) -> list[float] | None:

@@ -15,16 +15,20 @@ Rows = Sequence[Mapping[str, Any]]
 
 _NUMBER = re.compile(r"(?<![\w.-])(-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]?\d+)?)(?!\w|\.\d)")
 # --objective is a flag of `sweep` too, so advice that names it needs no translation.
-_SCHEME_FLAGS = [o.flag for o in OPTIONS.values() if o.in_scheme and o.name != "objective"]
+_SCHEME_FLAGS = [
+    o.flag for o in OPTIONS.values() if o.in_scheme and o.choices and o.name != "objective"
+]
 _OPTION_OF_RUN = re.compile(rf"(?:{'|'.join(_SCHEME_FLAGS)}) (\w+)")
 _MOST_KINDS = 8
 
 
 def write_with_warnings(path: Path, rows: Rows) -> None:
-    write_csv(path, ({**row, "warnings": " | ".join(row["warnings"])} for row in rows))
+    """Rows that different versions made need not have their columns in the same order."""
+    empty = dict.fromkeys(key for row in reversed(rows) for key in row)
+    write_csv(path, ({**empty, **row, "warnings": " | ".join(row["warnings"])} for row in rows))
 
 
-def summarize_warnings(rows: Rows, unit: str) -> list[str]:
+def summarize_warnings(rows: Rows, unit: str, name_schemes: bool = True) -> list[str]:
     """A line for each kind of warning, with the commonest first. Warnings that differ only in
     their numbers are one kind, and each number is given as its range."""
     kinds: dict[tuple[str, ...], list[tuple[int, list[str]]]] = {}
@@ -39,10 +43,11 @@ def summarize_warnings(rows: Rows, unit: str) -> list[str]:
         ranges = [*map(_range, zip(*numbers, strict=True)), ""]
         text = "".join(word + span for word, span in zip(words, ranges, strict=True))
         schemes = listing(dict.fromkeys(rows[index]["scheme"] for index in indices))
-        lines.append(f"{len(set(indices)):,} of {len(rows):,} {unit} ({schemes}): {text}")
+        named = f" ({schemes})" * name_schemes
+        lines.append(f"{len(set(indices)):,} of {len(rows):,} {unit}{named}: {text}")
     if len(lines) > _MOST_KINDS + 1:
         lines[_MOST_KINDS:] = [f"{len(lines) - _MOST_KINDS:,} more kinds are in the CSV."]
-    if found := _OPTION_OF_RUN.search(" ".join(lines)):
+    if name_schemes and (found := _OPTION_OF_RUN.search(" ".join(lines))):
         lines.append(f"Here {found[0]} is a word in a scheme's name, as in --scheme {found[1]}.")
     return lines
 
@@ -57,7 +62,7 @@ def note_on_method(rows: Rows) -> str | None:
     schemes = dict.fromkeys(row["scheme"] for row in rows)
     if not (both := listing(s for s in schemes if parse_scheme(s).keys() <= SOLVE_OPTIONS)):
         return None
-    if rows[0]["method"] == "solve":
+    if any(row["method"] == "solve" for row in rows):
         return f"{both}: by solve here, but with --in-process by bargaining, which can earn less."
     return f"{both}: by bargaining here, but without --in-process by solve, which can earn more."
 

@@ -14,7 +14,7 @@ from typing import Any
 
 from common.errors import ClusterError, InputError
 from common.protocol.version import __version__
-from femtobed.experiments.schemes import method_of, parse_scheme
+from femtobed.experiments.schemes import method_of, parse_scheme, takes_objective
 from femtobed.experiments.trials import Row, Trial
 from femtobed.records.read import read_lines
 from femtobed.records.write import append_line, claim_folder
@@ -105,6 +105,8 @@ def _write(header: Path, definition: Definition) -> None:
 
 def _in_full(row: Row, definition: Definition) -> Row:
     """A row of format 1 gains the columns that came later."""
+    if "fairness" not in row:
+        row = row | _derived_columns(row)
     if "version" in row:
         return row
     version = definition["version"]
@@ -119,11 +121,26 @@ def _in_full(row: Row, definition: Definition) -> Row:
     }
 
 
+def _derived_columns(row: Row) -> Row:
+    """The cells' own rates were not kept, so two figures stay unknown."""
+    shares = {"fullest_use": "interference", "peak_over_limit": "peak_interference"}
+    return {
+        "fifth_percentile_rate": None,
+        "fairness": None,
+        "silent_cells": row["cells"] - row["active_cells"],
+        **{
+            share: row.get(share, row[watts] / row["interference_limit"])
+            for share, watts in shares.items()
+            if watts in row
+        },
+    }
+
+
 def _check_same(folder: Path, found: Definition, wanted: Definition, rows: Iterable[Row]) -> None:
     changed = [k for k in wanted if k != "objective" and found.get(k, wanted[k]) != wanted[k]]
     differences = [f"{key} (it has {json.dumps(found[key])})" for key in changed]
     # The rows decide, because no objective and the default one come to the same.
-    used = {row["objective"] for row in rows if "objective" not in parse_scheme(row["scheme"])}
+    used = {row["objective"] for row in rows if takes_objective(row["scheme"])}
     if wanted["objective"] and (others := used - {None, wanted["objective"]}):
         differences.append(f"objective (it has trials with {others.pop()})")
     if differences:

@@ -1,44 +1,63 @@
-"""A scheme in one word, such as `nonuniform/central` or `bisection/measured`."""
+"""A scheme in one word, such as `nonuniform/central`, `uniform/cross` or `iap`."""
 
 import re
 from collections.abc import Mapping
 from typing import Any
 
 from common.errors import InputError, suggestion
-from common.protocol.settings import OPTIONS
+from common.protocol.settings import BASELINES, OPTIONS
 
-_OPTION_OF = {
-    word: name for name, option in OPTIONS.items() if option.in_scheme for word in option.choices
+_SETTING_OF: dict[str, tuple[str, Any]] = {
+    **{word: (o.name, word) for o in OPTIONS.values() if o.in_scheme for word in o.choices},
+    "cross": ("cross_prices", True),
+    **{word: ("baseline", word) for word in BASELINES},
 }
-SOLVE_OPTIONS = frozenset({"pricing", "assume", "objective"})
-"""A scheme that sets only these is valid with and without `--in-process`."""
+SCHEME_OPTIONS = frozenset(name for name, _ in _SETTING_OF.values())
+SOLVE_OPTIONS = frozenset({"pricing", "assume", "objective", "cross_prices"})
+"""A scheme that sets only these is valid both for `solve` and for nodes that bargain."""
 
 
-def parse_scheme(scheme: str) -> dict[str, str]:
+def parse_scheme(scheme: str) -> dict[str, Any]:
     """The options that it sets. The parts may come in any order, but a FILE.py:Class comes last."""
-    options: dict[str, str] = {}
+    options: dict[str, Any] = {}
     rest = scheme
     while rest:
         word, _, after = rest.partition("/")
-        if word not in _OPTION_OF and re.search(r"\.py:\w+$", rest):
-            option, word, after = "search", rest, ""
-        elif word not in _OPTION_OF:
-            raise InputError(f"--scheme: {word!r} is unknown. {suggestion(word, _OPTION_OF)}")
+        if word == "baseline" and after:
+            (option, value), after = ("baseline", after), ""
+        elif word in _SETTING_OF:
+            option, value = _SETTING_OF[word]
+        elif re.search(r"\.py:\w+$", rest):
+            (option, value), after = ("search", rest), ""
         else:
-            option = _OPTION_OF[word]
+            raise InputError(f"--scheme: {word!r} is unknown. {suggestion(word, _SETTING_OF)}")
         if option in options:
             raise InputError(
-                f"--scheme: {scheme} sets the {option} twice. Repeat --scheme instead."
+                f"--scheme: {scheme} sets the {option.replace('_', ' ')} twice. Repeat --scheme "
+                "instead."
             )
-        options[option], rest = word, after
+        options[option], rest = value, after
+    if "baseline" in options and len(options) > 1:
+        raise InputError(
+            f"--scheme: {scheme} joins a baseline to other words, but a baseline has no prices to "
+            "bargain for. Give it a --scheme of its own."
+        )
     return options
 
 
+def takes_objective(scheme: str) -> bool:
+    """Whether a sweep's `--objective` applies. Cross prices always clear."""
+    return not parse_scheme(scheme).keys() & {"objective", "cross_prices", "baseline"}
+
+
 def method_of(scheme: str, runs_nodes: bool) -> str:
-    """What finds the prices: `solve`, a `central` MBS, or `bargaining`."""
+    """What finds the powers: `solve`, a `central` MBS, `bargaining`, or a `baseline`."""
+    options = parse_scheme(scheme)
+    if "baseline" in options:
+        return "baseline"
     if not runs_nodes:
         return "solve"
-    return "central" if parse_scheme(scheme).get("search") == "central" else "bargaining"
+    return "central" if options.get("search") == "central" else "bargaining"
 
 
 def method_and_objective(row: Mapping[str, Any]) -> str:

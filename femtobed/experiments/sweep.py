@@ -14,22 +14,18 @@ import numpy as np
 from common.errors import InputError
 from common.protocol.settings import OPTIONS, PRICINGS
 from common.protocol.version import __version__
-from femtobed.api.compatibility import check_objective
-from femtobed.api.solve import ScenarioLike, apply_assumption, resolve
-from femtobed.experiments import caveats
+from femtobed.api.solve import ScenarioLike
+from femtobed.experiments import caveats, grid
 from femtobed.experiments.averages import averages, draw_averages
 from femtobed.experiments.folder import NO_INDOOR_CAP, Definition, open_folder, read_definition
-from femtobed.experiments.schemes import SOLVE_OPTIONS, parse_scheme
-from femtobed.experiments.trials import Row, Setup, Source, Trial, checked_settings
+from femtobed.experiments.trials import Row, Setup, Trial
 from femtobed.experiments.workers import dask, local
 from femtobed.records.spreadsheet import write_csv
 from femtobed.results.collector import Progress
 from femtobed.scenarios.layouts.parameters import Office
-from femtobed.scenarios.model import Scenario, network_of
 
-_DEFAULT_DROPS = 20
 _DEFAULT_SPAN_DB = np.arange(-20, 21, 5)
-_MOST_TRIALS = 10**6
+_REMEDY = "Add --in-process or --inventory."
 _UNCAPPED = "Office drops with no cap on the indoor distance, unlike TR 38.901's 25 m."
 SCALED_TOGETHER = "Q is the limit of the MBS, and all the other limits are scaled with it."
 
@@ -67,7 +63,8 @@ def sweep(
             network's own, in steps of 5 dB. With several limits these are the MBS's, and the others
             are scaled with it.
         schemes: Each is a pricing, search, feedback, assumption or objective, or several joined by
-            `/`, as in `nonuniform/central`. A search or a feedback needs nodes that bargain.
+            `/`, as in `nonuniform/central`. A search or a feedback needs nodes that bargain. The
+            word `cross` adds cross prices. A baseline, such as `iap`, stands alone.
         objective: As for `solve` and `run`, in the schemes that name none. By default it is that
             of the sweep in `out`, if there is one.
         drops: How many drops. By default a layout has 20, and a scenario is used once, unfaded.
@@ -101,18 +98,20 @@ def sweep(
     folder = None if out is None else Path(out)
     stored = read_definition(folder)
     OPTIONS["objective"].checked(objective)
-    source = _source(scenario, layout, parameters or {}, drops, stored)
-    seeds = range(seed, seed + (_DEFAULT_DROPS if layout else 1) if drops is None else seed + drops)
-    if not seeds or seed < 0 or (workers is not None and workers < 1):
-        raise InputError("Give at least 1 for --drops and --workers, and at least 0 for --seed.")
+    if layout == "office":
+        # Always stated, and as the folder has it, so that drops of two kinds never mix.
+        cap = stored.get("networks", {}).get("most_indoor_m", Office.most_indoor_m)
+        parameters = {"most_indoor_m": cap, **(parameters or {})}
+    source = grid.choose_source(scenario, layout, parameters or {}, drops)
+    seeds = grid.choose_seeds(source, drops, seed, workers)
     sample = source.drop(seed)
     if limits is None:
         limits = list(sample.interference_limit * 10 ** (_DEFAULT_SPAN_DB / 10))
     limits = sorted({sample.with_limit(limit).interference_limit for limit in np.ravel(limits)})
-    schemes = list(dict.fromkeys([schemes] if isinstance(schemes, str) else schemes))
-    if not 0 < len(limits) * len(schemes) * len(seeds) <= _MOST_TRIALS:
+    schemes = grid.distinct(schemes)
+    if not 0 < len(limits) * len(schemes) * len(seeds) <= grid.MOST_TRIALS:
         raise InputError(
-            f"Choose limits, schemes and drops that make 1 to {_MOST_TRIALS:,} trials."
+            f"Choose limits, schemes and drops that make 1 to {grid.MOST_TRIALS:,} trials."
         )
     run_options = options if in_process else None
     if inventory is not None:
@@ -123,39 +122,34 @@ def sweep(
             )
         workers = 1
         run_options = {"secure": True, **options, "inventory": str(Path(inventory).absolute())}
+    setup = Setup(source, objective or stored.get("objective"), run_options)
     own_code = {
         Path(reference.rpartition(":")[0])
         for scheme in schemes
-        for reference in _check(scheme, sample, run_options is not None, run_options or options)
+        for reference in grid.check_scheme(scheme, sample, setup, options, _REMEDY)
     }
-
-    setup = Setup(source, objective or stored.get("objective"), run_options)
-    if network_of(sample).has_several_limits:
-        for chosen in map(parse_scheme, schemes):
-            wanted = chosen.get("objective", setup.objective)
-            check_objective(chosen.get("pricing", "uniform"), wanted)
     definition = {
         "networks": source.describe(),
         "options": setup.run_options,
         "objective": setup.objective,
         **{str(f): hashlib.sha256(f.read_bytes()).hexdigest() for f in own_code if f.exists()},
     }
-    grid = list(starmap(Trial, product(schemes, limits, seeds)))
+    trials = list(starmap(Trial, product(schemes, limits, seeds)))
     with open_folder(folder, definition) as finished:
         if stored:
             _announce_resuming(folder, definition)
         # Drop by drop, so that an interrupted sweep has whole curves.
-        missing = sorted((t for t in grid if t not in finished.rows), key=lambda t: t.seed)
+        missing = sorted((t for t in trials if t not in finished.rows), key=lambda t: t.seed)
         with closing(
             dask.results(setup.run_trial, missing, scheduler)
             if scheduler and missing
             else local.results(setup.run_trial, missing, workers)
         ) as results:
-            for count, row in enumerate(results, len(grid) - len(missing) + 1):
+            for count, row in enumerate(results, len(trials) - len(missing) + 1):
                 finished.keep(row)
                 if progress:
-                    progress(f"{count:,} of {len(grid):,} trials")
-        rows = [finished.rows[trial] for trial in grid]
+                    progress(f"{count:,} of {len(trials):,} trials")
+        rows = [finished.rows[trial] for trial in trials]
         if folder:
             _write_results(folder, rows, definition, show_dbm or sample.show_dbm)
     return rows
@@ -188,45 +182,3 @@ def _write_results(folder: Path, rows: list[Row], definition: Definition, dbm: b
     caveats.write_with_warnings(folder / "sweep.csv", rows)
     write_csv(folder / "means.csv", means := averages(rows))
     draw_averages(means, dbm, remarks, folder / "sweep")
-
-
-def _source(
-    scenario: ScenarioLike,
-    layout: str | None,
-    parameters: Mapping[str, Any],
-    drops: int | None,
-    stored: Definition,
-) -> Source:
-    if layout is None:
-        if parameters:
-            raise InputError("--set changes a layout. Name one with --layout.")
-        return Source(resolve(scenario), fades=drops is not None)
-    if scenario is not None:
-        raise InputError("A sweep takes its networks from a scenario or a --layout. Give one.")
-    if parameters.keys() & {"seed", "out"}:
-        raise InputError("--set takes neither seed nor out. Use --seed and --out.")
-    if layout == "office":
-        # Always stated, and as the folder has it, so that drops of two kinds never mix.
-        cap = stored.get("networks", {}).get("most_indoor_m", Office.most_indoor_m)
-        parameters = {"most_indoor_m": cap, **parameters}
-    return Source(layout=layout, parameters=tuple(sorted(parameters.items())))
-
-
-def _check(scheme: str, sample: Scenario, bargains: bool, options: Mapping[str, Any]) -> list[str]:
-    """Refuse a scheme that cannot run. Gives the user's own classes that it needs."""
-    chosen = parse_scheme(scheme)
-    if fixed := {name for name in OPTIONS.keys() & options if OPTIONS[name].in_scheme}:
-        raise InputError(f"In a sweep, the {fixed.pop()} is part of a scheme. Put it in schemes.")
-    if bargains:
-        in_process = "inventory" not in options
-        settings = checked_settings(sample, {**options, **chosen}, in_process)
-        return [
-            value for name, value in vars(settings).items() if OPTIONS[name].names_a_class(value)
-        ]
-    if bargaining := sorted({*options, *chosen} - SOLVE_OPTIONS):
-        raise InputError(
-            f"solve does not bargain, so it has no {bargaining[0]}. Add --in-process or "
-            "--inventory."
-        )
-    apply_assumption(sample, chosen.get("assume", "coupled"))
-    return []

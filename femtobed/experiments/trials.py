@@ -1,4 +1,4 @@
-"""One point of a sweep. It gives the same numbers in whichever process it runs."""
+"""One point of a sweep or a comparison. It gives the same numbers in whichever process it runs."""
 
 import hashlib
 from collections.abc import Mapping
@@ -6,7 +6,10 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from common.errors import ClusterError
+from common.game.network import Array
 from common.protocol.settings import Settings
 from common.protocol.version import __version__
 from deploy.lab.inventory import load_inventory
@@ -15,14 +18,17 @@ from femtobed.api.generate import generate
 from femtobed.api.options import make_settings
 from femtobed.api.run import one_thread, run
 from femtobed.api.solve import solve
-from femtobed.experiments.schemes import method_of, parse_scheme
-from femtobed.results.limit_phrases import fullest_use
-from femtobed.results.types import Result, RunResult
+from femtobed.experiments.schemes import method_of, parse_scheme, takes_objective
+from femtobed.results.limit_phrases import fullest_use, limit_name, use
+from femtobed.results.types import Result, RunResult, jsonable
 from femtobed.scenarios.model import Scenario, game_of, limits_of, network_of, with_gains
 from femtobed.scenarios.units import to_dbm
 from oracle_node.air import ChannelGains, Fading
 
 Row = dict[str, Any]
+
+USE_OF = "use of "
+"""With a limit's name, the column of its use."""
 
 _COSTS = ("rounds", "slots", "messages", "bytes", "peak_interference", "bargaining_seconds")
 _WIRE = ("packets", "ip_bytes", "retransmissions", "round_trip_seconds")
@@ -43,12 +49,30 @@ def wire_columns(result: RunResult) -> Row:
     return {key: wire.get(key) for key in _WIRE} | {"air_seconds": result.air_seconds}
 
 
+def fifth_percentile(rates: Array) -> float:
+    """3GPP's measure of the worst served, interpolated between the two nearest cells."""
+    return float(np.percentile(rates, 5))
+
+
 def _use_columns(result: Result) -> Row:
-    """How several limits stand: the use of the fullest at the end, and in a run in any slot."""
-    columns = {"limits": len(result.limits or ()), "fullest_use": fullest_use(vars(result))}
-    if isinstance(result, RunResult):
-        columns["peak_over_limit"] = fullest_use(vars(result), "peak_interference")
-    return columns
+    """How the limits stand at the end, each as a share of itself."""
+    rows = result.limits or []
+    return {
+        **({"limits": len(rows)} if rows else {}),
+        "fullest_use": fullest_use(vars(result)),
+        **{USE_OF + limit_name(row["receiver"], row["channel"]): use(row) for row in rows},
+    }
+
+
+def _cost_columns(result: Result, in_lab: bool) -> Row:
+    """What bargaining cost. A baseline has the same columns, empty."""
+    if not isinstance(result, RunResult):
+        return dict.fromkeys(("peak_over_limit", *_COSTS, *(*_WIRE, "air_seconds") * in_lab))
+    return {
+        "peak_over_limit": fullest_use(vars(result), "peak_interference"),
+        **{key: getattr(result, key) for key in _COSTS},
+        **(wire_columns(result) if in_lab else {}),
+    }
 
 
 @dataclass(frozen=True)
@@ -106,7 +130,7 @@ class Trial(NamedTuple):
 
 @dataclass(frozen=True)
 class Setup:
-    """What all the trials of a sweep share."""
+    """What all the trials share."""
 
     source: Source
     objective: str | None
@@ -115,42 +139,54 @@ class Setup:
     """None for `solve`. The nodes run in process, unless these name an `inventory`."""
     version: str = field(default=__version__)
 
+    def options(self, scheme: str) -> dict[str, Any]:
+        """What `solve` or `run` is given for this scheme."""
+        options = parse_scheme(scheme)
+        if "baseline" in options:
+            return options
+        objective = {"objective": self.objective} if takes_objective(scheme) else {}
+        return objective | options | (self.run_options or {})
+
     def run_trial(self, trial: Trial) -> Row:
-        """The trial's row of the table."""
+        return self.row(trial, self.result(trial))
+
+    def result(self, trial: Trial) -> Result:
         if self.version != __version__:
             raise ClusterError(
                 f"a worker has femtobed {__version__}, not {self.version}. Install the same on all"
             )
-        options: dict[str, Any] = {"limit": trial.limit, "objective": self.objective}
-        options |= parse_scheme(trial.scheme)
-        result: Result
-        wire: Row = {}
+        options = self.options(trial.scheme) | {"limit": trial.limit}
         with one_thread():
             scenario = self.source.drop(trial.seed)
-            if self.run_options is None:
-                result = solve(scenario, **options)
-            else:
-                options |= self.run_options
-                in_lab = "inventory" in options
-                result = run(scenario, in_process=not in_lab, seed=trial.seed, **options)
-                wire = wire_columns(result) if in_lab else {}
+            if self.run_options is None or "baseline" in options:
+                return solve(scenario, **options)
+            in_process = "inventory" not in options
+            result = run(scenario, in_process=in_process, seed=trial.seed, **options)
         if result.status == "failed":
             raise ClusterError(f"{trial.scheme} with seed {trial.seed}: {result.reason}")
+        return result
+
+    def row(self, trial: Trial, result: Result) -> Row:
+        """The trial's row of the table. A figure that it does not have is None."""
         runs_nodes = self.run_options is not None
+        in_lab = "inventory" in (self.run_options or {})
+        active_cells = int((result.powers > 0).sum())
         return {
             "scheme": trial.scheme,
             "interference_limit": trial.limit,
             "interference_limit_dbm": round(to_dbm(trial.limit), 9),
             "seed": trial.seed,
-            "cells": len(scenario),
+            "cells": len(result.cells),
             "status": result.status,
-            "revenue": result.revenue,
+            "revenue": jsonable(result.revenue),
             "sum_rate": result.sum_rate,
+            "fifth_percentile_rate": fifth_percentile(result.rates),
+            "fairness": jsonable(result.fairness),
             "interference": result.interference,
-            **(_use_columns(result) if result.limits else {}),
-            "active_cells": int((result.powers > 0).sum()),
-            **{key: getattr(result, key) for key in _COSTS if runs_nodes},
-            **wire,
+            **_use_columns(result),
+            "active_cells": active_cells,
+            "silent_cells": len(result.cells) - active_cells,
+            **(_cost_columns(result, in_lab) if runs_nodes else {}),
             "method": method_of(trial.scheme, runs_nodes),
             "objective": result.objective,
             "optimal_revenue": result.optimal_revenue,

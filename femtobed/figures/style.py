@@ -14,8 +14,8 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 MOST_MARKED_POINTS = 60
 
-# The Okabe–Ito colours, which stay apart for colour-blind readers.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9")
+# The Okabe–Ito colours and a grey, which stay apart for colour-blind readers.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9", "#999999")
 _DASHES = ("-", "--", "-.", ":", (0, (6, 2, 1, 2, 1, 2)))
 _MARKERS = "os^Dvx+P*"
 _LEGEND_CHARACTERS_PER_INCH = 11
@@ -32,7 +32,7 @@ def own_style() -> Iterator[None]:
 
 
 def line_style(number: int, markers: bool = True) -> dict[str, Any]:
-    style = {"color": _COLOURS[number % 7], "linestyle": _DASHES[number % 5], "linewidth": 1.6}
+    style = {"color": _COLOURS[number % 8], "linestyle": _DASHES[number % 5], "linewidth": 1.6}
     marks = {"marker": _MARKERS[number % 9], "markersize": 5.5, "markerfacecolor": "none"}
     return style | marks if markers else style
 

@@ -1,0 +1,148 @@
+"""`femtobed compare`."""
+
+import json as json_module
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+import femtobed
+from femtobed.cli.exits import print_problem
+from femtobed.cli.options import (
+    drop_options,
+    layout_parameters,
+    limit_in_watts,
+    options,
+    options_in,
+    scheme_option,
+    without_defaults,
+)
+
+_RUN_OPTIONS = options_in("sweep")
+_MOST_LIMITS_SHOWN = 32
+
+Rows = list[dict[str, Any]]
+
+
+@click.command()
+@drop_options
+@scheme_option("both pricings, with and without cross, and the baselines")
+@options("limit", "limit_dbm")
+@click.option("--out", metavar="DIR", help="[default: a new folder under runs/]")
+@click.option("--json", is_flag=True, help="Print a JSON list with a row for each scheme, in nats.")
+@click.option("--solve", is_flag=True, help="Compute the prices, without the options below.")
+@options(*_RUN_OPTIONS)
+def compare(
+    changes: tuple[str, ...],
+    schemes: tuple[str, ...],
+    limit: float | None,
+    limit_dbm: float | None,
+    out: str | None,
+    json: bool,
+    **given: Any,
+) -> None:
+    """Set pricing schemes and baselines side by side.
+
+    It takes one SCENARIO, or seeded drops of a layout. The nodes bargain in this process, on
+    virtual time. It prints a table, and writes compare.csv and a figure of the cells' rates.
+
+    \b
+    Example:
+      femtobed compare --layout office --drops 5 --scheme uniform/cross --scheme iap
+    """
+    from femtobed.api.solve import resolve
+    from femtobed.cli.display import print_table, progress_line
+    from femtobed.records.write import fresh_path
+
+    given = without_defaults(given, _RUN_OPTIONS)
+    given |= {"limit": limit_in_watts(limit, limit_dbm), "parameters": layout_parameters(changes)}
+    folder = Path(out) if out else fresh_path("compare-")
+    # Every layout is in physical units.
+    physical = bool(limit_dbm is not None or given["layout"])
+    if not given["layout"]:
+        given["scenario"] = resolve(given["scenario"])
+        physical |= given["scenario"].show_dbm
+    with progress_line() as progress:
+        rows = femtobed.compare(
+            **given, schemes=schemes or None, out=folder, show_dbm=physical, progress=progress
+        )
+    if json:
+        click.echo(json_module.dumps(rows, allow_nan=False))
+    else:
+        columns = scheme_columns(rows, physical)
+        print_table(list(columns), zip(*columns.values(), strict=True))
+        _print_limits(rows)
+        click.echo()
+        for note in _notes(rows, physical):
+            click.echo(note)
+    click.echo(f"Wrote compare.csv, trials.csv, rates.csv and the figure in {folder}.", err=json)
+    for warning in dict.fromkeys(text for row in rows for text in row["warnings"]):
+        concerned = ", ".join(row["scheme"] for row in rows if warning in row["warnings"])
+        print_problem("Warning", f"{concerned}: {warning}")
+
+
+def scheme_columns(rows: Rows, physical: bool) -> dict[str, list[str]]:
+    """A figure that a scheme does not have leaves a blank, and one that none has, no column."""
+    from femtobed.results.limit_phrases import percent
+    from femtobed.results.phrases import rate_unit
+
+    per_nat = rate_unit(physical)[1]
+
+    def count(value: float) -> str:
+        return f"{value:,.1f}".removesuffix(".0")
+
+    formats: dict[str, tuple[str, Callable[[float], str]]] = {
+        "sum_rate": ("Sum rate", lambda nats: f"{nats * per_nat:,.2f}"),
+        "sum_rate_ci95": ("±", lambda nats: f"{nats * per_nat:,.2f}"),
+        "fifth_percentile_rate": ("5 % rate", lambda nats: f"{nats * per_nat:.3f}"),
+        "fairness": ("Fairness", "{:.3f}".format),
+        "silent_cells": ("Silent", count),
+        "revenue": ("Revenue", "{:.5g}".format),
+        "fullest_use": ("Use", percent),
+        "peak_over_limit": ("Peak", percent),
+        **{key: (key.title(), count) for key in ("rounds", "slots", "bytes")},
+    }
+    columns = {"Scheme": [row["scheme"] for row in rows]}
+    if any(row["equilibria"] < row["drops"] for row in rows):
+        columns["Settled"] = [f"{row['equilibria']} of {row['drops']}" for row in rows]
+    for key, (header, show) in formats.items():
+        if any(row[key] is not None for row in rows):
+            columns[header] = ["" if row[key] is None else show(row[key]) for row in rows]
+    return columns
+
+
+def _print_limits(rows: Rows) -> None:
+    from femtobed.cli.display import print_table
+    from femtobed.experiments.trials import USE_OF
+    from femtobed.results.limit_phrases import percent
+
+    if not (uses := [key for key in rows[0] if key.startswith(USE_OF)]):
+        return
+    click.echo()
+    print_table(
+        ["Use of the limit", *(row["scheme"] for row in rows)],
+        (
+            [key.removeprefix(USE_OF), *("" if r[key] is None else percent(r[key]) for r in rows)]
+            for key in uses[:_MOST_LIMITS_SHOWN]
+        ),
+    )
+    if len(uses) > _MOST_LIMITS_SHOWN:
+        click.echo(f"These are the first {_MOST_LIMITS_SHOWN} limits; compare.csv has them all.")
+
+
+def _notes(rows: Rows, physical: bool) -> list[str]:
+    notes = [
+        f"Rates are in {'bit/s/Hz here, and in nats in the CSVs' if physical else 'nats'}. "
+        "One cell in twenty gets the 5 % rate or less.",
+        "Use is the interference as a share of the fullest limit"
+        + "; Peak is its highest in any slot" * any(row["peak_over_limit"] for row in rows)
+        + ".",
+    ]
+    if (drops := max(row["averaged"] for row in rows)) > 1:
+        notes.append(
+            f"Means of {drops} drops, with ± for a 95 % interval"
+            + "; rounds, slots and bytes are medians" * any(row["rounds"] for row in rows)
+            + "."
+        )
+    return notes

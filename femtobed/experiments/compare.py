@@ -1,0 +1,190 @@
+"""Pricing schemes and baselines, side by side on the same networks."""
+
+import logging
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from common.errors import InputError, listing
+from common.game.network import Array
+from common.protocol.settings import BASELINES
+from femtobed.api.solve import ScenarioLike
+from femtobed.experiments import grid
+from femtobed.experiments.averages import averages, left_out, seeds_to_average
+from femtobed.experiments.caveats import summarize_warnings, write_with_warnings
+from femtobed.experiments.trials import USE_OF, Row, Setup, Trial, fifth_percentile
+from femtobed.experiments.workers import local
+from femtobed.figures.comparison import draw_comparison
+from femtobed.records.spreadsheet import write_csv
+from femtobed.records.write import claim_folder
+from femtobed.results.collector import Progress
+from femtobed.results.types import RunResult, jsonable
+from femtobed.scenarios.model import Scenario
+
+PRICED_SCHEMES = ("uniform", "uniform/cross", "nonuniform", "nonuniform/cross")
+
+_REMEDY = "Leave out --solve."
+_log = logging.getLogger(__name__)
+
+
+def compare(
+    scenario: ScenarioLike = None,
+    *,
+    layout: str | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    schemes: Sequence[str] | None = None,
+    limit: float | None = None,
+    drops: int | None = None,
+    seed: int = 0,
+    solve: bool = False,
+    workers: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    show_dbm: bool = False,
+    progress: Progress | None = None,
+    **options: Any,
+) -> list[dict[str, Any]]:
+    """Compare pricing schemes and baselines on one scenario, or on the same seeded drops.
+
+    The nodes of a scheme with prices bargain in this process, on virtual time. Messages and bytes
+    are those of a link for each cell, unless you give `processes`.
+
+    Args:
+        scenario: A `Scenario`, the name of its TOML file, or None for the paper's example.
+        layout: `suburban`, `dual-stripe` or `office`, in place of a scenario.
+        parameters: The layout's constants, as for `generate`, such as `{"cells": 20}`.
+        schemes: Each is a scheme as for `sweep`, such as `nonuniform/cross`, or a baseline, such as
+            `iap` or `baseline/FILE.py:Class`. By default they are both pricings, with and without
+            cross prices, and every baseline that suits the network.
+        limit: An interference limit Q in watts, in place of the network's.
+        drops: How many drops. By default a layout has 20, and a scenario is used once, unfaded.
+        seed: The seed of the first drop. The others count up from it.
+        solve: Compute the prices with `solve`. There are then no rounds, slots, bytes or peaks.
+        workers: How many local processes share the work. By default one for each core, or only
+            this process if there is one drop.
+        out: A new folder for the CSVs and the figure.
+        show_dbm: Plot in bit/s/Hz, even if the scenario is not in physical units.
+        progress: A function that is given a line of text now and then, such as `print`.
+        **options: Further options of `run`, such as `backhaul`.
+
+    Returns:
+        A row for each scheme, with the columns of `compare.csv`, such as `sum_rate`, `fairness` and
+            `revenue`. Rates are in nat/s/Hz. A figure that a scheme does not have is None.
+
+    Raises:
+        InputError: An argument cannot be used, or `out` is not empty.
+        ClusterError: A run or a worker failed.
+
+    Examples:
+        >>> import femtobed
+        >>> rows = femtobed.compare(schemes=["uniform", "equal-share"])
+        >>> [(row["scheme"], round(row["sum_rate"], 2), row["rounds"]) for row in rows]
+        [('uniform', 9.04, 4), ('equal-share', 8.97, None)]
+    """
+    source = grid.choose_source(scenario, layout, parameters or {}, drops)
+    seeds = grid.choose_seeds(source, drops, seed, workers)
+    sample = source.drop(seed) if limit is None else source.drop(seed).with_limit(limit)
+    # One HBS process is quicker, and it also counts what a link for each cell would carry.
+    setup = Setup(source, None, None if solve else {"processes": 1, **options})
+    schemes = grid.distinct(_default_schemes(sample, setup) if schemes is None else schemes)
+    if not 0 < len(schemes) * len(seeds) <= grid.MOST_TRIALS:
+        raise InputError(f"Choose schemes and drops that make 1 to {grid.MOST_TRIALS:,} trials.")
+    if "inventory" in options:
+        raise InputError("compare runs in this process. For a lab, use sweep with an inventory.")
+    for scheme in schemes:
+        grid.check_scheme(scheme, sample, setup, options, _REMEDY)
+    folder = None if out is None else claim_folder(Path(out), "result")
+
+    wanted = [Trial(scheme, sample.interference_limit, s) for scheme in schemes for s in seeds]
+    task = _Task(setup, link_for_each_cell="processes" not in options)
+    rows, rates = {}, {}
+    workers = workers or (1 if len(seeds) == 1 else None)
+    with closing(local.results(task.run, sorted(wanted, key=lambda t: t.seed), workers)) as results:
+        for row, cell_rates in results:
+            rows[Trial.of(row)], rates[Trial.of(row)] = row, cell_rates
+            if progress:
+                progress(f"{len(rows):,} of {len(wanted):,} trials")
+
+    trials = [rows[trial] for trial in wanted]
+    means, averaged = averages(trials), seeds_to_average(trials)
+    table, pooled = [], {}
+    for line in means:
+        own = [row for row in trials if row["scheme"] == line["scheme"]]
+        kept = [row for row in own if row["seed"] in averaged[Trial.of(row)[:2]]]
+        pooled[line["scheme"]] = np.concatenate([[], *(rates[Trial.of(row)] for row in kept)])
+        table.append(_summary(line, own, kept, pooled[line["scheme"]]))
+    if remark := left_out(means):
+        _log.warning(remark)
+    if folder:
+        write_with_warnings(folder / "compare.csv", table)
+        write_with_warnings(folder / "trials.csv", trials)
+        cells = (
+            {"scheme": trial.scheme, "seed": trial.seed, "cell": name, "rate": rate}
+            for trial in wanted
+            for name, rate in zip(source.drop(trial.seed).names, rates[trial].tolist(), strict=True)
+        )
+        write_csv(folder / "rates.csv", cells)
+        draw_comparison(table, pooled, show_dbm or sample.show_dbm, remark, folder / "compare")
+    return table
+
+
+@dataclass(frozen=True)
+class _Task:
+    setup: Setup
+    link_for_each_cell: bool
+
+    def run(self, trial: Trial) -> tuple[Row, Array]:
+        """The trial's row as in a sweep, and its cells' rates."""
+        result = self.setup.result(trial)
+        row = self.setup.row(trial, result)
+        if self.link_for_each_cell and isinstance(result, RunResult):
+            row |= result.unbatched or {}
+        return row, result.rates
+
+
+def _default_schemes(sample: Scenario, setup: Setup) -> list[str]:
+    refused: dict[str, str] = {}
+    for baseline in BASELINES:
+        try:
+            grid.check_scheme(baseline, sample, setup, {}, _REMEDY)
+        except InputError as error:
+            refused[baseline] = str(error)
+    if refused:
+        _log.warning(f"Left out: {listing(refused)}. {next(iter(refused.values()))}")
+    return [*PRICED_SCHEMES, *(name for name in BASELINES if name not in refused)]
+
+
+def _summary(means: Row, trials: list[Row], kept: list[Row], rates: Array) -> Row:
+    """A scheme's row. `kept` are the trials that count, and `rates` those of all their cells."""
+
+    def over(rows: list[Row], key: str, statistic: Any) -> Any:
+        values = [row.get(key) for row in rows]
+        if not values or None in values:
+            return None
+        return values[0] if len(values) == 1 else float(statistic(values))
+
+    uses = [key for key in trials[0] if key.startswith(USE_OF)]
+    if len(trials) == 1:
+        reason = trials[0]["reason"]
+        warnings = [f"No equilibrium: {reason}"] * bool(reason) + trials[0]["warnings"]
+    else:
+        warnings = summarize_warnings(trials, "drops", name_schemes=False)
+    row: Row = jsonable(
+        {
+            **{key: means[key] for key in ("scheme", "method", "objective", "interference_limit")},
+            "drops": len(trials),
+            **{key: means[key] for key in ("equilibria", "averaged", "sum_rate", "sum_rate_ci95")},
+            "fifth_percentile_rate": fifth_percentile(rates) if kept else None,
+            **{key: over(kept, key, np.mean) for key in ("fairness", "cells", "silent_cells")},
+            **{key: over(kept, key, np.mean) for key in ("revenue", "fullest_use", *uses)},
+            # A run that found no equilibrium was on the air too.
+            "peak_over_limit": over(trials, "peak_over_limit", max),
+            **{key: over(kept, key, np.median) for key in ("rounds", "slots", "messages", "bytes")},
+            "warnings": warnings,
+        }
+    )
+    return row

@@ -1,0 +1,69 @@
+"""The networks and schemes that a sweep or a comparison was asked for, checked before it begins."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from common.errors import InputError
+from common.protocol.settings import BASELINES, OPTIONS, Settings
+from femtobed.api.compatibility import check_cross_prices, check_objective
+from femtobed.api.solve import ScenarioLike, apply_assumption, resolve, solve
+from femtobed.experiments.schemes import SCHEME_OPTIONS, SOLVE_OPTIONS, parse_scheme
+from femtobed.experiments.trials import Setup, Source, checked_settings
+from femtobed.scenarios.model import Scenario, network_of
+
+DEFAULT_DROPS = 20
+MOST_TRIALS = 10**6
+
+
+def choose_source(
+    scenario: ScenarioLike, layout: str | None, parameters: Mapping[str, Any], drops: int | None
+) -> Source:
+    if layout is None:
+        if parameters:
+            raise InputError("--set changes a layout. Name one with --layout.")
+        return Source(resolve(scenario), fades=drops is not None)
+    if scenario is not None:
+        raise InputError("The networks come from a scenario or a --layout. Give one.")
+    if parameters.keys() & {"seed", "out"}:
+        raise InputError("--set takes neither seed nor out. Use --seed and --out.")
+    return Source(layout=layout, parameters=tuple(sorted(parameters.items())))
+
+
+def choose_seeds(source: Source, drops: int | None, seed: int, workers: int | None) -> range:
+    if drops is None:
+        drops = DEFAULT_DROPS if source.layout else 1
+    if drops < 1 or seed < 0 or (workers is not None and workers < 1):
+        raise InputError("Give at least 1 for --drops and --workers, and at least 0 for --seed.")
+    return range(seed, seed + drops)
+
+
+def distinct(schemes: str | Sequence[str]) -> list[str]:
+    return list(dict.fromkeys([schemes] if isinstance(schemes, str) else schemes))
+
+
+def check_scheme(
+    scheme: str, sample: Scenario, setup: Setup, options: Mapping[str, Any], remedy: str
+) -> list[str]:
+    """Refuse a scheme that cannot run. Gives the user's own classes that it needs.
+
+    `options` are the user's further options of `run`, and `remedy` says how to have nodes bargain.
+    """
+    chosen = parse_scheme(scheme)
+    if fixed := SCHEME_OPTIONS & options.keys():
+        raise InputError(f"Here the option {min(fixed)} is part of a scheme. Put it in schemes.")
+    if setup.run_options is None and (
+        bargaining := sorted({*options, *chosen} - SOLVE_OPTIONS - {"baseline"})
+    ):
+        raise InputError(f"solve does not bargain, so it has no {bargaining[0]}. {remedy}")
+    if baseline := chosen.get("baseline"):
+        solve(sample, baseline=baseline)
+        return [] if baseline in BASELINES else [baseline]
+    if network_of(sample).has_several_limits:
+        check_objective(chosen.get("pricing", "uniform"), setup.options(scheme).get("objective"))
+    if setup.run_options is None:
+        if "cross_prices" in chosen:
+            check_cross_prices(Settings(**chosen))
+        apply_assumption(sample, chosen.get("assume", "coupled"))
+        return []
+    settings = checked_settings(sample, setup.options(scheme), "inventory" not in setup.run_options)
+    return [value for name, value in vars(settings).items() if OPTIONS[name].names_a_class(value)]

@@ -1,0 +1,122 @@
+import csv
+import json
+import math
+import shutil
+
+import numpy as np
+import pytest
+
+from femtobed import InputError, Scenario, compare, generate, overhead, run, solve, sweep
+from femtobed.experiments.schemes import parse_scheme
+from tests.support.processes import EXAMPLES, ROOT
+
+OFFICE = {"layout": "office", "parameters": {"cells": 4}, "workers": 1}
+
+
+def table(path):
+    with path.open() as file:
+        return list(csv.DictReader(file))
+
+
+def test_a_baselines_figures_are_those_worked_out_by_hand():
+    scenario = Scenario(interference_limit=3, noise=1, gain_to_mbs=[1, 0.5, 0.25], gain_to_hbs=1)
+    (row,) = compare(scenario, schemes=["equal-share"])
+    low, middle, high = rates = np.log([2, 3, 5])
+    assert row["sum_rate"] == pytest.approx(math.log(30))
+    assert row["fifth_percentile_rate"] == pytest.approx(low + 0.1 * (middle - low))
+    assert row["fairness"] == pytest.approx((low + middle + high) ** 2 / 3 / (rates @ rates))
+    assert (row["silent_cells"], row["fullest_use"]) == (0, pytest.approx(1))
+    assert {row[k] for k in ("revenue", "peak_over_limit", "rounds", "slots", "bytes")} == {None}
+
+
+def test_costs_are_those_of_a_run_with_a_link_for_each_cell():
+    (row,) = compare(EXAMPLES / "dense.toml", schemes=["uniform/cross"])
+    result = run(EXAMPLES / "dense.toml", cross_prices=True, in_process=True)
+    for key in ("sum_rate", "revenue", "rounds", "slots", "messages", "bytes"):
+        assert row[key] == pytest.approx(getattr(result, key)), key
+    peak = result.peak_interference / result.interference_limit
+    assert row["peak_over_limit"] == pytest.approx(peak)
+
+
+def test_drops_give_means_and_the_percentile_of_all_their_cells(tmp_path):
+    rows = compare(**OFFICE, schemes=["clearing", "iap"], drops=3, seed=2, solve=True, out=tmp_path)
+    for row, options in zip(rows, ({"objective": "clearing"}, {"baseline": "iap"}), strict=True):
+        drops = [generate("office", cells=4, seed=seed) for seed in (2, 3, 4)]
+        rates = np.array([solve(drop, **options).rates for drop in drops])
+        assert row["sum_rate"] == pytest.approx(rates.sum() / 3)
+        assert row["silent_cells"] == pytest.approx((rates == 0).sum() / 3)
+        assert row["fifth_percentile_rate"] == pytest.approx(np.quantile(rates, 0.05))
+        written = [r["rate"] for r in table(tmp_path / "rates.csv") if r["scheme"] == row["scheme"]]
+        assert list(map(float, written)) == pytest.approx(rates.ravel())
+    assert [len(table(tmp_path / name)) for name in ("compare.csv", "trials.csv")] == [2, 6]
+    assert (tmp_path / "compare.png").stat().st_size and (tmp_path / "compare.pdf").stat().st_size
+
+
+def test_a_run_with_no_equilibrium_gives_no_figures():
+    failed, sound = compare(schemes=["bisection", "uniform"], max_rounds=5)
+    assert (failed["equilibria"], failed["sum_rate"], failed["fairness"]) == (0, None, None)
+    assert "No equilibrium" in failed["warnings"][0]
+    assert sound["sum_rate"] == pytest.approx(solve().sum_rate)
+
+
+def test_each_of_several_limits_has_its_use():
+    (row,) = compare(EXAMPLES / "protected.toml", schemes=["equal-share"])
+    limits = solve(EXAMPLES / "protected.toml", baseline="equal-share").limits
+    uses = [value for key, value in row.items() if key.startswith("use of ")]
+    assert uses == pytest.approx([limit["interference"] / limit["limit"] for limit in limits])
+
+
+def test_the_command_leaves_out_a_baseline_that_needs_peak_powers_and_says_so(cli):
+    done = cli("compare", "--json")
+    rows = json.loads(done.stdout)
+    assert [row["scheme"] for row in rows[4:]] == ["iap", "equal-share", "fractional"]
+    assert all(row["sum_rate"] > 0 and 0 < row["fairness"] <= 1 for row in rows)
+    assert "Left out: full-power" in done.stderr
+
+
+@pytest.mark.parametrize("in_process", [False, True])
+def test_a_sweeps_rows_carry_the_same_figures(in_process):
+    grid = OFFICE | {"schemes": ["iap", "uniform/cross"], "drops": 1}
+    limits = [generate("office", cells=4).interference_limit]
+    swept = sweep(**grid, limits=limits, in_process=in_process, objective="revenue")
+    for trial, row in zip(swept, compare(**grid, solve=not in_process), strict=True):
+        for key in row.keys() - {"drops", "equilibria", "averaged", "sum_rate_ci95", "warnings"}:
+            assert trial.get(key) == pytest.approx(row[key]), key
+
+
+def test_an_old_sweep_takes_a_baseline_and_keeps_its_columns_straight(tmp_path):
+    out = shutil.copytree(ROOT / "tests/data/sweep-1-scenario", tmp_path / "out")
+    sweep(limits=[5], schemes=["uniform", "equal-share"], drops=2, workers=1, out=out)
+    old, _, new, _ = table(out / "sweep.csv")
+    assert (old["version"], old["fairness"], new["revenue"]) == ("0.1.0", "", "")
+    assert float(old["fullest_use"]) == pytest.approx(1) == float(new["fullest_use"])
+    assert 0 < float(new["fairness"]) <= 1
+
+
+def test_a_file_is_a_search_unless_it_is_called_a_baseline():
+    assert parse_scheme("cross/a/b.py:C") == {"cross_prices": True, "search": "a/b.py:C"}
+    assert parse_scheme("baseline//a/b.py:C") == {"baseline": "/a/b.py:C"}
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"schemes": ["iap/quoted"]}, "of its own"),
+        ({"schemes": ["full-power"]}, "peak"),
+        ({"schemes": ["central/cross"]}, "central"),
+        ({"schemes": ["revenue/cross"], "solve": True}, "revenue"),
+        ({"schemes": ["quoted"], "solve": True}, "Leave out --solve"),
+        ({"schemes": []}, "Choose schemes"),
+        ({"cross_prices": True}, "part of a scheme"),
+        ({"drops": 0}, "at least 1"),
+    ],
+)
+def test_bad_input_is_refused_before_anything_is_written(tmp_path, options, words):
+    with pytest.raises(InputError, match=words):
+        compare(**options, out=tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_baseline_has_no_overhead_to_measure():
+    with pytest.raises(InputError, match="sends nothing"):
+        overhead(schemes=["iap"])
