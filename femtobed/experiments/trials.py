@@ -155,7 +155,7 @@ class Setup:
             raise ClusterError(
                 f"a worker has femtobed {__version__}, not {self.version}. Install the same on all"
             )
-        options = self.options(trial.scheme) | {"limit": trial.limit}
+        options: dict[str, Any] = self.options(trial.scheme) | {"limit": trial.limit}
         with one_thread():
             scenario = self.source.drop(trial.seed)
             if self.run_options is None or "baseline" in options:

@@ -39,8 +39,8 @@ def draw_comparison(
         )
         above = "\nbreaks a limit" * is_above
         sums.bar_label(bar, [f"{total:.4g}{above}"], padding=3, size="small")
-        marks = {"markevery": (number * _MARKERS_ON_A_CURVE / len(table), _MARKERS_ON_A_CURVE)}
-        shares.ecdf(rates[row["scheme"]] * per_nat, label=row["scheme"], **style, **marks)
+        style |= {"markevery": (number * _MARKERS_ON_A_CURVE / len(table), _MARKERS_ON_A_CURVE)}
+        shares.ecdf(rates[row["scheme"]] * per_nat, label=row["scheme"], **style)
     sums.set_yticks(range(len(table)), [row["scheme"] for row in table], parse_math=False)
     sums.set(xlabel=f"Sum rate ({unit})", ylim=(len(table) - 0.4, -0.6))
     sums.margins(x=0.45)
