@@ -47,8 +47,8 @@ class Bargaining:
         if offers.market.limits is not None:
             self._clearing = LimitsClearing(offers)
             return
-        cells, drifts = len(offers.market.cells), offers.has_tolls and not offers.quoted
-        search, offers.price = cold_search(self._settings, offers.aim, cells, drifts)
+        cells = len(offers.market.cells)
+        search, offers.price = cold_search(self._settings, offers.aim, cells, offers.has_tolls)
         self._clearing = MarketClearing(offers, search)
 
     def _play_block(self, groups: Mapping[int, Indices]) -> Procedure[str]:

@@ -65,16 +65,18 @@ class Bisection(PriceSearch):
 
 
 def cold_search(
-    settings: Settings, limit: float, cells: int, drifts: bool = False
+    settings: Settings, limit: float, cells: int, has_tolls: bool = False
 ) -> tuple[PriceSearch, float]:
-    """A search that knows nothing yet, and its first guess. Under cross prices a total `drifts`."""
+    """A search that knows nothing yet, and its first guess."""
     search: PriceSearch
     guess = opening_price(settings.pricing, limit, cells)
     match settings.search:
-        case "secant" if drifts:
+        case "secant" if has_tolls and settings.feedback != "quoted":
             search = LocalSecant(limit, settings.pricing)
         case "secant" | "central":
             search = Secant(limit)
+            if has_tolls:  # Far below the tolls a price does nothing, which misleads any fit.
+                search.longest_rise = 1e3
         case "bisection":
             search = Bisection(limit)
         case "subgradient":

@@ -105,6 +105,9 @@ class Secant(PriceSearch):
     doubt = 0.0
     """The share by which the next total may be off. One that close to the limit bounds nothing."""
 
+    longest_rise = math.inf
+    """The most by which one step multiplies the price."""
+
     def __init__(self, limit: float) -> None:
         super().__init__(limit)
         self._best: list[_Trial] = []
@@ -145,7 +148,7 @@ class Secant(PriceSearch):
             level = steps[0]
         else:
             level = math.sqrt(low) * math.sqrt(high) if low else high / self._STRIDE
-        return 1 / level
+        return min(1 / level, price * self.longest_rise)
 
     def _estimates(self) -> list[float]:
         """Where the total may meet the limit, most trusted first."""
