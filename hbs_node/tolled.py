@@ -9,7 +9,7 @@ from common.game.cross.momentum import Momentum
 from common.game.cross.search import ridge_elasticity
 from common.game.cross.tolls import charge_at, gaps, respond_to, tones
 from common.game.followers import rough_precision
-from common.game.limits.demand import EXPONENTS, paid_prices, within_peak
+from common.game.limits.demand import EXPONENTS, Wanted, paid_prices, within_peak
 from common.game.network import Array, Network, table_of
 from common.wire.codec import pack_floats
 from common.wire.messages import PINNED, SETTLED
@@ -50,10 +50,13 @@ class TolledCells(Cells):
     change of price that is too small to unsettle anyone, and the search can meet the limit."""
 
     sends_tones = True
+    _scaling: Array | float
+    _slopes: tuple[Wanted, Array] | None
 
     def fall_silent(self) -> None:
         self._momentum, self._slot, self._scaling = Momentum(self.own.noise_floor), 0, 1.0
         self._best: Array | None = None
+        self._is_near = self._was_near = False
         super().fall_silent()
 
     def hear(self, interference: Any) -> None:
@@ -74,8 +77,11 @@ class TolledCells(Cells):
             return
         rough = rough_precision(self._last_price, base) / 10 if self._settles_roughly else 0.0
         if self._last_price is not None:
-            scaling = (self._last_price / base) ** ridge_elasticity(self._pricing)
-            self._scaling = min(max(scaling, 1 / _MOST_SCALING), _MOST_SCALING)
+            # A cell that bears no toll is on no ridge, and buys as the inverse of the price.
+            charge = charge_at(self.own, self._pricing, max(self._last_price, base))
+            untolled, usual = charge / (charge + self._demand.toll), ridge_elasticity(self._pricing)
+            scaling = (self._last_price / base) ** (usual + (1 - usual) * untolled)
+            self._scaling = np.clip(scaling, 1 / _MOST_SCALING, _MOST_SCALING)
         self._precision, self._last_price = max(self._finest, rough), base
 
     def quote(self, base: Any) -> tuple[Any, int]:
@@ -100,6 +106,7 @@ class TolledCells(Cells):
         assert self._quote is not None
         if self._best is not None:
             self._momentum.learn(self._before, self._best, self._quote.bought, self._demand.floor)
+        self._was_near = self._best is not None and self._is_near
         self.on_air = self.last = self._quote
 
     def packed_powers(self) -> bytes:
@@ -124,8 +131,9 @@ class TolledCells(Cells):
             following = within_peak(self.own, following)
         elif may_stay:
             following = np.where(is_near, now, following)
-        self._before, self._best = now, best
-        return following, SETTLED * bool(is_near.all())
+        self._before, self._best, self._is_near = now, best, bool(is_near.all())
+        # A tone lags a slot behind the powers, so one quiet slot proves nothing.
+        return following, SETTLED * (self._is_near and (self._was_near or may_stay))
 
     @staticmethod
     def _each_of(values: Array) -> Array:

@@ -81,7 +81,7 @@ class Offers:
         """Under cross prices the total can stay below the limit at any price. This is the last."""
         self.precision = self.tolerance / 1000
         if self.has_tolls:
-            self.precision = precision_for(self.tolerance, market.shape is not None)
+            self.precision = precision_for(self.tolerance, bool(market.shape) and not self.quoted)
         """A cell has settled within this share of its best response."""
         is_secant = settings.search == "secant" and settings.objective_in_effect != "revenue"
         self.settles_roughly = market.dense and is_secant and not self.quoted

@@ -22,7 +22,16 @@ _ROUND_COLUMNS = (
     *("round", "block", "price", "demand", "interference", "settled", "slots", "cells"),
     *("start_seconds", "seconds", "messages", "payload_bytes", "bytes", "repairs"),
 )
-_LATER_KEYS = ("optimal_revenue", "wire", "air_seconds", "unanswered", "limits", "channel_powers")
+_LATER_KEYS = (
+    "optimal_revenue",
+    "wire",
+    "air_seconds",
+    "unanswered",
+    "limits",
+    "channel_powers",
+    "baseline",
+    "fairness",
+)
 """Keys of a result that the records of femtobed 0.1.0 lack."""
 _LIMIT_COLUMNS = ("prices", "demands", "totals")
 _CELL_COLUMNS = ("prices", "powers", "rates", "utilities", "admission_thresholds")

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from common.game.cross.tolls import gaps, precision_for, true_responses
+from common.game.cross.tolls import precision_for, true_responses
 from common.game.network import Array, Network
 
 CAVEAT = (
@@ -33,6 +33,6 @@ def settling(
     if isinstance(budget, np.ndarray):
         change = (network.exposure * change).max(axis=2)
         budget = budget.reshape(len(change), -1)
-    allowed = _GAPS_PER_PRECISION * precision_for(tolerance, several_limits=False)
-    is_settled = gaps(bought, best, network.floor_amid(powers)).max() <= allowed
+    allowed = _GAPS_PER_PRECISION * precision_for(tolerance)
+    is_settled = (np.abs(best - bought) / (best + network.floor_amid(powers))).max() <= allowed
     return Settling(float((change / budget).max()), bool(is_settled))

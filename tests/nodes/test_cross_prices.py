@@ -59,7 +59,7 @@ def _direct(scenario):
 )
 def test_the_outcome_is_a_stationary_point(scenario, feedback, pricing):
     options = {"pricing": pricing, "feedback": feedback, "processes": 2}
-    result = run(scenario, cross_prices=True, in_process=True, **options)
+    result = run(scenario, cross_prices=True, in_process=True, max_rounds=2_000, **options)
     assert_stationary(scenario, pricing, result)
     assert any("local" in warning for warning in result.warnings)
     if feedback == "quoted":

@@ -7,7 +7,8 @@ from common.game.limits.demand import EXPONENTS
 from common.game.search import PriceSearch
 
 _STRIDE, _FLAT = math.log(10), 0.02
-_MOST_TRIALS = 300
+_NEAR = 1e-3
+_MOST_TRIALS = 200
 
 
 def ridge_elasticity(pricing: str) -> float:
@@ -38,15 +39,18 @@ class LocalSecant(PriceSearch):
         if self._trials > _MOST_TRIALS:
             raise NoEquilibrium(
                 f"the total still drifted after {_MOST_TRIALS} prices, and was "
-                f"{interference / self.limit:.7g} times the limit",
+                f"{interference / self.limit:.7g} times the limit, as when cells switch between equilibria",
                 "Loosen --tolerance, or try --feedback quoted",
             )
         excess = math.log(max(interference / self.limit, 1e-3))
+        earlier = self._elasticity
         if self._last and self._last[0] != price:
             self._revise((self._last[1] - excess) / math.log(price / self._last[0]))
         self._last = price, excess
         stride = _STRIDE if self._elasticity > _FLAT else 3 * _STRIDE
-        return price * math.exp(min(max(excess / self._elasticity, -stride), stride))
+        # Near the limit, cells stay put or move by turns, so the steeper of two slopes is safer.
+        elasticity = max(self._elasticity, earlier * (abs(excess) < _NEAR))
+        return price * math.exp(min(max(excess / elasticity, -stride), stride))
 
     def _revise(self, seen: float) -> None:
         """Drift can make any slope appear, so the estimate changes by at most five times."""

@@ -8,10 +8,10 @@ from common.game.network import Array, Network
 _FLOOR_SHARE = 0.01
 
 
-def precision_for(tolerance: float, several_limits: bool) -> float:
+def precision_for(tolerance: float, steady: bool = False) -> float:
     """How near its best response a cell must be. What it could still gain is about the square of
-    this. A search with several limits needs totals that are far steadier."""
-    return min(tolerance / 100 if several_limits else tolerance * 100, 0.01)
+    this. A search over the air for the prices of several limits needs `steady` totals."""
+    return min(tolerance / 100 if steady else tolerance * 100, 0.01)
 
 
 def charge_at(network: Network, pricing: str, prices: Array | float) -> Array:

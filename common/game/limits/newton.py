@@ -159,12 +159,8 @@ class Newton(PriceSearch):
                 caution = caution * _CAUTION_FACTOR or 1e-12
             else:
                 break
-        is_heard = used.any(axis=0) | self.is_bounded
-        return (
-            following
-            if is_heard.all()
-            else np.where(np.tile(is_heard, len(used)), following, least)
-        )
+        is_heard = np.tile(used.any(axis=0) | self.is_bounded, len(used))
+        return np.asarray(np.where(is_heard, following, least))
 
 
 def _anchors(worth: Array, shares: Array) -> Array:
