@@ -127,6 +127,8 @@ class TolledCells(Cells):
         is_near = gaps(now, best, self._demand.floor) <= self._precision / (1 if may_stay else 2)
         is_near &= (best > 0) | (now == 0)
         following = self._momentum.towards(now, best, self.own.cap)
+        if self.is_quoting:  # The price holds the total still, while momentum may carry them on.
+            is_near &= gaps(now, following, self._demand.floor) <= self._precision
         if self.own.has_several_limits:
             following = within_peak(self.own, following)
         elif may_stay:

@@ -39,7 +39,8 @@ class LocalSecant(PriceSearch):
         if self._trials > _MOST_TRIALS:
             raise NoEquilibrium(
                 f"the total still drifted after {_MOST_TRIALS} prices, and was "
-                f"{interference / self.limit:.7g} times the limit, as when cells switch between equilibria",
+                f"{interference / self.limit:.7g} times the limit, as when cells switch "
+                "between equilibria",
                 "Loosen --tolerance, or try --feedback quoted",
             )
         excess = math.log(max(interference / self.limit, 1e-3))

@@ -138,13 +138,13 @@ class Newton(PriceSearch):
         by_channel, used = worth.reshape(self._shape), shares.reshape(self._shape)
         sums = by_channel.sum(axis=0)
         self._scale = np.where(sums > 0, sums, self._scale)
-        if 0 < (fullest := float(shares.max())) < _FAR and not self.is_bounded:
+        stays_priced = (sums > self._worthless) & (not self.is_bounded)
+        if 0 < (fullest := float(shares.max())) < _FAR and stays_priced.all():
             # From this far the slopes tell little, so all the prices just fall together.
             return worth * max(fullest ** (0.6 / self._exponent), 1 / _STRIDE)
         # A total is near a power of its channel's prices, so a tangent's step is stretched to fit.
         mean = np.where(sums > 0, (by_channel * used).sum(axis=0) / self._scale, 1).clip(0.02, 50)
         stretched = ((used - 1) * (mean if self._exponent == 1 else mean * (mean + 1) / 2)).ravel()
-        stays_priced = (sums > self._worthless) & (not self.is_bounded)
         least = (_anchors(by_channel, used) * stays_priced).ravel()
         size = (by_channel + 0.3 * self._scale / len(by_channel)).ravel()
         resistance = np.clip(shares, 0.01, 1) / size
