@@ -29,7 +29,8 @@ class Momentum:
     def towards(self, bought: Array, best: Array, cap: Array) -> Array:
         """The next purchase. It rises with `best`, and with no jump, so a quote can be searched."""
         gap = self._log_ratio(best, bought)
-        agrees = 4 * gap * np.sign(self._speed) / (np.abs(self._last_gap) + 1e-300)
+        usual_gap = np.maximum(np.abs(self._last_gap), np.abs(self._speed) / 100) + 1e-300
+        agrees = 4 * gap * np.sign(self._speed) / usual_gap
         carried = np.minimum(
             self._streak / (self._streak + _SLOTS_TO_HALF_MOMENTUM), _MOST_MOMENTUM
         )

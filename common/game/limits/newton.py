@@ -23,6 +23,8 @@ _FIRST_CAUTION, _CAUTION_FACTOR = 0.03, 4.0
 _LENIENT_STEPS = 20
 """At first a step may overshoot. Later each must go downhill, which is slower but sure."""
 _MOST_TRIALS_ON_A_LINE = 50
+_ENDLESS = 1e12
+"""Such a share shows that the first prices, which an earlier search left, charge a cell nothing."""
 _WORTHLESS = 1e-20
 """A channel that is still not full at this share of its opening prices is tried for free."""
 
@@ -83,6 +85,7 @@ class Newton(PriceSearch):
         self._exponent, self._shape = exponent, opening.shape
         self._scale = (opening * limit.reshape(opening.shape)).sum(axis=0)
         """The latest worth of each channel that was not 0."""
+        self._opening = opening.ravel()
         self._products = np.outer(limit, limit)
         self._worthless = _WORTHLESS * self._scale
 
@@ -93,6 +96,8 @@ class Newton(PriceSearch):
 
     def next_prices(self, prices: Array, totals: Array) -> Array:
         worth, shares = prices * self.limit, totals / self.limit
+        if self._line is None and shares.max() > _ENDLESS and (prices < self._opening).any():
+            return self.first_prices(np.maximum(prices, self._opening))
         hessian, gap = self._hessian(worth, shares), distance(worth, shares)
         if (line := self._line) is not None:
             slope = float((1 - shares) @ line.step)
