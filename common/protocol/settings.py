@@ -167,6 +167,66 @@ class Settings:
         "Cells also charge each other for interference, by tones on the air.",
         also_in=("mbs",),
     )
+    duration: float | None = option(
+        None,
+        "Track the price for this many seconds, while the channel moves on a clock.",
+        default_text="search once, on a channel that waits",
+        between=(1e-3, 1e7),
+        also_in=("mbs", "oracle"),
+    )
+    coherence: float = option(
+        10.0,
+        "With --duration: the length of a fading block, in ms.",
+        between=(0.01, 1e9),
+        also_in=("mbs", "oracle"),
+    )
+    slot: float | None = option(
+        None,
+        "With --duration: the time that a slot takes, in ms.",
+        default_text="a fading block, up to 10",
+        between=(0.01, 100.0),
+        also_in=("oracle",),
+    )
+    outage: float | None = option(
+        None,
+        "With --duration: the share of the time that a total may be above its limit.",
+        default_text="aim at the limit",
+        between=(1e-4, 0.5),
+        also_in=("mbs",),
+    )
+    channel: str | None = option(
+        None,
+        "With --duration: your own source of the gains as time passes.",
+        default_text="Rayleigh fading",
+        own_class=True,
+        also_in=("oracle",),
+    )
+    measurement_error_db: float = option(
+        0.0,
+        "The standard deviation of every reading of interference.",
+        between=(0.0, 20.0),
+        also_in=("mbs", "hbs"),
+    )
+    gain_error_db: float = option(
+        0.0,
+        "The standard deviation of what a cell believes its gain to the MBS, or to a protected "
+        "receiver, to be.",
+        between=(0.0, 20.0),
+        also_in=("mbs", "hbs"),
+    )
+    power_step_db: float = option(
+        0.0,
+        "The steps in which a user can set its power.",
+        between=(0.0, 10.0),
+        also_in=("mbs", "hbs"),
+    )
+    radio: str | None = option(
+        None,
+        "Your own device, in place of the oracle.",
+        default_text="simulated air",
+        own_class=True,
+        also_in=("mbs", "hbs"),
+    )
 
     def __post_init__(self) -> None:
         for name, declared in OPTIONS.items():

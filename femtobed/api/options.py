@@ -42,6 +42,15 @@ class RunOptions(TypedDict, total=False):
     lease: float | None
     patience: float
     cross_prices: bool
+    duration: float | None
+    coherence: float
+    slot: float | None
+    outage: float | None
+    channel: str | type | None
+    measurement_error_db: float
+    gain_error_db: float
+    power_step_db: float
+    radio: str | type | None
 
 
 def spell_out_options(function: _F) -> _F:
