@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from common.game.imperfection import Imperfections
 from common.game.limits.slopes import Shape
 from common.game.network import Network
 from common.protocol.backhaul import Backhaul, parse_backhaul
@@ -18,6 +19,7 @@ from common.wire.messages import AIR, BACKHAUL, MBS_SEAT, make_link
 from common.wire.names import PackedNames
 from deploy.external import WatchingMbs, WatchingOracle
 from deploy.specs import NodeSpec, new_run_id
+from hbs_node.flaws import Flaws
 from hbs_node.machine import Hbs
 from mbs_node.machine import Mbs
 from mbs_node.offers import Market
@@ -64,6 +66,8 @@ def _machine(spec: NodeSpec) -> tuple[Machine, int]:
             machine.watch(spec.external, quoted=settings.feedback == "quoted")
         return machine, make_link(MBS_SEAT, run)
     option = known.pop("correlation" if spec.role == "oracle" else "response")
+    sizes = known.pop("imperfections", None)
+    flaws = Flaws(Imperfections(*sizes), spec.seed, cells) if sizes else None
     band = known.pop("limits_band", False)
     arrays = {key: np.asarray(value, float) for key, value in known.items() if value is not None}
     if spec.role == "oracle":
@@ -76,5 +80,5 @@ def _machine(spec: NodeSpec) -> tuple[Machine, int]:
         return oracle, 0
     link = spec.new_link()
     return Hbs(
-        cells, Network(**arrays, limits_band=band), link, spec.run, spec.patience, option
+        cells, Network(**arrays, limits_band=band), link, spec.run, spec.patience, option, flaws
     ), link

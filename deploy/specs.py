@@ -156,6 +156,8 @@ def hbs_spec(game: Game, settings: Settings, cells: Indices, seat: int) -> NodeS
     own = ("utility", "gain_to_mbs", "direct_gain", "noise", "max_power")
     knowledge = {key: getattr(network, key)[..., rows] for key in own}
     knowledge["response"] = settings.response
+    if any(settings.imperfections):
+        knowledge["imperfections"] = list(settings.imperfections)
     if (protected := network.protected_gain) is not None:
         knowledge |= {"protected_gain": protected[..., rows], "limits_band": network.limits_band}
     name = names[0] if len(names) == 1 else f"{names[0]}..{names[-1]}"

@@ -125,7 +125,7 @@ class Answers:
         if self._oracle:
             heard, flags = yield make(Transmit, (phase, slot, self._cells.packed_powers(), flags))
             if self._dense:
-                self._cells.hear(heard)
+                self._cells.read(heard)
         return flags
 
     def _sound(

@@ -13,6 +13,7 @@ from common.protocol.machine import Answer
 from common.wire.codec import make, pack_floats
 from common.wire.messages import SETTLED, Message, Report
 from hbs_node.demand import Demand
+from hbs_node.flaws import Flaws
 from hbs_node.response import Responses
 
 
@@ -32,7 +33,11 @@ class Purchase:
 
 
 class Cells:
-    """`own` holds the cells' own figures and never a cross gain: they learn only what they hear."""
+    """`own` holds the cells' own figures and never a cross gain: they learn only what they hear.
+
+    With `flaws`, `own` is what they believe, and a purchase is what they intend: it is rounded down
+    to a power step on its way to the air, or into a report.
+    """
 
     _demand: Any
     plain_answer: Answer | None = None
@@ -41,8 +46,10 @@ class Cells:
     is_quoting = False
     """Whether their quotes reach the MBS before they go on the air."""
 
-    def __init__(self, own: Network, responses: Responses | None = None) -> None:
-        self._responses = responses
+    def __init__(
+        self, own: Network, responses: Responses | None = None, flaws: Flaws | None = None
+    ) -> None:
+        self._responses, self.flaws = responses, flaws
         self._pricing, self._precision, self._dense = "uniform", 1e-9, False
         self._finest, self._settles_roughly = self._precision, False
         self._tariff: Array | None = None
@@ -61,6 +68,9 @@ class Cells:
         self._quote: Purchase | None = None
         self._last_price: float | None = None
         self._damping.reset()
+        self._truly_heard = self._zeros
+        if self.flaws:
+            self.flaws.new_price()
         self.hear(self._zeros)
         self.on_air = Purchase(self._demand, np.inf, self._zeros)
 
@@ -73,16 +83,24 @@ class Cells:
         self._tariff = prices
         self.hear(self._demand.heard)
 
+    def read(self, heard: PerCell) -> None:
+        """Take a reading of what was on the air in a slot."""
+        self._truly_heard = heard
+        self.hear(self.flaws.read(heard) if self.flaws else heard)
+
     def hear(self, interference: PerCell) -> None:
         self._demand = Demand(
             self.own, self._each, interference, self._pricing, self._tariff, self._responses
         )
-        self.plain_answer = None if self._dense or self._responses else self._demand.answer()
+        is_plain = not (self._dense or self._responses or self.flaws)
+        self.plain_answer = self._demand.answer() if is_plain else None
 
     def new_price(self, base: Any) -> None:
         rough = rough_precision(self._last_price, base) if self._settles_roughly else 0.0
         self._precision, self._last_price = max(self._finest, rough), base
         self._damping.reset()
+        if self.flaws:
+            self.flaws.new_price()
 
     def quote(self, base: Any) -> tuple[Any, int]:
         """The interference that they would cause next, and their flags."""
@@ -94,11 +112,11 @@ class Cells:
         if self._dense:
             now, cap = self.on_air.bought, self._each.cap
             self._move = now, best
-            each = is_settled(now, best, demand.floor, self._precision)
+            each = self._is_settled(now, best)
             following = where(each & (best >= cap), cap, self._damping.towards(now, best, cap))
             settled = every(each)
         self._quote = Purchase(demand, base, following)
-        return total(following), SETTLED * settled | demand.pinned(best)
+        return total(self._stepped(following)), SETTLED * settled | demand.pinned(best)
 
     def report(self, total: Any, flags: int, slopes: bool) -> Message:
         """The latest quote, as the MBS gets it."""
@@ -126,29 +144,51 @@ class Cells:
 
     def powers(self) -> Array:
         """The powers on the air now."""
-        return self.own.powers(self.on_air.bought)
+        return self.own.powers(self._stepped(self.on_air.bought))
 
     def packed_powers(self) -> bytes:
         """The same, as a Transmit carries them."""
-        return pack_floats(self._each.powers(self.on_air.bought))
+        return pack_floats(self._each.powers(self._stepped(self.on_air.bought)))
 
     def outcome(self) -> tuple[Array, Array]:
         """The prices and powers of the last transmission."""
         if self.last is None:
             return np.full_like(self.own.gain_to_mbs, np.inf), np.zeros_like(self.own.gain_to_mbs)
         bought = self.last.bought
-        return self.last.demand.prices(self.last.base, bought), self.own.powers(bought)
+        return self.last.demand.prices(self.last.base, bought), self.own.powers(
+            self._stepped(bought)
+        )
 
     def earnings(self) -> tuple[float, float]:
         """What the last transmission paid the MBS, and its sum rate."""
         prices, powers = self.outcome()
-        bought = self.own.gain_to_mbs * powers
-        rates = np.log1p(bought / self._demand.floor)
+        bought, floor = self.true_own.gain_to_mbs * powers, self._demand.floor
+        if self.flaws:
+            heard = self._truly_heard
+            if heard is not self._zeros:  # A row for each cell, with any tolls last.
+                heard = np.reshape(heard, (len(self.own), -1)).T[: bought.size // len(self.own)]
+            floor = self.true_own.floor(heard)
+        rates = np.log1p(bought / floor)
         return float(payments(prices, bought).sum()), float(rates.sum())
 
-    def _begin_block(self, own: Network) -> None:
+    def _is_settled(self, now: PerCell, best: PerCell) -> PerCell:
+        floor = self._demand.floor
+        each = is_settled(now, best, floor, self._precision)
+        if self.flaws:
+            each |= abs(best - now) <= self.flaws.blur * (floor - self._each.noise_floor)
+        return each
+
+    def _stepped(self, bought: PerCell) -> PerCell:
+        return self.flaws.stepped(self.own, bought) if self.flaws else bought
+
+    def _believe(self, true: Network) -> None:
+        """Take these true gains for their own, with any errors."""
+        self.true_own, own = true, self.flaws.believed(true) if self.flaws else true
         figures = own.utility, own.gain_to_mbs, own.direct_gain, own.noise, own.max_power
         self.own, self._each = own, Network(*map(self._each_of, figures))
+
+    def _begin_block(self, own: Network) -> None:
+        self._believe(own)
         self.last = None
         self.fall_silent()
 

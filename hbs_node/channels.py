@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from common.game.followers import is_settled
 from common.game.limits.demand import Wanted, paid_prices, respond, within_peak
 from common.game.limits.slopes import reported_slopes
 from common.game.network import Array, Network
 from common.wire.codec import pack_floats
 from common.wire.messages import PINNED, SETTLED, Message, Totals
 from hbs_node.cells import Cells, Purchase
+from hbs_node.flaws import Flaws
 from hbs_node.response import Responses
 
 
@@ -56,9 +56,11 @@ class ChannelDemand:
 class ChannelCells(Cells):
     """Every array has a row for each channel. On the wire, a table has a row for each cell."""
 
-    def __init__(self, own: Network, responses: Responses | None = None) -> None:
+    def __init__(
+        self, own: Network, responses: Responses | None = None, flaws: Flaws | None = None
+    ) -> None:
         self._slopes: tuple[Wanted, Array] | None = None
-        super().__init__(own, responses)
+        super().__init__(own, responses, flaws)
 
     def fade(self, table: Array) -> None:
         own, channels = self.own, len(self.own.gain_to_mbs)
@@ -87,12 +89,13 @@ class ChannelCells(Cells):
         if self._dense:
             now, step = self.on_air.bought, self._damping.step
             self._move = now, best
-            settled = bool(is_settled(now, best, demand.floor, self._precision).all())
+            settled = bool(self._is_settled(now, best).all())
             following = within_peak(own, self._damping.towards(now, best, own.cap))
             if self.is_quoting:  # A quote moves only by its step, and so does its slope.
                 wanted = wanted._replace(slope=wanted.slope * step, shift=wanted.shift * step**0.5)
-        self._quote, self._slopes = Purchase(demand, base, following), (wanted, following)
-        return own.totals(following), SETTLED * settled | PINNED * bool(wanted.at_peak.all())
+        stepped = self._stepped(following)
+        self._quote, self._slopes = Purchase(demand, base, following), (wanted, stepped)
+        return own.totals(stepped), SETTLED * settled | PINNED * bool(wanted.at_peak.all())
 
     def report(self, total: Array, flags: int, slopes: bool) -> Message:
         assert self._slopes is not None

@@ -39,6 +39,7 @@ from common.wire.messages import (
 from hbs_node.answers import Answers, Procedure
 from hbs_node.cells import Cells
 from hbs_node.channels import ChannelCells
+from hbs_node.flaws import Flaws
 from hbs_node.response import Responses
 from hbs_node.tolled import TolledCells, TolledChannelCells
 
@@ -73,6 +74,7 @@ class Hbs(Machine):
         run: int = 0,
         patience: float = 60.0,
         response: str | None = None,
+        flaws: Flaws | None = None,
     ) -> None:
         self._names, self._link, self._run, self._patience = names, link, run, patience
         self._outage = max(patience, _LONGEST_OUTAGE_SECONDS) if run else patience
@@ -80,7 +82,7 @@ class Hbs(Machine):
         self._features |= Feature(0) if response else Feature.CROSS
         self._channels = own.gain_to_mbs.size // len(names)
         kind = ChannelCells if own.has_several_limits else Cells
-        self.cells = kind(own, Responses(response, names) if response else None)
+        self.cells = kind(own, Responses(response, names) if response else None, flaws)
         self._answers = Answers(self.cells)
         self._mbs = Lease(names)
         self._oracle: Lease | None = None
@@ -189,8 +191,9 @@ class Hbs(Machine):
 
     def _agree(self, terms: Welcome, features: Feature) -> None:
         if Feature.CROSS in features and not self.cells.sends_tones:
-            own = self.cells.own
-            self.cells = (TolledChannelCells if own.has_several_limits else TolledCells)(own)
+            own = self.cells.true_own
+            kind = TolledChannelCells if own.has_several_limits else TolledCells
+            self.cells = kind(own, flaws=self.cells.flaws)
             self._answers = Answers(self.cells)
         self._answers.agree(terms, features)
 

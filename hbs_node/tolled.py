@@ -73,6 +73,8 @@ class TolledCells(Cells):
     def new_price(self, base: Any) -> None:
         self._slot, self._scaling = 0, 1.0
         self._momentum.stop()
+        if self.flaws:
+            self.flaws.new_price()
         if self.own.has_several_limits:
             return
         rough = rough_precision(self._last_price, base) / 10 if self._settles_roughly else 0.0
@@ -94,7 +96,7 @@ class TolledCells(Cells):
             following, flags = self._moved(now, wanted.bought)
         else:
             following = self._scaled(now) if self._slot == 1 else now
-        self._quote = Purchase(demand, base, following)
+        self._quote, following = Purchase(demand, base, following), self._stepped(following)
         if not own.has_several_limits:
             return float(following.sum()), flags
         step = self._momentum.step if self.is_quoting else 1.0
@@ -110,7 +112,9 @@ class TolledCells(Cells):
         self.on_air = self.last = self._quote
 
     def packed_powers(self) -> bytes:
-        sent = tones(self.own, self._pricing, self.on_air.bought, self._expected_floor)
+        sent = tones(
+            self.own, self._pricing, self._stepped(self.on_air.bought), self._expected_floor
+        )
         return pack_floats(table_of(len(self.own), self.powers(), sent))
 
     def _scaled(self, now: Array) -> Array:
@@ -129,6 +133,8 @@ class TolledCells(Cells):
         following = self._momentum.towards(now, best, self.own.cap)
         if self.is_quoting:  # The price holds the total still, while momentum may carry them on.
             is_near &= gaps(now, following, self._demand.floor) <= self._precision
+        if self.flaws:
+            is_near |= gaps(now, best, self._demand.floor) < self.flaws.blur
         if self.own.has_several_limits:
             following = within_peak(self.own, following)
         elif may_stay:

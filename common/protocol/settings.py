@@ -106,7 +106,7 @@ class Settings:
     )
     seed: int = option(
         0,
-        "The seed of the fading, and of the backhaul's jitter and loss.",
+        "The seed of the fading, of the radios' errors, and of the backhaul's jitter and loss.",
         between=(0, 2**63 - 1),
         also_in=("mbs", "hbs", "oracle"),
     )
@@ -252,7 +252,13 @@ class Settings:
     def objective_in_effect(self) -> str | None:
         return choose_objective(self.pricing, self.objective, self.search == "central")
 
+    @property
+    def imperfections(self) -> tuple[float, float, float]:
+        return self.measurement_error_db, self.gain_error_db, self.power_step_db
+
     def needs_oracle(self, dense: bool) -> bool:
+        if self.gain_error_db:  # Reports are then beliefs, and only the oracle has the truth.
+            return True
         return self.oracle or dense or self.feedback == "measured" or self.blocks is not None
 
     def hbs_processes(self, cells: int) -> int:
