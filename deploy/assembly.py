@@ -1,6 +1,7 @@
 """From a node's spec to its stack, the same for both drivers."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -23,8 +24,11 @@ from hbs_node.flaws import Flaws
 from hbs_node.machine import Hbs
 from mbs_node.machine import Mbs
 from mbs_node.offers import Market
-from oracle_node.air import ChannelGains
+from oracle_node.air import ChannelGains, Fading
+from oracle_node.channel import OwnChannel
+from oracle_node.ledger import Ledger
 from oracle_node.machine import Oracle
+from oracle_node.moving import MovingOracle
 
 INTERFACES = {"mbs": BACKHAUL, "oracle": AIR}
 """The interface of which each role is the hub."""
@@ -69,6 +73,8 @@ def _machine(spec: NodeSpec) -> tuple[Machine, int]:
     sizes = known.pop("imperfections", None)
     flaws = Flaws(Imperfections(*sizes), spec.seed, cells) if sizes else None
     band = known.pop("limits_band", False)
+    if "ceilings" in known:
+        return _moving_oracle(spec, known, option, band), 0
     arrays = {key: np.asarray(value, float) for key, value in known.items() if value is not None}
     if spec.role == "oracle":
         kind = WatchingOracle if spec.external else Oracle
@@ -82,3 +88,16 @@ def _machine(spec: NodeSpec) -> tuple[Machine, int]:
     return Hbs(
         cells, Network(**arrays, limits_band=band), link, spec.run, spec.patience, option, flaws
     ), link
+
+
+def _moving_oracle(spec: NodeSpec, known: dict[str, Any], correlation: float, band: bool) -> Oracle:
+    own, times = known.pop("channel"), (known.pop("block_seconds"), known.pop("slot_seconds"))
+    arrays = {key: np.asarray(value, float) for key, value in known.items() if value is not None}
+    ledger = Ledger(arrays.pop("ceilings"), arrays.pop("noise"), band)
+    mean = ChannelGains(**arrays)
+    fading = Fading(mean, correlation, spec.seed).from_the_mean()
+    gains_at = OwnChannel(own, spec.cells, mean).at if own else lambda _: fading.next_block()
+    first = gains_at(0.0) if own else mean
+    oracle = MovingOracle(spec.cells, first, correlation, spec.seed, spec.run, spec.patience, band)
+    oracle.move(gains_at, ledger, *times, spec.seed)
+    return oracle

@@ -15,6 +15,7 @@ from common.protocol.settings import Settings
 from common.wire.messages import MBS_SEAT, make_link
 from mbs_node.survey import state_columns
 
+_USUAL_SLOT_MS = 10.0
 _FRAME_BYTES, _NAME_BYTES, _FLOAT_BYTES = 1_024, 5, 8
 
 
@@ -123,7 +124,7 @@ def mbs_spec(game: Game, settings: Settings, processes: int) -> NodeSpec:
         "limit": game.interference_limit,
         "dense": game.dense,
         "cross_interference_bound": game.cross_interference_bound,
-        "settings": asdict(replace(settings, response=None)),
+        "settings": asdict(replace(settings, channel=None, response=None)),
         "lease": settings.lease_seconds(processes),
     }
     if game.shape:
@@ -135,7 +136,7 @@ def mbs_spec(game: Game, settings: Settings, processes: int) -> NodeSpec:
 
 def oracle_spec(game: Game, settings: Settings) -> NodeSpec:
     network = game.network
-    knowledge = {
+    knowledge: dict[str, Any] = {
         "gain_to_mbs": network.gain_to_mbs,
         "direct_gain": network.direct_gain,
         "cross_gain": network.cross_gain,
@@ -143,6 +144,11 @@ def oracle_spec(game: Game, settings: Settings) -> NodeSpec:
     }
     if game.shape:
         knowledge |= {"protected_gain": network.protected_gain, "limits_band": network.limits_band}
+    if settings.duration:
+        ceilings = np.atleast_1d(game.budget) * (1 + settings.relative_tolerance(1.0))
+        block, slot = settings.coherence, settings.slot or min(settings.coherence, _USUAL_SLOT_MS)
+        knowledge |= {"ceilings": ceilings, "noise": network.noise, "channel": settings.channel}
+        knowledge |= {"block_seconds": block / 1e3, "slot_seconds": slot / 1e3}
     largest = _largest_frame(game.names, 0, game.shape)
     return _spec("oracle", "oracle", game.names, knowledge, largest, settings)
 

@@ -48,6 +48,7 @@ if TYPE_CHECKING:
     from femtobed.scenarios.load import load_scenario
     from femtobed.scenarios.model import Scenario
     from hbs_node.response import Cell, Response
+    from oracle_node.channel import Channel
 
 _HOMES = {
     "Baseline": "femtobed.api.baseline",
@@ -55,6 +56,7 @@ _HOMES = {
     "ClusterError": "common.errors",
     "InputError": "common.errors",
     "PriceSearch": "common.game.search",
+    "Channel": "oracle_node.channel",
     "Response": "hbs_node.response",
     "Result": "femtobed.results.types",
     "RunRecord": "femtobed.records.read",
@@ -75,6 +77,7 @@ _HOMES = {
 __all__ = [
     "Baseline",
     "Cell",
+    "Channel",
     "ClusterError",
     "InputError",
     "PriceSearch",

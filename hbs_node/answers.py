@@ -96,6 +96,10 @@ class Answers:
                 return Confirm(rise)
         raise AssertionError(request)
 
+    def heard_size(self, transmit: Transmit) -> int:
+        """How many numbers the oracle answers with."""
+        return len(transmit.powers) // 8
+
     def block_earnings(self) -> BlockEarnings:
         """The machine fills in the round."""
         return BlockEarnings(self.block, 0, len(self._cells.own), *self._cells.earnings())

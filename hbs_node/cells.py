@@ -79,6 +79,16 @@ class Cells:
         gain_to_mbs, direct_gain = table.T.copy()
         self._begin_block(replace(self.own, gain_to_mbs=gain_to_mbs, direct_gain=direct_gain))
 
+    def retune(self, table: Array, heard: PerCell | None) -> None:
+        """Take up new gains, with the old powers still on the air and `heard` the last reading."""
+        powers, last = self.powers(), self.last
+        self.fade(table)
+        if heard is not None:
+            self.hear(heard)
+        if last is not None:
+            bought = self._each_of(powers * self.own.gain_to_mbs)
+            self.on_air = self.last = Purchase(self._demand, last.base, bought)
+
     def set_tariff(self, prices: Array) -> None:
         self._tariff = prices
         self.hear(self._demand.heard)

@@ -42,10 +42,11 @@ from hbs_node.channels import ChannelCells
 from hbs_node.flaws import Flaws
 from hbs_node.response import Responses
 from hbs_node.tolled import TolledCells, TolledChannelCells
+from hbs_node.tracking import TrackingAnswers
 
 _FIRST_NOTICE_SECONDS = 1.0
 _LONGEST_OUTAGE_SECONDS = 600.0
-_FEATURES = Feature.RESERVE | Feature.ROUGH
+_FEATURES = Feature.RESERVE | Feature.ROUGH | Feature.TRACKING
 _PHASES: dict[type, int] = {
     Survey: Phase.SURVEY,
     ReserveQuery: Phase.SURVEY,
@@ -195,6 +196,8 @@ class Hbs(Machine):
             kind = TolledChannelCells if own.has_several_limits else TolledCells
             self.cells = kind(own, flaws=self.cells.flaws)
             self._answers = Answers(self.cells)
+        if Feature.TRACKING in features and not isinstance(self._answers, TrackingAnswers):
+            self._answers = TrackingAnswers(self.cells)
         self._answers.agree(terms, features)
 
     def _lapse(self, now: float) -> Output:
@@ -320,7 +323,7 @@ class Hbs(Machine):
         asked = self._asked
         if round_ != self.round or type(asked) is not Transmit or heard[:2] != asked[:2]:
             raise Dropped("stale")
-        interference = unpack_per_cell(heard.interference, len(asked.powers) // 8)
+        interference = unpack_per_cell(heard.interference, self._answers.heard_size(asked))
         return self._advance((interference, heard.flags))
 
     def _from_oracle(self, envelope: Envelope, now: float) -> Output:

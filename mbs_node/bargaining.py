@@ -18,11 +18,13 @@ from mbs_node.market_clearing import MarketClearing
 from mbs_node.offers import Offers, OutOfRounds, Procedure
 from mbs_node.revenue_scan import scan_for_revenue
 from mbs_node.searches import cold_search
+from mbs_node.tracking import Tracking
 
 
 class Bargaining:
     def __init__(self, offers: Offers, settings: Settings) -> None:
         self._settings, self._offers = settings, offers
+        self.tracking = Tracking(offers) if settings.duration else None
         self._start_cold()
 
     def procedure(self, groups: Mapping[int, Indices], features: Feature) -> Procedure[None]:
@@ -53,6 +55,8 @@ class Bargaining:
 
     def _play_block(self, groups: Mapping[int, Indices]) -> Procedure[str]:
         offers, clearing = self._offers, self._clearing
+        if self.tracking:
+            return (yield from self.tracking.procedure())
         if self._settings.search == "central":
             return (yield from plan_centrally(offers, clearing, groups))
         if isinstance(clearing, LimitsClearing):

@@ -28,6 +28,7 @@ from common.wire.messages import (
     Measurement,
     Message,
     Ping,
+    Reading,
     Refuse,
     Renew,
     Roster,
@@ -42,10 +43,12 @@ from mbs_node.rounds import Rounds
 
 _CHECKS_PER_LEASE = 10
 _NOTICE_INTERVAL = 2.0
-_SENDS_NO_TONE = (
-    "this run has cross prices, and that HBS sends no tone. Start it with femtobed 0.2 or later, "
-    "and no --response"
-)
+_LACKS = {
+    Feature.CROSS: "this run has cross prices, and that HBS sends no tone. Start it with femtobed "
+    "0.2 or later, and no --response",
+    Feature.TRACKING: "this run's channel moves on a clock, and that HBS cannot follow it. Start "
+    "it with femtobed 0.2 or later",
+}
 
 
 class Stage(Enum):
@@ -71,6 +74,8 @@ class Mbs(Machine):
         self._rounds = Rounds(market, settings, run, lease)
         self._members = Members(market.cells, lease, several_limits=market.shape is not None)
         self._oracle = Lease((), lease) if settings.needs_oracle(market.dense) else None
+        self._needed = Feature.CROSS if self._rounds.offers.has_tolls else Feature(0)
+        self._needed |= Feature.TRACKING if settings.duration else Feature(0)
         self._link = make_link(MBS_SEAT, run)
 
         self._stage, self._stage_ends = Stage.JOINING, inf
@@ -152,8 +157,8 @@ class Mbs(Machine):
         if self._stage is Stage.STOPPING:
             return [self._to(link, Stop(self._status))]
         try:
-            if self._rounds.offers.has_tolls and Feature.CROSS not in features:
-                raise Refusal(_SENDS_NO_TONE)
+            for lacking in self._needed & ~features:
+                raise Refusal(_LACKS[lacking])
             self._members.hello(link, hello, features, now)
         except Refusal as refusal:
             return [Notice(f"Refused an HBS: {refusal}."), self._to(link, Refuse(str(refusal)))]
@@ -168,7 +173,7 @@ class Mbs(Machine):
             self._market.dense,
         )
         used = features & Feature.ROUGH if offers.settles_roughly else Feature(0)
-        used |= Feature.CROSS if offers.has_tolls else Feature(0)
+        used |= self._needed
         header = used.as_round() if used else self.round
         if self._stage is Stage.JOINING:
             self._welcomed[link] = hello.serial, now
@@ -290,6 +295,8 @@ class Mbs(Machine):
                 self._rosters_unconfirmed -= 1
                 last = self._stage is Stage.ROSTERING and not self._rosters_unconfirmed
                 return self._begin(now) if last else []
+            case Reading(totals):
+                return self._rounds.read(totals)
             case Measurement() | Totals():
                 return self._rounds.measure(envelope.round, message, now)
         raise Dropped("stale")

@@ -84,7 +84,7 @@ class Offers:
             self.precision = precision_for(self.tolerance, bool(market.shape) and not self.quoted)
         """A cell has settled within this share of its best response."""
         is_secant = settings.search == "secant" and settings.objective_in_effect != "revenue"
-        self.settles_roughly = market.dense and is_secant and not self.quoted
+        self.settles_roughly = market.dense and is_secant and not (self.quoted or settings.duration)
         """Only the secant search allows for totals that are in doubt."""
         self.doubt = 0.0
         """The share by which the latest total may be off, if the cells settled only roughly."""
@@ -141,7 +141,7 @@ class Offers:
 
     def check_rounds(self) -> None:
         """Give up if the block has had all its rounds."""
-        if self._rounds < self.settings.max_rounds:
+        if self._rounds < self.settings.max_rounds or self.settings.duration:
             return
         share = self.latest.interference / self.market.limit if self.latest else math.nan
         what = "the total"

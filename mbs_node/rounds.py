@@ -7,7 +7,7 @@ from common.game.network import Indices
 from common.protocol.events import BlockEnded
 from common.protocol.machine import Job, Output
 from common.protocol.settings import Settings
-from common.wire.codec import Dropped
+from common.wire.codec import Dropped, unpack_floats
 from common.wire.messages import (
     BACKHAUL,
     Envelope,
@@ -38,6 +38,8 @@ class Rounds:
         self.repair_timer = RepairTimer(settings.link, lease)
         self.offers = Offers(market, settings)
         self._bargaining = Bargaining(self.offers, settings)
+        self._tracking, self._duration = self._bargaining.tracking, settings.duration or inf
+        self._ends = inf
         self.log = RoundLog(
             settings.feedback == "quoted", market.shape.limits if market.shape else 0
         )
@@ -62,6 +64,7 @@ class Rounds:
     def begin(self, groups: Mapping[int, Indices], features: Feature, now: float) -> Output:
         """Take up the bargaining with these links, each of which has those cells."""
         self.groups, self._cells = groups, sum(map(len, groups.values()))
+        self._ends = min(self._ends, now + self._duration)
         self._procedure, self._awaits_price = self._bargaining.procedure(groups, features), False
         return self._advance(None, now)
 
@@ -89,6 +92,14 @@ class Rounds:
         if not self._has_repaired:
             self._round_trip = now - exchange.sent_at
         return self._answered(exchange, exchange.measured(reading), now)
+
+    def read(self, totals: bytes) -> Output:
+        """Take a reading of moving air, which belongs to no round."""
+        if self._tracking is None:
+            raise Dropped("stale")
+        shape = self._market.shape
+        self._tracking.read(unpack_floats(totals, shape.limits if shape else 1))
+        return []
 
     def job_done(self, job: Job, result: object, now: float) -> Output:
         return self._advance(result, now) if job is self._job else []
@@ -136,6 +147,8 @@ class Rounds:
         """Run the procedure up to its next request."""
         assert self._procedure is not None
         self._rest()
+        if now >= self._ends and self._tracking:
+            self._tracking.time_is_up = True
         output: Output = []
         try:
             while isinstance(step := self._procedure.send(answer), BlockEnded):

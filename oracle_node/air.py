@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,6 +56,13 @@ class Fading:
         self._mean, self._correlation = mean, correlation
         self._random = np.random.default_rng(seed)
         self._amplitudes: dict[str, NDArray[np.float64]] = {}
+
+    def from_the_mean(self) -> Self:
+        """Make the block before the first have the mean gains, where it was a draw of its own."""
+        for name, mean in vars(self._mean).items():
+            if mean is not None:
+                self._amplitudes[name] = np.ones((2, *mean.shape))
+        return self
 
     def next_block(self) -> ChannelGains:
         means = {name: mean for name, mean in vars(self._mean).items() if mean is not None}

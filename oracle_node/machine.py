@@ -213,7 +213,7 @@ class Oracle(Machine):
             heard = np.stack((heard, self._tolls(groups)), axis=1)
 
         output: Output = []
-        if self._flags & SETTLED or slot >= MAX_SLOTS:
+        if self._ends_round(slot):
             output += self._record()
             if self._measure and self._mbs is not None:
                 output.append(self._to(self._mbs, round_, reading))
@@ -221,6 +221,9 @@ class Oracle(Machine):
             reply = make(Heard, (phase, slot, pack_floats(heard[cells]), self._flags))
             output.append(self._to(link, round_, reply))
         return output
+
+    def _ends_round(self, slot: int) -> bool:
+        return bool(self._flags & SETTLED) or slot >= MAX_SLOTS
 
     def _tolls(self, groups: dict[int, Indices | int]) -> Array:
         """What each user hears of the HBSs' tones, over the cross gains in reverse."""

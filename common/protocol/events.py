@@ -1,7 +1,7 @@
 """What a node tells its launcher, for the run's record. Events never cross the backhaul."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 from common.game.network import Array
 from common.transport.counters import Count
@@ -78,6 +78,13 @@ class SlotsEnded(Event):
     slots: list[tuple[float, float]]
     totals: list[list[float]] | None = None
     """With several limits, the interference under each in every slot."""
+
+
+@dataclass(frozen=True)
+class AirLogged(Event):
+    """On moving air: stretches of time in which nothing changed. Each array has a row for each."""
+
+    columns: dict[str, Array]
 
 
 @dataclass(frozen=True)
@@ -158,6 +165,8 @@ class HbsFinished(Finished):
 class OracleFinished(Finished):
     faded_gains: dict[str, Array | None]
     """The last block's, by their names in `Network`. Empty if the channel did not fade."""
+    tracking: dict[str, Any] | None = None
+    """On moving air, the sums of its ledger."""
 
 
 @dataclass(frozen=True)

@@ -259,7 +259,13 @@ class Settings:
     def needs_oracle(self, dense: bool) -> bool:
         if self.gain_error_db:  # Reports are then beliefs, and only the oracle has the truth.
             return True
-        return self.oracle or dense or self.feedback == "measured" or self.blocks is not None
+        return (
+            self.oracle
+            or dense
+            or self.duration is not None
+            or self.feedback == "measured"
+            or self.blocks is not None
+        )
 
     def hbs_processes(self, cells: int) -> int:
         return min(self.processes or DEFAULT_PROCESSES, cells)

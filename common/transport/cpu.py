@@ -7,6 +7,9 @@ import numpy as np
 
 from common.protocol.events import CpuUse
 
+MOST_TIMED_ROUNDS = 50_000
+"""Later rounds are not told apart, so that a long run's memory stays bounded."""
+
 
 class CpuAccount:
     def __init__(self) -> None:
@@ -17,7 +20,9 @@ class CpuAccount:
         """The processor time of jobs, which run in threads of their own."""
 
     def mark(self, round_: int) -> None:
-        self._used[round_] = thread_time() + self.aside
+        self._used[round_ if round_ < MOST_TIMED_ROUNDS else MOST_TIMED_ROUNDS] = (
+            thread_time() + self.aside
+        )
         if round_ and self._start is None:
             self._start = process_time(), _seconds_queued()
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from common.protocol.events import Finished, HbsFinished, WireUse
 from common.transport.address import Address
+from common.transport.cpu import MOST_TIMED_ROUNDS
 from common.transport.stack import Stack
 from common.transport.tcp_meter import TcpMeter
 from common.wire.messages import (
@@ -124,7 +125,7 @@ class HbsMeters(Meters):
 
     def _hear(self) -> None:
         if self._asked is not None:
-            self._on_air[self._machine.round] += monotonic() - self._asked
+            self._on_air[min(self._machine.round, MOST_TIMED_ROUNDS)] += monotonic() - self._asked
             self._asked = None
 
 

@@ -258,11 +258,17 @@ class Totals(NamedTuple):
         return 0 <= self.flags <= BOTH
 
 
+class Reading(NamedTuple):
+    """On moving air: the total under each limit, at some moment of the fading block that ended."""
+
+    totals: bytes
+
+
 Message: TypeAlias = (
     Refuse | Hello | Welcome | Ping | Renew | Stop | Bye
     | Survey | State | Price | Tariff | Report | PeakQuery | Peak | Commit | Confirm
     | Roster | Listen | Gains | Transmit | Heard | Void | Measurement
-    | ReserveQuery | Reserve | Prices | Totals
+    | ReserveQuery | Reserve | Prices | Totals | Reading
 )  # fmt: skip
 
 KINDS: tuple[type[Message], ...] = Message.__args__
@@ -287,6 +293,8 @@ class Feature(IntFlag):
     """Its scenario has several limits, so it answers Prices and not a Price."""
     CROSS = 8
     """It can send a tone and heed a toll. It does if its Welcome says so too."""
+    TRACKING = 16
+    """It can follow a channel that moves on a clock. Likewise."""
 
     def as_round(self) -> int:
         return 1 << 31 | self.value

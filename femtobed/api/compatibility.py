@@ -1,10 +1,11 @@
 """Which options go with one limit, with several, and with cross prices."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 from common.errors import InputError
 from common.protocol.plugins import mentions
-from common.protocol.settings import Settings
+from common.protocol.settings import OPTIONS, Settings
 
 _SEVERAL = "this scenario has several limits"
 _FOR_SEVERAL = ("newton", "quasi-newton")
@@ -29,9 +30,32 @@ def check_cross_prices(settings: Settings) -> None:
         "--response: a follower of your own sends no tone": settings.response,
         "--external: its power would be recorded without its tone": settings.external,
     }
+    _refuse("--cross-prices", clashes)
+
+
+def check_tracking(settings: Settings) -> None:
+    if settings.duration is None:
+        for name in ("coherence", "slot", "outage", "channel"):
+            if getattr(settings, name) != OPTIONS[name].default:
+                raise InputError(
+                    f"--{name} is for a channel that moves on a clock. Add --duration."
+                )
+        return
+    clashes = {
+        "--blocks, whose channel waits for each search": settings.blocks,
+        "--search: the MBS steers, and no search ends": settings.search != Settings.search,
+        "--objective revenue: the MBS steers to the limit": (
+            settings.objective_in_effect == "revenue"
+        ),
+        "--external: the oracle could not count its revenue": settings.external,
+    }
+    _refuse("--duration", clashes)
+
+
+def _refuse(flag: str, clashes: Mapping[str, object]) -> None:
     for clash, is_given in clashes.items():
         if is_given:
-            raise InputError(f"--cross-prices does not go with {clash}. Drop one.")
+            raise InputError(f"{flag} does not go with {clash}. Drop one.")
 
 
 def fitted_to_limits(settings: Settings, has_several: bool, dense: bool) -> Settings:
@@ -62,7 +86,7 @@ def fitted_to_limits(settings: Settings, has_several: bool, dense: bool) -> Sett
         raise InputError(
             f"--external is for a single limit, and {_SEVERAL}. Start every node by hand instead."
         )
-    if search == Settings.search:
+    if search == Settings.search and not settings.duration:
         has_slopes = settings.feedback != "measured" and settings.response is None
         if settings.cross_prices and dense:  # Slopes at fixed tolls fit only a single step.
             has_slopes = settings.feedback == "quoted"

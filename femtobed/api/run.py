@@ -32,6 +32,7 @@ from femtobed.scenarios.model import Scenario, game_of
 
 Out = str | os.PathLike[str] | bool | None
 Drive = Callable[[Sequence[NodeSpec], Collector], None]
+_TIMED_WHEN_TRACKING = 1_000
 
 
 @spell_out_options
@@ -151,6 +152,9 @@ def run_cluster(
         collector = ExternalCollector(actual, node_settings, writer, progress)
     else:
         raise InputError("An external HBS finds its settings in the run record. Give an `out`.")
+
+    if settings.duration:
+        collector.most_rounds = _TIMED_WHEN_TRACKING
 
     @uninterrupted()
     def finish(failure: str | None) -> RunResult:

@@ -11,7 +11,13 @@ from deploy.limits import shortage
 
 NO_EQUILIBRIUM, BAD_INPUT, FAILED, INTERRUPTED = 1, 2, 3, 130
 
-EXIT_CODES = {"converged": 0, "slack": 0, "not_converged": NO_EQUILIBRIUM, "failed": FAILED}
+EXIT_CODES = {
+    "converged": 0,
+    "slack": 0,
+    "tracked": 0,
+    "not_converged": NO_EQUILIBRIUM,
+    "failed": FAILED,
+}
 
 _OUT_OF_ROOM = errno.ENOSPC, errno.EDQUOT
 

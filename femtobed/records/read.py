@@ -31,6 +31,7 @@ _LATER_KEYS = (
     "channel_powers",
     "baseline",
     "fairness",
+    "tracking",
 )
 """Keys of a result that the records of femtobed 0.1.0 lack."""
 _LIMIT_COLUMNS = ("prices", "demands", "totals")

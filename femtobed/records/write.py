@@ -13,6 +13,8 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from common.errors import ClusterError, InputError
 from common.protocol.plugin_files import as_bytes
 from common.protocol.settings import Settings
@@ -91,6 +93,7 @@ class RecordWriter:
             "seed": settings.seed,
         }
         self._channels = scenario.channels if scenario else None
+        self._air_files = 0
         self._logs: dict[str, Path] = {}
         self._files: dict[str, FileIO] = {}
         with self._writing():
@@ -144,6 +147,13 @@ class RecordWriter:
             if name not in self._files:
                 self._files[name] = FileIO(self.folder / f"{name}.jsonl", "x")
             append_line(self._files[name], line)
+
+    def air(self, columns: Mapping[str, Any]) -> None:
+        self._air_files += 1
+        with self._writing():
+            (self.folder / "air").mkdir(exist_ok=True)
+            np.savez(draft := self.folder / "air/.draft.npz", **columns)
+            draft.replace(self.folder / f"air/{self._air_files:06}.npz")
 
     def log(self, node: str, text: bytes) -> None:
         with self._writing(), (self.folder / self._logs[node]).open("ab") as file:

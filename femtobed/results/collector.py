@@ -1,9 +1,11 @@
 """Collecting the events that the nodes of a run send its launcher."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from common.protocol.events import (
+    AirLogged,
     BlockEarnings,
     BlockEnded,
     Event,
@@ -40,6 +42,9 @@ class Collector:
         self.nodes: dict[str, Placement] = {}
         self.startup_seconds = float("nan")
         self.rounds: list[RoundEnded] = []
+        self.most_rounds = math.inf
+        """How many it keeps. The three sums below, and a record, are of all of them."""
+        self.round_count, self.round_seconds, self.repairs = 0, 0.0, 0
         self.slots: list[SlotsEnded] = []
         self.blocks: list[BlockEnded] = []
         self.earnings: list[BlockEarnings] = []
@@ -76,6 +81,8 @@ class Collector:
             case SlotsEnded():
                 self._write("slots", _line_of(event))
                 self.slots.append(event)
+            case AirLogged(columns) if self._writer:
+                self._writer.air(columns)
             case Fault():
                 self._write("faults", vars(event))
                 self.faults.append(event)
@@ -99,7 +106,11 @@ class Collector:
         if self._writer:
             line = _line_of(event)
             self._write("rounds", line | round_traffic(line.pop("counts"), self._secure))
-        self.rounds.append(event)
+        self.round_count += 1
+        self.round_seconds += event.seconds
+        self.repairs += event.repairs
+        if self.round_count <= self.most_rounds:
+            self.rounds.append(event)
         if self._progress and event.demand is not None:
             block = f"Block {event.block:,}, round" if event.block else "Round"
             share = event.demand / self._limit

@@ -19,6 +19,7 @@ from femtobed.results.limits import place
 from femtobed.results.optimum import Comparison, compare_with_optimum, is_within_limits
 from femtobed.results.phrases import CHANNEL_WAITS, times
 from femtobed.results.timing import air_by_round, air_warnings, round_timing, saturation_warnings
+from femtobed.results.tracking import add_to_limits, tracking_of, tracking_warnings
 from femtobed.results.traffic import round_traffic, traffic_by_purpose, unanswered, unbatched_cost
 from femtobed.results.types import RunResult
 from femtobed.results.wire import wire_of_run
@@ -63,6 +64,9 @@ def result_of_run(
         residual, is_settled = settling(playing, budget, pricing, offered, theirs, tolerance)
         fields["residual"], unsettled = residual, not is_settled
         fields["warnings"] += (CAVEAT,)
+    if settings.duration:  # On moving air, the last moment is one like any other.
+        status = "tracked" if unsettled and status in ("converged", "slack") else status
+        fields["warnings"] = tuple(each for each in fields["warnings"] if "protect" not in each)
     if status in ("converged", "slack") and unsettled:
         status = "not_converged"
         reason = f"a cell is {residual:.3g} times the limit away from its best response"
@@ -70,20 +74,28 @@ def result_of_run(
     lost = tuple(mbs.lost_cells) if mbs else _lost_so_far(collector)
     warnings = [*fields.pop("warnings"), *collector.node_failures, *saturation_warnings(collector)]
     comparison = Comparison(None, [])  # Tolls trade a uniform price's revenue for rate.
-    if not (has_tolls and pricing == "uniform"):
+    if not (has_tolls and pricing == "uniform") and status != "tracked":
         comparison = _beside_the_optimum(network.subset(present), budget, settings, status, fields)
     warnings += [*air_warnings(collector), *comparison.warnings]
     if lost and not failure:
         warnings.append(f"Lost {listing(lost)}. The result is that of the other cells.")
-    rounds, timing = collector.rounds, round_timing(collector)
+    timing = round_timing(collector)
     slots, peaks = _slots_and_peaks(collector, settings.needs_oracle(scenario.dense), budget)
+    ledger, tracking = collector.oracle.tracking if collector.oracle else None, None
+    if ledger:
+        slots, peaks = ledger["slots"], np.array(ledger["peaks"])
+        shape = game_of(scenario).shape
+        tracking = tracking_of(ledger, shape.per_receiver if shape else 1)
+        warnings += tracking_warnings(tracking, settings)
+        if shape:
+            add_to_limits(fields["limits"], ledger)
     peak, flooded = float(peaks[0]), "the MBS"
     if rows := fields.get("limits"):
         peak = float(peaks[: len(rows) // len(network.exposure)].max())
         flooded = place(rows[(peaks / budget).argmax()])
         for row, its_peak in zip(rows, peaks.tolist(), strict=True):
             row["peak_interference"] = its_peak
-    if (excess := float((peaks / budget).max())) > _FLOOD:
+    if (excess := float((peaks / budget).max())) > _FLOOD and not ledger:
         proviso = f", since {CHANNEL_WAITS}" if settings.blocks else ""
         warnings.append(
             f"{ON_THE_WAY}, one slot put {times(excess)} times the limit on {flooded}. With "
@@ -95,19 +107,22 @@ def result_of_run(
         **fields,
         optimal_revenue=comparison.optimal_revenue,
         warnings=tuple(warnings),
-        rounds=len(rounds),
+        rounds=collector.round_count,
         slots=slots,
         peak_interference=peak,
         **_overhead(scenario, settings, len(groups), collector),
         startup_seconds=collector.startup_seconds,
-        bargaining_seconds=math.fsum(ended.seconds for ended in rounds),
+        bargaining_seconds=collector.round_seconds,
         round_seconds=timing["round"]["median"] if timing else math.nan,
-        air_seconds=math.fsum(air_by_round(collector)) if collector.hbs else math.nan,
+        air_seconds=math.fsum(air_by_round(collector))
+        if collector.hbs and not ledger
+        else math.nan,
         timing=timing,
         lost_cells=lost,
         blocks=block_rows(collector, budget * (1 + tolerance)),
         faults=[vars(fault) for fault in collector.faults],
         record=record,
+        tracking=tracking,
     )
 
 
@@ -198,7 +213,7 @@ def _overhead(
     return {
         "messages": bargaining["messages"],
         "bytes": bargaining["bytes"],
-        "repairs": sum(ended.repairs for ended in collector.rounds) + repeated_answers,
+        "repairs": collector.repairs + repeated_answers,
         "unanswered": unanswered(mbs.counts, measured) if mbs else None,
         "wire": wire_of_run(collector, processes),
         "processes": processes,

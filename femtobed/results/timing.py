@@ -75,7 +75,7 @@ def _percentiles(seconds: Array) -> dict[str, float]:
 
 def saturation_warnings(collector: Collector) -> Sequence[str]:
     """A warning for each host on which nodes spent much of the bargaining waiting for a core."""
-    bargaining, finished = sum(ended.seconds for ended in collector.rounds), collector.finished
+    bargaining, finished = collector.round_seconds, collector.finished
     warnings = []
     for host, nodes in Counter(node.host for node in collector.nodes.values()).items():
         here = {name: node for name, node in collector.nodes.items() if node.host == host}

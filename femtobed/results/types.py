@@ -20,7 +20,8 @@ class Result:
 
     Attributes:
         status: `converged`; `slack`, an equilibrium that leaves part of the limit unsold;
-            `not_converged`; or `failed`. A baseline's is always `converged`.
+            `tracked`, a run on moving air that played to its end; `not_converged`; or `failed`.
+            A baseline's is always `converged`.
         reason: Why there is no equilibrium, or None if there is one.
         pricing: `uniform` or `nonuniform`. None for a baseline.
         baseline: The name of the rule or class that set the powers with no prices, or None. With
@@ -156,6 +157,9 @@ class RunResult(Result):
             `all_ends_counted` is False if some HBS's retransmissions are missing. It is None where
             the system cannot tell, as in process or off Linux.
         air_seconds: The part of `bargaining_seconds` in which the cells waited for the oracle.
+        tracking: With `duration`, over time and on the true channel: the `outage` of the worst
+            limit, `mean_interference`, `mean_revenue`, `mean_sum_rate`, and the `seconds` and
+            `blocks` that they cover. The attributes of `Result` are then of the last moment.
 
     Examples:
         >>> import femtobed
@@ -185,6 +189,7 @@ class RunResult(Result):
     unanswered: int | None = None
     wire: dict[str, Any] | None = None
     air_seconds: float = math.nan
+    tracking: dict[str, Any] | None = None
 
 
 def jsonable(value: Any) -> Any:

@@ -1,0 +1,51 @@
+"""How an HBS answers while the channel moves on a clock: with one move for each price."""
+
+from collections.abc import Generator
+from typing import Any
+
+import numpy as np
+
+from common.game.network import Array
+from common.game.per_cell import PerCell
+from common.wire.codec import pack_floats
+from common.wire.messages import SETTLED, Feature, Listen, Phase, Transmit, Welcome
+from hbs_node.answers import Answers, Procedure
+from hbs_node.cells import Cells
+
+
+class TrackingAnswers(Answers):
+    def __init__(self, cells: Cells) -> None:
+        super().__init__(cells)
+        self._gains = b""
+        self._heard: PerCell | None = None
+
+    def agree(self, terms: Welcome, features: Feature) -> None:
+        super().agree(terms, features)
+        self._cells.is_quoting = True  # In that they never wait for slots at one price.
+
+    def _to_price(self, base: float | Array, slopes: bool = False) -> Procedure:
+        cells = self._cells
+        table = yield Listen(0, False)
+        if (gains := table.tobytes()) != self._gains:
+            self._gains = gains
+            cells.retune(table, self._heard)
+        total, flags = cells.quote(base)
+        if self._feedback != "quoted":
+            cells.transmit()
+            flags = yield from self._slot(int(Phase.PRICE), 1, flags)
+        return None if self._feedback == "measured" else cells.report(total, flags, slopes)
+
+    def _slot(
+        self, phase: int, slot: int = 1, flags: int = SETTLED
+    ) -> Generator[Transmit, tuple[Any, int], int]:
+        """The prices follow the powers, so that the oracle can count the revenue."""
+        prices = self._cells.outcome()[0].T
+        paid = pack_floats(np.where(prices < np.inf, prices, 0.0))
+        heard, flags = yield Transmit(phase, slot, self._cells.packed_powers() + paid, flags)
+        if self._dense:
+            self._heard = heard
+            self._cells.hear(heard)
+        return flags
+
+    def heard_size(self, transmit: Transmit) -> int:
+        return super().heard_size(transmit) - self._cells.own.gain_to_mbs.size
