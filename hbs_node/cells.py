@@ -16,6 +16,8 @@ from hbs_node.demand import Demand
 from hbs_node.flaws import Flaws
 from hbs_node.response import Responses
 
+_PATIENCE = 16
+
 
 @dataclass(slots=True)
 class Purchase:
@@ -185,7 +187,7 @@ class Cells:
         floor = self._demand.floor
         each = is_settled(now, best, floor, self._precision)
         if self.flaws:
-            each |= abs(best - now) <= self.flaws.blur * (floor - self._each.noise_floor)
+            each |= abs(best - now) <= self.flaws.blur(_PATIENCE) * (floor + best)
         return each
 
     def _stepped(self, bought: PerCell) -> PerCell:

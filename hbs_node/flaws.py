@@ -12,7 +12,6 @@ from common.game.per_cell import PerCell
 _GAINS, _READINGS = 1, 2
 _ON_A_STEP = 1e-9
 """A power that is this share of a step below one is on it, but for rounding."""
-_READINGS_TO_RESIGN = 16
 
 
 class Flaws:
@@ -59,10 +58,9 @@ class Flaws:
     def new_price(self) -> None:
         self._readings_at_price = 0
 
-    @property
-    def blur(self) -> float:
-        """The share of what a cell hears that it puts down to noise, and to its neighbours' steps.
+    def blur(self, patience: int) -> float:
+        """The share of its water level that a cell puts down to noise and to others' steps.
 
-        It grows with the slots at a price, so that cells first come as near to rest as they can.
+        It grows over `patience` slots at a price, so cells first come as near to rest as they can.
         """
-        return self.sizes.blur * min(self._readings_at_price / _READINGS_TO_RESIGN, 1.0) ** 2
+        return self.sizes.blur * min(self._readings_at_price / patience, 1.0) ** 2

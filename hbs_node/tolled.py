@@ -19,6 +19,8 @@ from hbs_node.channels import ChannelCells
 _SLOTS_TO_LISTEN = 2
 """At a new price: one to hear the others' powers, and one for the tones that go with them."""
 _MOST_SCALING = 10.0
+_PATIENCE, _QUOTING_PATIENCE = 32, 256
+"""For `Flaws.blur`. Cells that quote have only one count of slots for the whole search."""
 
 
 @dataclass(frozen=True)
@@ -134,7 +136,8 @@ class TolledCells(Cells):
         if self.is_quoting:  # The price holds the total still, while momentum may carry them on.
             is_near &= gaps(now, following, self._demand.floor) <= self._precision
         if self.flaws:
-            is_near |= gaps(now, best, self._demand.floor) < self.flaws.blur
+            blur = self.flaws.blur(_QUOTING_PATIENCE if self.is_quoting else _PATIENCE)
+            is_near |= gaps(now, best, self._demand.floor) < blur
         if self.own.has_several_limits:
             following = within_peak(self.own, following)
         elif may_stay:

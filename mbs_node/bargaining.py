@@ -16,6 +16,7 @@ from mbs_node.central import plan_centrally
 from mbs_node.limits_clearing import LimitsClearing
 from mbs_node.market_clearing import MarketClearing
 from mbs_node.offers import Offers, OutOfRounds, Procedure
+from mbs_node.resolution import TooFine
 from mbs_node.revenue_scan import scan_for_revenue
 from mbs_node.searches import cold_search
 from mbs_node.tracking import Tracking
@@ -33,7 +34,9 @@ class Bargaining:
         offers.regroup(features)
         while True:
             try:
-                yield BlockEnded(offers.block, (yield from self._play_block(groups)))
+                yield BlockEnded(
+                    offers.block, (yield from self._play_as_finely_as_possible(groups))
+                )
             except NoEquilibrium as error:
                 yield BlockEnded(offers.block, "not_converged", str(error))
                 self._start_cold()
@@ -52,6 +55,29 @@ class Bargaining:
         cells = len(offers.market.cells)
         search, offers.price = cold_search(self._settings, offers.aim, cells, offers.has_tolls)
         self._clearing = MarketClearing(offers, search)
+
+    def _play_as_finely_as_possible(self, groups: Mapping[int, Indices]) -> Procedure[str]:
+        """With noise or power steps, a search that fails is tried again with a wider tolerance."""
+        offers = self._offers
+        if not offers.resolution:
+            return (yield from self._play_block(groups))
+        while True:
+            price, prices = offers.price, offers.prices
+            self._start_cold()  # The aim may have moved, and noise may have spoilt a bracket.
+            offers.price, offers.prices = price, prices
+            try:
+                return (yield from self._play_block(groups))
+            except OutOfRounds:
+                raise
+            except NoEquilibrium as error:
+                if not isinstance(error, TooFine):  # It may have run far off.
+                    offers.price, offers.prices = price, prices
+                if not offers.widen():
+                    raise NoEquilibrium(
+                        "with these errors and power steps, the total did not come to rest within "
+                        f"{100 * offers.resolution.tolerance:.3g} % of the limit",
+                        "Make them smaller, or follow the limit with --duration",
+                    ) from error
 
     def _play_block(self, groups: Mapping[int, Indices]) -> Procedure[str]:
         offers, clearing = self._offers, self._clearing

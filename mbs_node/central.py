@@ -43,7 +43,7 @@ def plan_centrally(
         raise NoEquilibrium(*planned.problem.rsplit(". ", 1))
     if not total.settled:
         raise NoEquilibrium(CYCLE, _LISTEN)
-    is_exact = coupled or not market.dense
+    is_exact = (coupled or not market.dense) and not any(settings.imperfections)
     if market.limits is not None:
         gap = float((abs(total.totals - network.totals(planned.bought)) / market.limits).max())
         if is_exact and gap > offers.tolerance:

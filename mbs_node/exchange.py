@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from common.game.imperfection import Errors
 from common.game.limits.slopes import slopes_from
 from common.game.network import Array, Indices
 from common.wire.codec import Dropped, unpack_floats, unpack_signed
@@ -103,12 +104,13 @@ class Exchange:
         summed = None if slopes[0] is None else reduce(np.add, slopes)
         return Total(at_mbs, reduce(and_, flags), totals, summed)
 
-    def measured(self, reading: Measurement | Totals) -> Total:
+    def measured(self, reading: Measurement | Totals, errors: Errors) -> Total:
         if isinstance(reading, Totals):
-            return self._sum([self._read_totals(reading, 0)])
+            totals, _, flags = self._read_totals(reading, 0)
+            return self._sum([(errors.added_to(totals), None, flags)])
         if self._market.shape:
             raise Dropped("invalid")
-        return Total(reading.interference, reading.flags)
+        return Total(errors.added_to(reading.interference), reading.flags)
 
     def outcome(self) -> object:
         """The answers in one. That never depends on their order of arrival."""

@@ -61,7 +61,7 @@ class LimitsClearing:
 
     def _search_from(self, guess: Array) -> Procedure[Total]:
         offers, low, high = self._offers, self._low, self._high
-        if offers.quoted and offers.market.dense:
+        if offers.quoted and offers.market.dense and not offers.blur:
             # Each commit moves the next quotes, so a search must end well inside its bounds.
             low, high = self.aim - (high - self.aim) / 10, self.aim + (high - self.aim) / 10
         can_jump = offers.market.dense and not offers.quoted
@@ -74,6 +74,8 @@ class LimitsClearing:
                 return total
             if clearing.observe(total.totals, total.slopes, is_bounded, is_firm):
                 return total
+            if offers.resolution:
+                offers.resolution.missed(total.totals / self.aim, offers.prices)
             is_first = False
 
     def _still_holds(self, prices: Array, totals: Array) -> bool:

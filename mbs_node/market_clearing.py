@@ -50,8 +50,8 @@ class MarketClearing:
 
     def _clearing(self, guess: float) -> Clearing:
         offers, dense = self._offers, self._offers.market.dense
-        if not (offers.quoted and dense):
-            return Clearing(self._search, guess, offers.low, offers.high, dense)
+        if offers.blur or not (offers.quoted and dense):
+            return Clearing(self._search, guess, offers.low, offers.high, dense, offers.blur)
         # Each commit moves the next quotes. A price that only just met the limit would be searched
         # for again and again, and every search would unsettle the cells anew.
         room = (offers.high - offers.aim) / 10
@@ -74,11 +74,13 @@ class MarketClearing:
                 break
             if still_holds or clearing.observe(price, total.interference, firm, offers.doubt):
                 return "converged", (yield from self._raise_while_pinned(price, total))
+            if offers.resolution and (clearing.has_overshot or not total.pinned):
+                offers.resolution.missed(total.interference / offers.market.limit, price)
             offered, price = price, max(clearing.price, offers.free_price)
             tried_the_peak, is_peak_price = is_peak_price, False
             if clearing.has_overshot or not firm:
                 continue
-            if tried_the_peak and not offers.market.dense:
+            if tried_the_peak and (not offers.market.dense or (offers.blur and total.pinned)):
                 break
             is_flat = total.pinned and total.interference not in (0.0, asked_at)
             if not (tried_the_peak or is_flat):

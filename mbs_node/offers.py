@@ -22,6 +22,7 @@ from common.protocol.machine import Job
 from common.protocol.settings import Settings
 from common.wire.codec import pack_floats
 from common.wire.messages import PINNED, SETTLED, Commit, Feature, Message, Price, Prices
+from mbs_node.resolution import Resolution
 
 _T = TypeVar("_T")
 Request: TypeAlias = Message | dict[int, Message]
@@ -75,6 +76,9 @@ class Offers:
         self.low = limit * (1 - self.tolerance)
         self.aim = limit * (1 - self.tolerance / 5) if self.quoted else limit
         self.high = limit * (1 - _ROUNDING_MARGIN if self.quoted else 1 + self.tolerance)
+        self.resolution = Resolution.of(settings, self.tolerance, len(market.cells), market.dense)
+        """With noise or power steps, it sets those bounds instead."""
+        self.blur = self.resolution.blur if self.resolution else 0.0
         self.has_tolls = settings.cross_prices and market.dense
         opening = opening_price(settings.pricing, limit, len(market.cells))
         self.free_price = free_price(settings.pricing, opening) if self.has_tolls else 0.0
@@ -84,7 +88,8 @@ class Offers:
             self.precision = precision_for(self.tolerance, bool(market.shape) and not self.quoted)
         """A cell has settled within this share of its best response."""
         is_secant = settings.search == "secant" and settings.objective_in_effect != "revenue"
-        self.settles_roughly = market.dense and is_secant and not (self.quoted or settings.duration)
+        needs_firm_totals = self.quoted or settings.duration or self.blur
+        self.settles_roughly = market.dense and is_secant and not needs_firm_totals
         """Only the secant search allows for totals that are in doubt."""
         self.doubt = 0.0
         """The share by which the latest total may be off, if the cells settled only roughly."""
@@ -99,6 +104,23 @@ class Offers:
         self.block, self._rounds, self._all_silent = block, 0, True
         self.latest: Total | None = None
         self._answered_price: float | None = None
+        if self.resolution:
+            self.resolution.reset()
+            self._set_bounds(self.resolution.tolerance)
+
+    def widen(self) -> bool:
+        """Allow more for noise and power steps, if they can be why a search failed."""
+        if not (self.resolution and self.resolution.widen()):
+            return False
+        self._set_bounds(self.resolution.tolerance)
+        return True
+
+    def _set_bounds(self, tolerance: float) -> None:
+        self.low = self.market.limit / (1 + tolerance)
+        if self.quoted:
+            self.aim = math.sqrt(self.low) * math.sqrt(self.high)
+        else:
+            self.high = self.market.limit * (1 + tolerance)
 
     def regroup(self, features: Feature) -> None:
         """Go on with other links, all of which know these features."""
@@ -137,6 +159,8 @@ class Offers:
             yield Commit(rise=False)
         yield Commit(rise=True)
         self._commits_to_hear -= 1
+        if self.resolution:
+            self.resolution.tries = 0
         return quotes.settled and self._commits_to_hear < 0
 
     def check_rounds(self) -> None:

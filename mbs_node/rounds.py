@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from math import inf
 
+from common.game.imperfection import Errors
 from common.game.network import Indices
 from common.protocol.events import BlockEnded
 from common.protocol.machine import Job, Output
@@ -27,6 +28,8 @@ from mbs_node.repair_timer import RepairTimer
 from mbs_node.round_log import RoundLog
 
 _LEASES_WITHOUT_PROGRESS = 10
+_READINGS = 3
+"""The stream of the seed that the MBS's errors come from."""
 
 
 class Rounds:
@@ -35,6 +38,7 @@ class Rounds:
     def __init__(self, market: Market, settings: Settings, run: int, lease: float) -> None:
         self._market, self._run, self._lease = market, run, lease
         self._is_lossy, self._measured = settings.link.loss > 0, settings.feedback == "measured"
+        self._errors = Errors(settings.measurement_error_db, settings.seed, _READINGS)
         self.repair_timer = RepairTimer(settings.link, lease)
         self.offers = Offers(market, settings)
         self._bargaining = Bargaining(self.offers, settings)
@@ -91,7 +95,7 @@ class Rounds:
             raise Dropped("stale")
         if not self._has_repaired:
             self._round_trip = now - exchange.sent_at
-        return self._answered(exchange, exchange.measured(reading), now)
+        return self._answered(exchange, exchange.measured(reading, self._errors), now)
 
     def read(self, totals: bytes) -> Output:
         """Take a reading of moving air, which belongs to no round."""

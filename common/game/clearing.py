@@ -12,6 +12,7 @@ TRY_CENTRAL = "Try --search central --pricing nonuniform, which picks prices at 
 _MOST_CYCLES = 4
 _MOST_RESTARTS = 3
 _MOST_IDLE_SWINGS = 300
+_FIRST_NUDGE, _NUDGE_GROWTH, _LARGEST_NUDGE = 0.5, 1.5, 2.0
 _PRICE_RANGE = 1e-150, 1e150
 
 
@@ -24,11 +25,22 @@ class NoEquilibrium(Exception):
 
 
 class Clearing:
-    """One search for a price whose total lies between `low` and `high`."""
+    """One search for a price whose total lies between `low` and `high`.
+
+    `blur` is the share by which noise and power steps can move a total. Within it a slope means
+    nothing, so the price is nudged, and the search is not asked.
+    """
 
     def __init__(
-        self, search: PriceSearch, guess: float, low: float, high: float, dense: bool = True
+        self,
+        search: PriceSearch,
+        guess: float,
+        low: float,
+        high: float,
+        dense: bool = True,
+        blur: float = 0.0,
     ) -> None:
+        self._blur, self._nudge = blur, _FIRST_NUDGE
         self._search, self._low, self._high, self._is_dense = search, low, high, dense
         self._cycles = self._restarts = 0
         self._last_settled: tuple[float, float] | None = None
@@ -46,7 +58,11 @@ class Clearing:
         if self._low <= total <= self._high:
             return True
         previous, self._last_settled = self._last_settled, (price, total)
-        if abs(total / self._search.limit - 1) > doubt:
+        share = total / self._search.limit
+        if self._blur and 1 / (1 + self._blur) < share < 1 + self._blur:
+            self.price = _in_range(self._nudged(price, share, previous))
+            return False
+        if abs(share - 1) > doubt:
             self._sides[total > self._high] = price, total
             self.has_overshot |= total > self._high
         if isinstance(self._search, Secant):
@@ -63,6 +79,16 @@ class Clearing:
         self._sides: dict[bool, tuple[float, float]] = {}
         self._least_gap, self._idle_swings = math.inf, 0
         return _in_range(self._search.first_price(guess))
+
+    def _nudged(self, price: float, share: float, previous: tuple[float, float] | None) -> float:
+        """Kesten's rule: shorter steps after each crossing of the limit. It keeps to a bracket."""
+        if previous is not None:
+            has_crossed = (previous[1] > self._search.limit) != (share > 1)
+            self._nudge *= 0.5 if has_crossed else _NUDGE_GROWTH
+        step = min(self._nudge * abs(math.log(share)), math.log(_LARGEST_NUDGE))
+        if (far := self._sides.get(share < 1)) is not None:
+            step = min(step, abs(math.log(far[0] / price)) / 2)
+        return price * math.exp(step if share > 1 else -step)
 
     def _sidestep(self, price: float) -> float:
         """A total that has not settled is kept from the search; try a quieter price instead."""

@@ -58,6 +58,20 @@ def _refuse(flag: str, clashes: Mapping[str, object]) -> None:
             raise InputError(f"{flag} does not go with {clash}. Drop one.")
 
 
+def check_imperfections(settings: Settings) -> None:
+    if settings.external and any(settings.imperfections):
+        raise InputError(
+            "--external does not go with errors or power steps: someone else's HBS would not apply "
+            "them. Drop one."
+        )
+    scans = settings.objective_in_effect == "revenue" and settings.search != "central"
+    if scans and (settings.measurement_error_db or settings.power_step_db):
+        raise InputError(
+            "--objective revenue compares the revenues of nearby prices, which noisy readings and "
+            "power steps swamp. Leave it out, or add --search central."
+        )
+
+
 def fitted_to_limits(settings: Settings, has_several: bool, dense: bool) -> Settings:
     """The settings with the defaults that suit the scenario, or an error if one cannot."""
     search = settings.search

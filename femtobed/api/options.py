@@ -10,7 +10,12 @@ from common.errors import InputError, suggestion
 from common.protocol.option import OWN_CLASS, Option
 from common.protocol.plugins import reference
 from common.protocol.settings import OPTIONS, Settings, assumed_interference
-from femtobed.api.compatibility import check_cross_prices, check_tracking, fitted_to_limits
+from femtobed.api.compatibility import (
+    check_cross_prices,
+    check_imperfections,
+    check_tracking,
+    fitted_to_limits,
+)
 from femtobed.scenarios.model import Scenario, network_of
 
 _F = TypeVar("_F", bound=Callable[..., Any])
@@ -103,6 +108,7 @@ def make_settings(scenario: Scenario, options: Mapping[str, Any], in_process: bo
     check_tracking(settings)
     if settings.cross_prices:
         check_cross_prices(settings)
+    check_imperfections(settings)
     settings = fitted_to_limits(settings, network_of(scenario).has_several_limits, scenario.dense)
 
     assumed_interference(settings.assume, scenario.cross_interference_bound)

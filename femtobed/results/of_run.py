@@ -15,6 +15,7 @@ from femtobed.results.assessment import assess
 from femtobed.results.blocks import block_rows
 from femtobed.results.collector import Collector
 from femtobed.results.cross import CAVEAT, settling
+from femtobed.results.imperfection import imperfection_warnings, residual_allowance
 from femtobed.results.limits import place
 from femtobed.results.optimum import Comparison, compare_with_optimum, is_within_limits
 from femtobed.results.phrases import CHANNEL_WAITS, times
@@ -64,6 +65,9 @@ def result_of_run(
         residual, is_settled = settling(playing, budget, pricing, offered, theirs, tolerance)
         fields["residual"], unsettled = residual, not is_settled
         fields["warnings"] += (CAVEAT,)
+    if any(settings.imperfections):
+        unsettled = unsettled and residual > residual_allowance(network, powers, budget, settings)
+        fields["warnings"] += tuple(imperfection_warnings(settings, fields))
     if settings.duration:  # On moving air, the last moment is one like any other.
         status = "tracked" if unsettled and status in ("converged", "slack") else status
         fields["warnings"] = tuple(each for each in fields["warnings"] if "protect" not in each)
@@ -97,6 +101,7 @@ def result_of_run(
             row["peak_interference"] = its_peak
     if (excess := float((peaks / budget).max())) > _FLOOD and not ledger:
         proviso = f", since {CHANNEL_WAITS}" if settings.blocks else ""
+        proviso = ", if cells know their gains" if settings.gain_error_db else proviso
         warnings.append(
             f"{ON_THE_WAY}, one slot put {times(excess)} times the limit on {flooded}. With "
             f"--feedback quoted, none exceeds it{proviso}."
@@ -136,6 +141,8 @@ def _beside_the_optimum(
         fields["revenue"],
         settings.relative_tolerance(fields["interference_limit"]),
     )
+    if any(settings.imperfections):  # No other search would make up for them.
+        return compare_with_optimum(network, limit, settings.pricing, None, "", tolerance)
     is_sound = status != "not_converged" and is_within_limits(fields, 2 * tolerance)
     if settings.objective_in_effect == "clearing":
         remedy = "--objective revenue"
