@@ -19,6 +19,7 @@ nav:
       - model.md
       - limits.md
       - cross-prices.md
+      - imperfect-radios.md
       - round.md
       - baselines.md
       - choosing.md

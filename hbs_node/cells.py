@@ -83,7 +83,7 @@ class Cells:
 
     def retune(self, table: Array, heard: PerCell | None) -> None:
         """Take up new gains, with the old powers still on the air and `heard` the last reading."""
-        powers, last = self.powers(), self.last
+        powers, last = self.own.powers(self.on_air.bought), self.last
         self.fade(table)
         if heard is not None:
             self.hear(heard)
@@ -95,10 +95,11 @@ class Cells:
         self._tariff = prices
         self.hear(self._demand.heard)
 
-    def read(self, heard: PerCell) -> None:
-        """Take a reading of what was on the air in a slot."""
-        self._truly_heard = heard
-        self.hear(self.flaws.read(heard) if self.flaws else heard)
+    def read(self, heard: PerCell) -> PerCell:
+        """Take a reading of what was on the air in a slot, and give it with its error."""
+        self._truly_heard, reading = heard, self.flaws.read(heard) if self.flaws else heard
+        self.hear(reading)
+        return reading
 
     def hear(self, interference: PerCell) -> None:
         self._demand = Demand(
