@@ -134,7 +134,7 @@ class Settings:
         0.99,
         "The correlation of each link's amplitude from one fading block to the next.",
         between=(0.0, 1.0),
-        also_in=("oracle",),
+        also_in=("oracle", "sweep"),
     )
     cold_start: bool = option(
         False, "Search afresh in each fading block, not from the last price.", also_in=("mbs",)
@@ -172,53 +172,53 @@ class Settings:
         "Track the price for this many seconds, while the channel moves on a clock.",
         default_text="search once, on a channel that waits",
         between=(1e-3, 1e7),
-        also_in=("mbs", "oracle"),
+        also_in=("mbs", "oracle", "sweep"),
     )
     coherence: float = option(
         10.0,
         "With --duration: the length of a fading block, in ms.",
         between=(0.01, 1e9),
-        also_in=("mbs", "oracle"),
+        also_in=("mbs", "oracle", "sweep"),
     )
     slot: float | None = option(
         None,
         "With --duration: the time that a slot takes, in ms.",
         default_text="a fading block, up to 10",
         between=(0.01, 100.0),
-        also_in=("oracle",),
+        also_in=("oracle", "sweep"),
     )
     outage: float | None = option(
         None,
         "With --duration: the share of the time that a total may be above its limit.",
         default_text="aim at the limit",
         between=(1e-4, 0.5),
-        also_in=("mbs",),
+        also_in=("mbs", "sweep"),
     )
     channel: str | None = option(
         None,
         "With --duration: your own source of the gains as time passes.",
         default_text="Rayleigh fading",
         own_class=True,
-        also_in=("oracle",),
+        also_in=("oracle", "sweep"),
     )
     measurement_error_db: float = option(
         0.0,
         "The standard deviation of every reading of interference.",
         between=(0.0, 20.0),
-        also_in=("mbs", "hbs"),
+        also_in=("mbs", "hbs", "sweep"),
     )
     gain_error_db: float = option(
         0.0,
         "The standard deviation of what a cell believes its gain to the MBS, or to a protected "
         "receiver, to be.",
         between=(0.0, 20.0),
-        also_in=("mbs", "hbs"),
+        also_in=("mbs", "hbs", "sweep"),
     )
     power_step_db: float = option(
         0.0,
         "The steps in which a user can set its power.",
         between=(0.0, 10.0),
-        also_in=("mbs", "hbs"),
+        also_in=("mbs", "hbs", "sweep"),
     )
     radio: str | None = option(
         None,

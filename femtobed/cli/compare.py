@@ -19,7 +19,12 @@ from femtobed.cli.options import (
     without_defaults,
 )
 
-_RUN_OPTIONS = options_in("sweep")
+_NOT_FOR_BASELINES = (
+    *("duration", "coherence", "slot", "outage", "correlation", "channel"),
+    *("measurement_error_db", "gain_error_db", "power_step_db"),
+)
+"""A baseline knows neither moving air nor imperfect radios, so the comparison would be unfair."""
+_RUN_OPTIONS = [name for name in options_in("sweep") if name not in _NOT_FOR_BASELINES]
 _MOST_LIMITS_SHOWN = 32
 
 Rows = list[dict[str, Any]]

@@ -19,6 +19,7 @@ from femtobed.cli.exits import EXIT_CODES, print_problem, printable
 from femtobed.results.limit_phrases import highest_slot, limit_columns, limits_summary
 from femtobed.results.phrases import (
     CHANNEL_WAITS,
+    LAST_MOMENT,
     PRICE_NOTE,
     UTILITY_NOTE,
     block_means,
@@ -28,6 +29,7 @@ from femtobed.results.phrases import (
     level,
     power,
     rate,
+    tracking_facts,
     wire_summary,
 )
 from femtobed.results.types import Result, RunResult
@@ -100,6 +102,8 @@ def _print_cells(result: Result, physical: bool) -> None:
         click.echo(f"... and {len(result.cells) - _MOST_ROWS:,} more, which --json lists")
     if result.baseline:
         return
+    if isinstance(result, RunResult) and result.tracking:
+        click.echo(LAST_MOMENT)
     if result.limits:
         click.echo(PRICE_NOTE)
     if physical:
@@ -151,6 +155,10 @@ def _facts(result: Result, physical: bool) -> Iterator[tuple[str, str]]:
         yield "Baseline", f"{result.baseline}, {transmit}"
     else:
         yield "Status", f"{result.status}{slack}, {transmit}"
+    if isinstance(result, RunResult) and result.tracking:
+        yield from _tracking_facts(result, physical)
+        yield from _run_facts(result)
+        return
     if result.limits:
         yield "Limits", limits_summary(result.limits)
     else:
@@ -173,6 +181,18 @@ def _facts(result: Result, physical: bool) -> Iterator[tuple[str, str]]:
         )
     if isinstance(result, RunResult):
         yield from _run_facts(result)
+
+
+def _tracking_facts(result: RunResult, physical: bool) -> Iterator[tuple[str, str]]:
+    if not result.limits:
+        yield "Limit", power(result.interference_limit, physical)
+    yield from tracking_facts(vars(result), physical).items()
+    yield "Highest total", highest_slot(vars(result))
+    yield (
+        "Last moment",
+        f"{power(result.interference, physical)} at the MBS, revenue {result.revenue:.6g}, "
+        f"sum rate {rate(result.sum_rate, physical)}, fairness {result.fairness:.3f}",
+    )
 
 
 def _revenue_facts(result: Result, physical: bool) -> Iterator[tuple[str, str]]:

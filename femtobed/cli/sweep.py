@@ -3,6 +3,7 @@
 import math
 import shlex
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import click
 
 import femtobed
 from common.errors import InputError
+from common.protocol.settings import OPTIONS
 from femtobed.cli.exits import print_problem
 from femtobed.cli.options import (
     drop_options,
@@ -20,9 +22,23 @@ from femtobed.cli.options import (
     scheme_option,
     without_defaults,
 )
+from femtobed.experiments.conditions import VARIABLE, shown
 
 _RUN_OPTIONS = options_in("sweep")
 _MOST_LIMITS = 10_000
+
+
+def _variable_options(command: Callable[..., None]) -> Callable[..., None]:
+    for option in (OPTIONS[name] for name in reversed(VARIABLE)):
+        is_number = option.kind is float
+        how = "List several" if is_number else "Repeat it"
+        command = click.option(
+            option.flag,
+            multiple=True,
+            metavar="X,X,..." if is_number else "TEXT",
+            help=f"{option.help} {how} to vary it.  [default: {shown(option.default)}]",
+        )(command)
+    return command
 
 
 @click.command()
@@ -36,7 +52,8 @@ _MOST_LIMITS = 10_000
 @click.option("--in-process", is_flag=True, help="Bargain, with the options below; do not solve.")
 @click.option("--inventory", metavar="FILE", help="Bargain on the hosts of this lab, under CURVE.")
 @click.option("--insecure", is_flag=True, help="In a lab, do without CURVE.")
-@options(*_RUN_OPTIONS)
+@options(*(name for name in _RUN_OPTIONS if name not in VARIABLE))
+@_variable_options
 def sweep(
     changes: tuple[str, ...],
     limits: str | None,
@@ -56,16 +73,18 @@ def sweep(
       femtobed sweep --layout office --set cells=20 --limits-dbm -110:-90:5 --drops 10
     """
     from femtobed.api.solve import resolve
-    from femtobed.cli.display import print_table, progress_line
+    from femtobed.cli.display import progress_line
     from femtobed.experiments import caveats
     from femtobed.experiments.averages import averages, left_out
-    from femtobed.experiments.schemes import method_and_objective
     from femtobed.experiments.sweep import SCALED_TOGETHER
     from femtobed.records.write import fresh_path
-    from femtobed.results.limit_phrases import percent
-    from femtobed.results.phrases import rate_unit
 
     given = without_defaults(given, _RUN_OPTIONS)
+    for name in VARIABLE.keys() & given.keys():
+        values = given[name]
+        if OPTIONS[name].kind is float:
+            values = numbers(OPTIONS[name].flag, ",".join(values), float)
+        given[name] = values if len(values) > 1 else values[0]
     if insecure:
         if not given["inventory"] or given.get("secure"):
             raise InputError("--insecure goes with --inventory, and not with --secure. Drop it.")
@@ -89,33 +108,12 @@ def sweep(
         raise
 
     means, several = averages(rows), "limits" in rows[0]
-    shows_use = several or any(line["method"] == "baseline" for line in means)
-    unit, per_nat = rate_unit(physical)
-    limit, digits = ("interference_limit_dbm", ".1f") if physical else ("interference_limit", ".4g")
-    print_table(
-        [
-            *("Scheme", "Method", f"Limit ({'dBm' if physical else 'W'})"),
-            *("Equilibria", "Drops averaged", "Revenue", f"Sum rate ({unit})"),
-            *["Fullest limit"] * shows_use,
-        ],
-        (
-            [
-                line["scheme"],
-                method_and_objective(line),
-                format(line[limit], digits),
-                f"{line['equilibria']} of {line['trials']}",
-                str(line["averaged"]),
-                _mean(line["revenue"], line["revenue_ci95"]) * (line["method"] != "baseline"),
-                _mean(line["sum_rate"] * per_nat, line["sum_rate_ci95"] * per_nat),
-                *([percent(line["fullest_use"])] if shows_use else []),
-            ]
-            for line in means
-        ),
-        labels=2,
-    )
+    _print_means(means, physical, several)
     click.echo()
     if any(line["averaged"] > 1 for line in means):
         click.echo("Each ± is half the width of a 95 % confidence interval.")
+    if "lost_rate" in means[0]:
+        click.echo("Rate is lost against the same scheme and drop on the quickest backhaul.")
     if several:
         click.echo(SCALED_TOGETHER)
     if note := caveats.note_on_method(rows):
@@ -125,6 +123,45 @@ def sweep(
         click.echo("The CSVs give rates in nats.")
     for warning in filter(None, (left_out(means), *caveats.summarize_warnings(rows, "trials"))):
         print_problem("Warning", warning)
+
+
+def _print_means(means: list[dict[str, Any]], physical: bool, several: bool) -> None:
+    from femtobed.cli.display import print_table
+    from femtobed.experiments.schemes import method_and_objective
+    from femtobed.results.limit_phrases import percent
+    from femtobed.results.phrases import rate_unit
+
+    def column(key: str, scale: float = 1.0) -> list[str]:
+        return [_mean(line[key] * scale, line[f"{key}_ci95"] * scale) for line in means]
+
+    unit, per_nat = rate_unit(physical)
+    limit, digits = ("interference_limit_dbm", ".1f") if physical else ("interference_limit", ".4g")
+    columns = {
+        "Scheme": [line["scheme"] for line in means],
+        "Method": [method_and_objective(line) for line in means],
+        f"Limit ({'dBm' if physical else 'W'})": [format(line[limit], digits) for line in means],
+    }
+    for name in (name for name in VARIABLE if name in means[0]):
+        columns[VARIABLE[name]] = [shown(line[name]) for line in means]
+    tracks, has_prices = "outage" in means[0], [line["method"] != "baseline" for line in means]
+    columns["Tracked" if tracks else "Equilibria"] = [
+        f"{line['equilibria']} of {line['trials']}" for line in means
+    ]
+    columns["Drops averaged"] = [str(line["averaged"]) for line in means]
+    if tracks:
+        columns["Outage (%)"] = column("outage", 100)
+        columns["Mean revenue"] = column("mean_revenue")
+        columns[f"Mean sum rate ({unit})"] = column("mean_sum_rate", per_nat)
+        if "lost_rate" in means[0]:
+            columns["Rate lost (%)"] = column("lost_rate", 100)
+    else:
+        columns["Revenue"] = [
+            x * paid for x, paid in zip(column("revenue"), has_prices, strict=True)
+        ]
+        columns[f"Sum rate ({unit})"] = column("sum_rate", per_nat)
+        if several or not all(has_prices):
+            columns["Fullest limit"] = [percent(line["fullest_use"]) for line in means]
+    print_table(list(columns), zip(*columns.values(), strict=True), labels=2)
 
 
 def _mean(mean: float, interval: float) -> str:

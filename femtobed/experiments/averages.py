@@ -1,17 +1,15 @@
-"""A sweep's means with their confidence intervals, as a table and as a plot."""
+"""A sweep's means with their confidence intervals."""
 
 import math
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from common.game.network import Array
-from femtobed.experiments.schemes import label
-from femtobed.experiments.trials import Row
-from femtobed.figures.style import add_legend, line_style, new_figure, own_style, save
-from femtobed.results.phrases import rate_unit
+from common.protocol.backhaul import parse_backhaul
+from femtobed.experiments.conditions import Conditions
+from femtobed.experiments.trials import Point, Row, Trial
 
 _MEASURES = {
     "revenue": "Revenue (utility units)",
@@ -22,12 +20,40 @@ _MEASURES = {
     "fullest_use": "Use of the fullest limit",
     "rounds": "Rounds",
 }
+_TRACKING_MEASURES = {
+    "outage": "Outage (% of the time)",
+    "mean_use": "Mean total (% of its limit)",
+    "mean_sum_rate": "Mean sum rate ({unit})",
+    "lost_rate": "Rate lost to the backhaul (%)",
+    "mean_revenue": "Mean revenue (utility units)",
+}
 
 
-def _by_scheme_and_limit(rows: Sequence[Row]) -> dict[tuple[str, float], list[Row]]:
-    groups: dict[tuple[str, float], list[Row]] = {}
+def measures_of(row: Row) -> dict[str, str]:
+    """The columns to average, each with its axis. On moving air, the last moment is no measure."""
+    return _TRACKING_MEASURES if "outage" in row else _MEASURES
+
+
+def _with_lost_rate(rows: Sequence[Row]) -> Sequence[Row]:
+    """The share of its mean sum rate that a trial loses, against the quickest backhaul."""
+    if not {"backhaul", "outage"} <= rows[0].keys():
+        return rows
+    links = {row["backhaul"]: parse_backhaul(row["backhaul"]) for row in rows}
+    quickest = min(
+        links, key=lambda name: (links[name].delay, links[name].loss, links[name].jitter)
+    )
+    rates = {Trial.of(row): row["mean_sum_rate"] or math.nan for row in rows}
+    return [
+        row
+        | {"lost_rate": 1 - row["mean_sum_rate"] / rates[Trial.of(row | {"backhaul": quickest})]}
+        for row in rows
+    ]
+
+
+def _by_point(rows: Sequence[Row]) -> dict[Point, list[Row]]:
+    groups: dict[Point, list[Row]] = {}
     for row in rows:
-        groups.setdefault((row["scheme"], row["interference_limit"]), []).append(row)
+        groups.setdefault(Trial.of(row).point, []).append(row)
     return groups
 
 
@@ -35,32 +61,33 @@ def _equilibria(trials: Sequence[Row]) -> set[int]:
     return {row["seed"] for row in trials if row["status"] != "not_converged"}
 
 
-def seeds_to_average(rows: Sequence[Row]) -> dict[tuple[str, float], set[int]]:
-    """For each scheme and limit, the drops on which every scheme reached an equilibrium.
+def seeds_to_average(rows: Sequence[Row]) -> dict[Point, set[int]]:
+    """For each point, the drops on which every scheme reached an equilibrium.
 
     Otherwise one that fails on the hard drops would look the better for it. A scheme that reached
     none has no mean, and takes no drop from the others.
     """
-    reached = {key: _equilibria(trials) for key, trials in _by_scheme_and_limit(rows).items()}
-    shared: dict[float, set[int]] = {}
-    for (_, limit), seeds in reached.items():
+    reached = {key: _equilibria(trials) for key, trials in _by_point(rows).items()}
+    shared: dict[tuple[float, Conditions], set[int]] = {}
+    for key, seeds in reached.items():
         if seeds:
-            shared[limit] = shared.get(limit, seeds) & seeds
-    return {key: seeds & shared.get(key[1], set()) for key, seeds in reached.items()}
+            shared[key[1:]] = shared.get(key[1:], seeds) & seeds
+    return {key: seeds & shared.get(key[1:], set()) for key, seeds in reached.items()}
 
 
 def averages(rows: Sequence[Row]) -> list[Row]:
-    """For each scheme and limit, the means and the half-widths of their 95 % intervals.
+    """For each point, the means and the half-widths of their 95 % intervals.
 
     A mean is NaN if one of its trials does not have the figure.
     """
     averaged = seeds_to_average(rows)
     table = []
-    for group, trials in _by_scheme_and_limit(rows).items():
+    for group, trials in _by_point(_with_lost_rate(rows)).items():
         seeds = averaged[group]
         line = {k: trials[0][k] for k in ("scheme", "interference_limit", "interference_limit_dbm")}
+        line |= group[2]
         line |= {"trials": len(trials), "equilibria": len(_equilibria(trials))}
-        for key in (key for key in _MEASURES if key in trials[0]):
+        for key in (key for key in measures_of(trials[0]) if key in trials[0]):
             values = np.array([row[key] for row in trials if row["seed"] in seeds], dtype=float)
             line[key], line[f"{key}_ci95"] = _mean_and_interval(values)
         line |= {"averaged": len(seeds), "left_out": len(trials) - len(seeds)}
@@ -92,40 +119,3 @@ def left_out(table: Sequence[dict[str, Any]]) -> str | None:
         f"{text}: {trials - reached:,} found no equilibrium, and the other schemes lose the same "
         f"drops ({reached - averaged:,}), so that all are compared alike."
     )
-
-
-@own_style()
-def draw_averages(
-    table: Sequence[dict[str, Any]], physical: bool, remarks: Sequence[str], stem: Path
-) -> None:
-    unit, per_nat = rate_unit(physical)
-    measures = [key for key in _MEASURES if key in table[0]]
-    across = math.ceil(len(measures) / 2)
-    figure, panels = new_figure(2, across, (3.7 * across, 7))
-    if len(panels) > len(measures):
-        panels.pop().remove()
-    for axes, key in zip(panels, measures, strict=True):
-        for number, scheme in enumerate(dict.fromkeys(map(label, table))):
-            columns = "interference_limit" + "_dbm" * physical, key, f"{key}_ci95"
-            own = [[line[c] for c in columns] for line in table if label(line) == scheme]
-            limit, mean, interval = np.array(own).T
-            if key.endswith("_rate"):
-                mean, interval = mean * per_nat, interval * per_nat
-            style = line_style(number)
-            axes.plot(limit, mean, label=scheme, **style)
-            if len(limit) > 1:
-                band = mean - interval, mean + interval
-                axes.fill_between(limit, *band, color=style["color"], alpha=0.18, linewidth=0)
-            elif np.isfinite(interval).any():
-                axes.errorbar(limit, mean, interval, fmt="none", color=style["color"], capsize=3)
-        if key in ("fullest_use", "fairness"):  # Or rounding errors about 1 would fill the panel.
-            axes.set_ylim(0, max(1.05, axes.get_ylim()[1]))
-        axes.set_xscale("linear" if physical else "log")
-        axes.set(xlabel=f"Interference limit Q ({'dBm' if physical else 'W'})")
-        axes.set_ylabel(_MEASURES[key].format(unit=unit))
-    drops = max(line["trials"] for line in table)
-    caption = [f"Means of {drops} drops with 95 % intervals." if drops > 1 else "", left_out(table)]
-    if text := "\n".join(filter(None, (*caption, *remarks))):
-        figure.suptitle(text, fontsize="medium", wrap=True)
-    add_legend(figure, panels)
-    save(figure, stem)

@@ -59,7 +59,7 @@ def _range(numbers: Iterable[str]) -> str:
 
 def note_on_method(rows: Rows) -> str | None:
     """Says which schemes would be something else in a sweep's other mode."""
-    schemes = dict.fromkeys(row["scheme"] for row in rows)
+    schemes = dict.fromkeys(row["scheme"] for row in rows if "outage" not in row)
     if not (both := listing(s for s in schemes if parse_scheme(s).keys() <= SOLVE_OPTIONS)):
         return None
     if any(row["method"] == "solve" for row in rows):

@@ -95,6 +95,8 @@ def compare(
         raise InputError(f"Choose schemes and drops that make 1 to {grid.MOST_TRIALS:,} trials.")
     if "inventory" in options:
         raise InputError("compare runs in this process. For a lab, use sweep with an inventory.")
+    if options.get("duration"):
+        raise InputError("compare is of equilibria, and takes no duration. To track, use sweep.")
     for scheme in schemes:
         grid.check_scheme(scheme, sample, setup, options, _REMEDY)
     folder = None if out is None else claim_folder(Path(out), "result")
@@ -114,7 +116,7 @@ def compare(
     table, pooled = [], {}
     for line in means:
         own = [row for row in trials if row["scheme"] == line["scheme"]]
-        kept = [row for row in own if row["seed"] in averaged[Trial.of(row)[:2]]]
+        kept = [row for row in own if row["seed"] in averaged[Trial.of(row).point]]
         pooled[line["scheme"]] = np.concatenate([[], *(rates[Trial.of(row)] for row in kept)])
         table.append(_summary(line, own, kept, pooled[line["scheme"]]))
     if remark := left_out(means):

@@ -7,6 +7,7 @@ from common.errors import InputError
 from common.protocol.settings import BASELINES, OPTIONS, Settings
 from femtobed.api.compatibility import check_cross_prices, check_objective
 from femtobed.api.solve import ScenarioLike, apply_assumption, resolve, solve
+from femtobed.experiments.conditions import Conditions
 from femtobed.experiments.schemes import SCHEME_OPTIONS, SOLVE_OPTIONS, parse_scheme
 from femtobed.experiments.trials import Setup, Source, checked_settings
 from femtobed.scenarios.model import Scenario, network_of
@@ -42,7 +43,12 @@ def distinct(schemes: str | Sequence[str]) -> list[str]:
 
 
 def check_scheme(
-    scheme: str, sample: Scenario, setup: Setup, options: Mapping[str, Any], remedy: str
+    scheme: str,
+    sample: Scenario,
+    setup: Setup,
+    options: Mapping[str, Any],
+    remedy: str,
+    combinations: Sequence[Conditions] = ((),),
 ) -> list[str]:
     """Refuse a scheme that cannot run. Gives the user's own classes that it needs.
 
@@ -56,6 +62,8 @@ def check_scheme(
     ):
         raise InputError(f"solve does not bargain, so it has no {bargaining[0]}. {remedy}")
     if baseline := chosen.get("baseline"):
+        if options.get("duration"):
+            raise InputError(f"--scheme: {scheme} is a baseline, which cannot track. Drop it.")
         solve(sample, baseline=baseline)
         return [] if baseline in BASELINES else [baseline]
     if network_of(sample).has_several_limits:
@@ -65,5 +73,7 @@ def check_scheme(
             check_cross_prices(Settings(**chosen))
         apply_assumption(sample, chosen.get("assume", "coupled"))
         return []
-    settings = checked_settings(sample, setup.options(scheme), "inventory" not in setup.run_options)
+    for conditions in combinations:
+        given = setup.options(scheme) | dict(conditions)
+        settings = checked_settings(sample, given, "inventory" not in given)
     return [value for name, value in vars(settings).items() if OPTIONS[name].names_a_class(value)]

@@ -5,7 +5,7 @@ import logging
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import closing
-from itertools import product, starmap
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +16,10 @@ from common.protocol.settings import OPTIONS, PRICINGS
 from common.protocol.version import __version__
 from femtobed.api.solve import ScenarioLike
 from femtobed.experiments import caveats, grid
-from femtobed.experiments.averages import averages, draw_averages
+from femtobed.experiments.averages import averages
+from femtobed.experiments.conditions import VARIED, combinations
 from femtobed.experiments.folder import NO_INDOOR_CAP, Definition, open_folder, read_definition
+from femtobed.experiments.sweep_plot import draw_averages
 from femtobed.experiments.trials import Row, Setup, Trial
 from femtobed.experiments.workers import dask, local
 from femtobed.records.spreadsheet import write_csv
@@ -79,7 +81,8 @@ def sweep(
         show_dbm: Plot in dBm and bit/s/Hz, even if the scenario is not in physical units.
         progress: A function that is given a line of text now and then, such as `print`.
         **options: Further options of `run`, such as `backhaul`. They need `in_process` or an
-            `inventory`.
+            `inventory`. With `duration` each trial tracks a moving channel. Give a list to vary
+            `backhaul`, `coherence`, `measurement_error_db`, `gain_error_db` or `power_step_db`.
 
     Returns:
         A row for each trial, ready for `pandas.DataFrame`, with the columns of `sweep.csv`. Powers
@@ -109,7 +112,9 @@ def sweep(
         limits = list(sample.interference_limit * 10 ** (_DEFAULT_SPAN_DB / 10))
     limits = sorted({sample.with_limit(limit).interference_limit for limit in np.ravel(limits)})
     schemes = grid.distinct(schemes)
-    if not 0 < len(limits) * len(schemes) * len(seeds) <= grid.MOST_TRIALS:
+    conditions = combinations(options, stored.get("options") or {})
+    options |= {name: VARIED for name, _ in conditions[0]}
+    if not 0 < len(limits) * len(schemes) * len(seeds) * len(conditions) <= grid.MOST_TRIALS:
         raise InputError(
             f"Choose limits, schemes and drops that make 1 to {grid.MOST_TRIALS:,} trials."
         )
@@ -126,7 +131,7 @@ def sweep(
     own_code = {
         Path(reference.rpartition(":")[0])
         for scheme in schemes
-        for reference in grid.check_scheme(scheme, sample, setup, options, _REMEDY)
+        for reference in grid.check_scheme(scheme, sample, setup, options, _REMEDY, conditions)
     }
     definition = {
         "networks": source.describe(),
@@ -134,7 +139,10 @@ def sweep(
         "objective": setup.objective,
         **{str(f): hashlib.sha256(f.read_bytes()).hexdigest() for f in own_code if f.exists()},
     }
-    trials = list(starmap(Trial, product(schemes, limits, seeds)))
+    trials = [
+        Trial(scheme, limit, drop, each)
+        for scheme, limit, each, drop in product(schemes, limits, conditions, seeds)
+    ]
     with open_folder(folder, definition) as finished:
         if stored:
             _announce_resuming(folder, definition)

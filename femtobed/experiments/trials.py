@@ -18,6 +18,7 @@ from femtobed.api.generate import generate
 from femtobed.api.options import make_settings
 from femtobed.api.run import one_thread, run
 from femtobed.api.solve import solve
+from femtobed.experiments.conditions import Conditions, conditions_of
 from femtobed.experiments.schemes import method_of, parse_scheme, takes_objective
 from femtobed.results.limit_phrases import fullest_use, limit_name, use
 from femtobed.results.types import Result, RunResult, jsonable
@@ -26,6 +27,8 @@ from femtobed.scenarios.units import to_dbm
 from oracle_node.air import ChannelGains, Fading
 
 Row = dict[str, Any]
+Point = tuple[str, float, Conditions]
+"""A trial but for its drop. A mean is over the trials of one point."""
 
 USE_OF = "use of "
 """With a limit's name, the column of its use."""
@@ -62,6 +65,14 @@ def _use_columns(result: Result) -> Row:
         "fullest_use": fullest_use(vars(result)),
         **{USE_OF + limit_name(row["receiver"], row["channel"]): use(row) for row in rows},
     }
+
+
+def _tracking_columns(result: Result) -> Row:
+    if not (isinstance(result, RunResult) and (tracking := result.tracking)):
+        return {}
+    means = ("outage", "mean_interference", "mean_revenue", "mean_sum_rate")
+    mean_use = fullest_use(vars(result) | tracking, "mean_interference")
+    return {key: tracking[key] for key in means} | {"mean_use": mean_use}
 
 
 def _cost_columns(result: Result, in_lab: bool) -> Row:
@@ -122,10 +133,15 @@ class Trial(NamedTuple):
     scheme: str
     limit: float
     seed: int
+    conditions: Conditions = ()
 
     @classmethod
     def of(cls, row: Row) -> "Trial":
-        return cls(row["scheme"], row["interference_limit"], row["seed"])
+        return cls(row["scheme"], row["interference_limit"], row["seed"], conditions_of(row))
+
+    @property
+    def point(self) -> Point:
+        return self.scheme, self.limit, self.conditions
 
 
 @dataclass(frozen=True)
@@ -160,6 +176,7 @@ class Setup:
             scenario = self.source.drop(trial.seed)
             if self.run_options is None or "baseline" in options:
                 return solve(scenario, **options)
+            options |= trial.conditions
             in_process = "inventory" not in options
             result = run(scenario, in_process=in_process, seed=trial.seed, **options)
         if result.status == "failed":
@@ -175,6 +192,7 @@ class Setup:
             "scheme": trial.scheme,
             "interference_limit": trial.limit,
             "interference_limit_dbm": round(to_dbm(trial.limit), 9),
+            **dict(trial.conditions),
             "seed": trial.seed,
             "cells": len(result.cells),
             "status": result.status,
@@ -184,6 +202,7 @@ class Setup:
             "fairness": jsonable(result.fairness),
             "interference": result.interference,
             **_use_columns(result),
+            **_tracking_columns(result),
             "active_cells": active_cells,
             "silent_cells": len(result.cells) - active_cells,
             **(_cost_columns(result, in_lab) if runs_nodes else {}),

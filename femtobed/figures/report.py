@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from common.errors import InputError, listing
-from femtobed.figures import charts, limit_charts
+from femtobed.figures import charts, limit_charts, tracking
 from femtobed.figures.markup import cards, image, page, table, tag
 from femtobed.records.read import RunRecord, load_run
 from femtobed.results.limit_phrases import BINDING_NOTE, highest_slot, limit_columns, limits_summary
 from femtobed.results.phrases import (
     CHANNEL_WAITS,
+    LAST_MOMENT,
     PRICE_NOTE,
     UTILITY_NOTE,
     block_means,
@@ -23,6 +24,7 @@ from femtobed.results.phrases import (
     duration,
     power,
     rate,
+    tracking_facts,
     wire_summary,
 )
 from femtobed.scenarios.model import network_of
@@ -107,6 +109,8 @@ def _outcome(record: RunRecord) -> Iterator[str]:
             "Sum rate": rate(result["sum_rate"], physical),
             "Cells that transmit": f"{(result['powers'] > 0).sum():,} of {len(scenario):,}",
         }
+        if result["fairness"] is not None:
+            facts["Fairness (Jain)"] = f"{result['fairness']:.3f}"
         if result["limits"]:
             del facts["Limit Q"], facts["Interference"]
             facts["Limits"] = limits_summary(result["limits"])
@@ -122,6 +126,11 @@ def _outcome(record: RunRecord) -> Iterator[str]:
                 "Spectral radius": f"{result['spectral_radius']:.3g}",
                 "Residual": f"{result['residual']:.1e} × Q",
             }
+        if result["tracking"]:
+            whole_run = {k: facts.pop(k) for k in ("Status", "Rounds", "Limit Q") if k in facts}
+            whole_run["Highest total"] = facts.pop("Highest slot")
+            yield cards(whole_run | tracking_facts(result, physical))
+            yield tag("h2", "The last moment")
     yield cards(facts)
 
 
@@ -138,7 +147,13 @@ def _outcome_at_the_mbs(record: RunRecord) -> Iterator[str]:
 
 
 def _bargaining(record: RunRecord) -> Iterator[str]:
-    if len(record.rounds["round"]):
+    if len(record.rounds["round"]) and record.run["settings"].get("duration"):
+        yield tag("h2", "Tracking")
+        yield image(tracking.over_time(record), "Interference and price over time")
+        source = "on the true channel" if record.air else "as the MBS learned them, round by round"
+        several = " Each limit has its own price." * ("prices" in record.rounds)
+        yield tag("p", f"Totals are {source}.{several}", "quiet")
+    elif len(record.rounds["round"]):
         yield tag("h2", "Bargaining")
         yield image(charts.bargaining(record), "Price and interference by round")
         if "prices" in record.rounds:
@@ -190,6 +205,8 @@ def _cells(record: RunRecord) -> Iterator[str]:
         columns |= cell_columns(result, scenario.show_dbm, _MOST_ROWS)
     yield tag("h2", "Cells")
     yield table(list(columns), zip(*columns.values(), strict=True))
+    if result and result["tracking"]:
+        yield tag("p", f"{LAST_MOMENT} Gains are the scenario's.", "quiet")
     if scenario.channels:
         yield tag("p", "Gains are means over the channels; powers and rates are totals.", "quiet")
     if result:

@@ -3,8 +3,9 @@
 import json
 import os
 import shlex
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ import numpy as np
 from common.errors import InputError
 from common.game.network import Array
 from common.protocol.settings import OPTIONS
+from femtobed.records.air import AirColumns
 from femtobed.records.write import FORMAT
 from femtobed.scenarios.limits import Limit
 from femtobed.scenarios.load import load_scenario
@@ -73,6 +75,15 @@ class RunRecord:
     slots: dict[str, Array]
     faults: list[dict[str, Any]]
     result: dict[str, Any] | None
+
+    @cached_property
+    def air(self) -> Mapping[str, Array]:
+        """With `duration`, the columns of `air/`, such as `start`, `seconds`, `totals`, `powers`.
+
+        They have a row for each stretch of time in which nothing changed. Each is read when it is
+        first used. There are none in the record of any other run, or of one with radios.
+        """
+        return AirColumns(self.folder / "air")
 
     @property
     def command(self) -> str:

@@ -68,6 +68,9 @@ def limit_columns(rows: Sequence[Row], physical: bool, most_rows: int) -> dict[s
     }
     if "peak_interference" in rows[0]:
         columns["Peak use"] = [percent(use(row, "peak_interference")) for row in rows]
+    if "outage" in rows[0]:
+        columns["Mean use"] = [percent(use(row, "mean_interference")) for row in rows]
+        columns["Outage"] = [percent(row["outage"]) for row in rows]
     prices = (row["price"] for row in rows)
     return columns | {
         "Price (per W)": ["none" if x is None or math.isnan(x) else f"{x:.6g}" for x in prices],

@@ -5,7 +5,7 @@ bit/s/Hz. Otherwise they are in watts and nats, as in the paper.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from statistics import fmean
 from typing import Any
 
@@ -15,6 +15,7 @@ from common.protocol.settings import DEFAULT_TOLERANCE
 from femtobed.scenarios.units import BITS_PER_NAT, to_dbm
 
 CHANNEL_WAITS = "the channel holds still until each block's search has ended"
+LAST_MOMENT = "The prices, powers and rates of the cells are those of the run's last moment."
 PRICE_NOTE = "A cell's price is all that it pays, divided by its interference at the MBS."
 UTILITY_NOTE = "Utility is a cell's weight times its rate in nats, less what it pays."
 
@@ -92,6 +93,26 @@ def against_limit(ratio: float, tolerance: float = DEFAULT_TOLERANCE) -> str:
 def times(ratio: float) -> str:
     """A multiple of the limit, with no exponent until it is huge."""
     return f"{ratio:,.0f}" if 1_000 <= ratio < 1e9 else f"{ratio:.4g}"
+
+
+def tracking_facts(result: Mapping[str, Any], physical: bool) -> dict[str, str]:
+    """A result's `tracking`, by heading. A figure that is not known is left out."""
+    known = {k: x for k, x in result["tracking"].items() if x is not None and x == x}
+    several = bool(result["limits"])
+    phrases: dict[str, tuple[str, Callable[[Any], str]]] = {
+        "seconds": ("Tracked for", duration),
+        "outage": (
+            "Outage",
+            lambda x: f"{100 * x:.3g} % of the time{', at the worst limit' * several}",
+        ),
+        "mean_interference": ("Mean total", lambda x: f"{power(x, physical)} at the MBS"),
+        "mean_revenue": ("Mean revenue", lambda x: f"{x:.6g}"),
+        "mean_sum_rate": ("Mean sum rate", lambda x: rate(x, physical)),
+    }
+    facts = {name: text(known[key]) for key, (name, text) in phrases.items() if key in known}
+    if "seconds" in known and known.get("blocks"):
+        facts["Tracked for"] += f", {counted(known['blocks'], 'fading block')}"
+    return facts
 
 
 def block_means(blocks: Sequence[Mapping[str, Any]]) -> str:

@@ -1,0 +1,112 @@
+"""The report's figure for a run on a channel that moves."""
+
+import numpy as np
+
+from common.game.network import Array, Indices
+from common.protocol.settings import DEFAULT_TOLERANCE
+from femtobed.figures.style import add_legend, line_style, new_figure, own_style, plain_log_scale
+from femtobed.records.read import RunRecord, several_limits
+from femtobed.scenarios.units import to_db
+
+# isort: split
+# After femtobed.figures.style, which loads matplotlib in any environment.
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+_MOST_POINTS = 800
+_MOST_LINES = 32
+_WIDEST_DB = 30.0
+
+
+def uses_over_time(record: RunRecord) -> tuple[Array, Array]:
+    """The edges of n stretches of time, and each total as a share of its limit, of shape (n, K).
+
+    With no `air`, the stretches are the rounds, and the totals are what the MBS learned in them.
+    """
+    scenario, rounds = record.scenario, record.rounds
+    watts = [limit.watts for limit in several_limits(record.run, scenario)] or [
+        scenario.interference_limit if scenario else record.run["interference_limit"]
+    ]
+    if air := record.air:
+        starts, last, totals = air["start"], air["seconds"][-1], air["totals"]
+    else:
+        starts, last = rounds["start_seconds"], rounds["seconds"][-1]
+        totals = rounds.get("totals", rounds["interference"][:, None])
+    return np.append(starts, starts[-1] + last) - starts[0], totals / watts
+
+
+def outage_so_far(edges: Array, uses: Array, tolerance: float) -> Array:
+    """At the end of each stretch, the share of the time that each total has been too high."""
+    above = np.cumsum(np.diff(edges)[:, None] * (uses > 1 + tolerance), axis=0)
+    return np.asarray(above / np.maximum(edges[1:, None], np.finfo(float).tiny))
+
+
+@own_style()
+def over_time(record: RunRecord) -> Figure:
+    """The total against its limit, the price, and with `air` the outage."""
+    edges, uses = uses_over_time(record)
+    count = 3 if record.air else 2
+    figure, panels = new_figure(count, 1, (10.5, 2.3 * count + 0.6), sharex=True)
+    _draw_total(panels[0], edges, uses)
+    _draw_prices(panels[1], record)
+    if record.air:
+        _draw_outage(panels[2], edges, uses, record)
+    panels[-1].set_xlabel("Time (s)")
+    panels[-1].margins(x=0)
+    add_legend(figure, panels)
+    return figure
+
+
+def _thinned(count: int) -> Indices:
+    """As many indices as are worth drawing, with the first and the last."""
+    return np.linspace(0, count - 1, min(count, _MOST_POINTS)).round().astype(np.intp)
+
+
+def _draw_total(axes: Axes, edges: Array, uses: Array) -> None:
+    """Many stretches are pooled into a mean and a range, so that no peak is lost."""
+    fullest, cuts = uses.max(axis=1), _thinned(len(edges))
+    times, firsts, is_pooled = edges[cuts], cuts[:-1], len(cuts) < len(edges)
+
+    def steps(shares: Array) -> Array:
+        """In dB, with silence off the bottom of the panel."""
+        return to_db(np.maximum(np.append(shares, shares[-1]), 1e-12))
+
+    name, style = "Fullest total" if uses.shape[1] > 1 else "Total", line_style(0, markers=False)
+    with np.errstate(invalid="ignore"):
+        mean = steps(np.add.reduceat(fullest * np.diff(edges), firsts) / np.diff(times))
+    if is_pooled:
+        low, high = (steps(pick.reduceat(fullest, firsts)) for pick in (np.fmin, np.fmax))
+        shade = {"color": style["color"], "label": "Its least and most"}
+        axes.fill_between(times, low, high, step="post", alpha=0.25, linewidth=0, **shade)
+    axes.step(times, mean, where="post", label=name, **style | {"linewidth": 0.9})
+    axes.axhline(0, label="Limit", **line_style(1, markers=False))
+    heard = to_db(np.append(fullest[fullest > 0], 1.0))
+    axes.set_ylim(max(heard.min(), -_WIDEST_DB) - 0.5, min(heard.max(), _WIDEST_DB) + 0.5)
+    axes.set_ylabel(f"{name} over its limit (dB)")
+
+
+def _draw_prices(axes: Axes, record: RunRecord) -> None:
+    rounds = record.rounds
+    shown, starts = _thinned(len(rounds["round"])), rounds["start_seconds"]
+    prices = rounds.get("prices", rounds["price"][:, None])[shown]
+    prices = prices[:, np.argsort(-np.nansum(prices, axis=0))[:_MOST_LINES]]
+    for number, price in enumerate(np.where(prices > 0, prices, np.nan).T):
+        colour = line_style(number + 2)["color"]
+        axes.step(starts[shown] - starts[0], price, where="post", color=colour, linewidth=0.9)
+    if (prices > 0).any():
+        plain_log_scale(axes)
+    is_paid = record.run["settings"]["pricing"] == "uniform" or "prices" in rounds
+    axes.set_ylabel("Price (per W)" if is_paid else "Base price (per √W)")
+
+
+def _draw_outage(axes: Axes, edges: Array, uses: Array, record: RunRecord) -> None:
+    settings, shown = record.run["settings"], _thinned(len(uses))
+    outage = outage_so_far(edges, uses, settings["tolerance"] or DEFAULT_TOLERANCE)
+    times, percent = edges[1:][shown], 100 * outage[shown].max(axis=1)
+    name = "Outage so far" + ", worst limit" * (uses.shape[1] > 1)
+    axes.plot(times, percent, label=name, color="black", linewidth=1.2)
+    if wanted := settings["outage"]:
+        axes.axhline(100 * wanted, label="Outage asked for", color="0.4", linestyle=":")
+    # At first a single block is all of the time so far, and would flatten the rest.
+    highest = max(percent[times >= times[-1] / 10].max(), 100 * (wanted or 0.01))
+    axes.set(ylabel="Outage so far (%)", ylim=(0, min(1.5 * highest, 102)))
