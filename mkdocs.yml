@@ -20,6 +20,7 @@ nav:
       - limits.md
       - cross-prices.md
       - imperfect-radios.md
+      - tracking.md
       - round.md
       - baselines.md
       - choosing.md

@@ -101,6 +101,12 @@ def _tenfold(
     yield Row("The caller's memory in the same, times as much", *sizes, peaks[0] / peaks[1], 13)
 
 
+def tracking() -> Iterator[Row]:
+    minute = partial(femtobed.run, network(50), duration=60, processes=1, in_process=True)
+    (seconds,) = seconds_each(3, (minute, 1))
+    yield Row("Seconds for a minute of tracking, 50 cells, on virtual time", "", "", seconds, 10)
+
+
 def startup() -> Iterator[Row]:
     def command(*words: str) -> tuple[Callable[[], object], int]:
         return partial(subprocess.run, words, check=True, capture_output=True), 1
@@ -114,7 +120,8 @@ def startup() -> Iterator[Row]:
 
 
 PARTS = {
-    part.__name__: part for part in (hundred, thousand, dense, solver, growth, million, startup)
+    part.__name__: part
+    for part in (hundred, thousand, dense, solver, growth, million, tracking, startup)
 }
 
 if __name__ == "__main__":

@@ -44,7 +44,7 @@ class Cells:
     _demand: Any
     plain_answer: Answer | None = None
     """The quote as a function of the price, if it depends on nothing else."""
-    sends_tones = False
+    sends_tones = is_tracking = False
     is_quoting = False
     """Whether their quotes reach the MBS before they go on the air."""
 

@@ -98,6 +98,9 @@ class TolledCells(Cells):
             following, flags = self._moved(now, wanted.bought)
         else:
             following = self._scaled(now) if self._slot == 1 else now
+        self._unscaled = following
+        if self.is_tracking and self.last is not None:
+            following = self._steered(following, base)
         self._quote, following = Purchase(demand, base, following), self._stepped(following)
         if not own.has_several_limits:
             return float(following.sum()), flags
@@ -109,7 +112,7 @@ class TolledCells(Cells):
     def transmit(self) -> None:
         assert self._quote is not None
         if self._best is not None:
-            self._momentum.learn(self._before, self._best, self._quote.bought, self._demand.floor)
+            self._momentum.learn(self._before, self._best, self._unscaled, self._demand.floor)
         self._was_near = self._best is not None and self._is_near
         self.on_air = self.last = self._quote
 
@@ -126,6 +129,16 @@ class TolledCells(Cells):
         growth = np.divide(following, now, out=np.ones_like(now), where=now > 0)
         self._expected_floor = own.floor(demand.heard * growth)
         return following
+
+    def _steered(self, following: Array, base: Any) -> Array:
+        """In tracking every slot has a new price, so the scaling comes on top of each move."""
+        assert self.last is not None
+        own = self.own
+        old, new = (charge_at(own, self._pricing, each) for each in (self.last.base, base))
+        toll = self._demand.toll
+        scaled = following * (old / new) ** (0.5 * toll / (toll + new))
+        scaled = np.where(following >= own.cap, following, np.minimum(scaled, own.cap))
+        return within_peak(own, scaled) if own.has_several_limits else scaled
 
     def _moved(self, now: Array, best: Array) -> tuple[Array, int]:
         # It takes a smaller gap to come to rest than to stay there.

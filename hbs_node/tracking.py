@@ -21,7 +21,8 @@ class TrackingAnswers(Answers):
 
     def agree(self, terms: Welcome, features: Feature) -> None:
         super().agree(terms, features)
-        self._cells.is_quoting = True  # In that they never wait for slots at one price.
+        # As when they quote, they never wait for more slots at one price.
+        self._cells.is_tracking = self._cells.is_quoting = True
 
     def _to_price(self, base: float | Array, slopes: bool = False) -> Procedure:
         cells = self._cells

@@ -30,7 +30,7 @@ class Tracking:
             opening = settings.start_price or opening_price(settings.pricing, market.limit, cells)
             self._prices = np.array([opening])
         self._least = self._prices * _LEAST_SHARE_OF_OPENING
-        self._steering = Steering(len(self._limits))
+        self._steering = Steering(len(self._limits), lags=market.dense and not market.shape)
         self._margin = Margin(self._limits, settings.outage) if settings.outage else None
         self._errors = Errors(settings.measurement_error_db, settings.seed, _ERROR_STREAM)
         self._believed = np.zeros_like(self._limits)

@@ -8,7 +8,7 @@ import numpy as np
 from common.game.network import Array
 
 _STRIDE = math.log(3)
-_ADAPTATION, _FIRST_GAIN, _GAINS = 1.15, 0.6, (1e-6, 1e3)
+_ADAPTATION, _FIRST_GAIN, _LEAST_GAIN, _MOST_GAIN = 1.15, 0.6, 1e-6, 1e3
 _WINDOW, _FIRST_READINGS, _READINGS_PER_UPDATE = 2_000, 20, 10
 _FIRST_MARGIN, _TRIM_RATE = 0.5, 0.01
 
@@ -21,7 +21,9 @@ class Steering:
     the demand's slope and however noisy the totals are.
     """
 
-    def __init__(self, limits: int) -> None:
+    def __init__(self, limits: int, lags: bool) -> None:
+        """A total `lags` if it keeps moving after a price. A high gain would then make it swing."""
+        self._most_gain = 1.0 if lags else _MOST_GAIN
         self._gain, self._last = np.full(limits, _FIRST_GAIN), np.zeros(limits)
 
     def following(self, prices: Array, shares: Array) -> Array:
@@ -30,7 +32,7 @@ class Steering:
         agreement = excess * self._last
         factor = np.where(agreement < -0.25, 0.5, _ADAPTATION ** np.sign(agreement))
         self._gain, self._last = (
-            np.minimum(np.maximum(self._gain * factor, _GAINS[0]), _GAINS[1]),
+            np.minimum(np.maximum(self._gain * factor, _LEAST_GAIN), self._most_gain),
             excess,
         )
         step = np.minimum(np.maximum(self._gain * excess, -_STRIDE), _STRIDE)
