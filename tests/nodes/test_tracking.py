@@ -71,7 +71,7 @@ class Doubling(Channel):
         return {"gain_to_mbs": np.array([0.01, 0.1, 1]) * (2 if seconds > 1.9999 else 1)}
 
 
-@pytest.mark.parametrize("delay", [20, 60])
+@pytest.mark.parametrize("delay", [17, 63])
 def test_old_powers_meet_the_new_gains_until_the_next_price_arrives(delay, tmp_path):
     result = run(duration=3, channel=Doubling, backhaul=str(delay), out=tmp_path / "run", **HERE)
     air = air_of(result)
@@ -91,7 +91,7 @@ def fifty_cells():
 @pytest.mark.parametrize("blocks", [pytest.param(n, marks=pytest.mark.long) for n in (1, 5)] + [12])
 def test_the_margin_holds_the_outage_and_is_nearly_the_best(blocks, tmp_path):
     scenario, limit = fifty_cells(), 1e-13
-    options = {"duration": 30, "gain_error_db": 3, "backhaul": str(5 * (blocks - 1)), **HERE}
+    options = {"duration": 30, "gain_error_db": 3, "backhaul": str(5 * (blocks - 1) or 1), **HERE}
     found = run(scenario, outage=0.05, **options).tracking
     assert 0.03 <= found["outage"] <= 0.065
 
