@@ -44,8 +44,7 @@ class TrackingAnswers(Answers):
         paid = pack_floats(np.where(prices < np.inf, prices, 0.0))
         heard, flags = yield Transmit(phase, slot, self._cells.packed_powers() + paid, flags)
         if self._dense:
-            self._heard = heard
-            self._cells.hear(heard)
+            self._heard = self._cells.read(heard)
         return flags
 
     def heard_size(self, transmit: Transmit) -> int:

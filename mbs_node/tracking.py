@@ -52,7 +52,7 @@ class Tracking:
             totals = total.totals if market.shape else np.array([total.interference])
             scale = self._limits / market.limit * (self._margin.shares if self._margin else 1.0)
             fits = bool((totals <= offers.high * scale).all())
-            least = yield from self._least_prices(total, totals < offers.low * scale)
+            least = yield from self._least_prices(total, bool(totals[0] < offers.low * scale[0]))
             if offers.quoted and fits:
                 yield from offers.commit(total)
             if fits or not offers.quoted:
@@ -66,12 +66,12 @@ class Tracking:
             self._prices = np.minimum(np.maximum(following, least), _HIGHEST_PRICE)
         return status
 
-    def _least_prices(self, total: Total, has_room: Array) -> Procedure[Array]:
+    def _least_prices(self, total: Total, has_room: bool) -> Procedure[Array]:
         """A price that fell further would change nothing, and take long to come back."""
         offers = self._offers
         if offers.market.shape:
             worth = float(self._prices @ self._limits)
             return np.maximum(self._least, _LEAST_SHARE_OF_WORTH * worth / self._limits)
-        if total.pinned and total.interference and has_room[0]:
+        if total.pinned and total.interference and has_room:
             return np.maximum(self._least, (yield PeakQuery(everyone=True)))
         return np.maximum(self._least, offers.free_price)
