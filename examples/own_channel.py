@@ -3,6 +3,7 @@
 import csv
 import os
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +19,7 @@ class Replay(Channel):
 
     def __init__(self, cells: Sequence[str]) -> None:
         super().__init__(cells)
-        with open(os.environ.get("TRACE", "examples/trace.csv"), newline="") as file:
+        with Path(os.environ.get("TRACE", "examples/trace.csv")).open(newline="") as file:
             self._rows = sorted(csv.DictReader(file), key=lambda row: -float(row["time_s"]))
         self._gains = {key: np.full(len(cells), np.nan) for key in ("gain_to_mbs", "gain_to_hbs")}
 

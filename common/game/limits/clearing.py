@@ -45,6 +45,11 @@ class Clearing:
         self.prices = self._proposed
         """Those to try next."""
 
+    @property
+    def came_near(self) -> bool:
+        """Whether a looser tolerance might have been met."""
+        return bool(self._least < 1e-3)
+
     def is_met_by(self, totals: Array) -> bool:
         return bool((totals <= self._high).all() and not self.prices[totals < self._low].any())
 
@@ -93,7 +98,7 @@ class Clearing:
             f"no prices were found that meet the limits: in {most:,} rounds the totals came no "
             f"closer to them than {100 * self._least:.3g} %"
         )
-        if self._is_dense and self._least > 1e-3:
+        if self._is_dense and not self.came_near:
             raise NoEquilibrium(f"{cause}, as when cells switch between equilibria", TRY_CENTRAL)
         raise NoEquilibrium(cause, "Loosen --tolerance")
 

@@ -14,7 +14,7 @@ from common.game.pricing import Plan, marginal_prices
 _TOLERANCES = 5e-10, 1e-7
 """The second is for totals that rounding keeps from the first."""
 _MOST_STEPS, _MOST_HALVINGS, _LEAST_GAIN = 300, 12, 1e-10
-_MOST_SILENCED = 8
+_MOST_SILENCED = 12
 _SHUT_OUT = 1e100
 
 
@@ -65,6 +65,8 @@ def clearing_plan(
         except NoEquilibrium as error:
             remedy = "Try --pricing nonuniform" if is_dense else "Check the scenario's units"
             problem = f"{error.cause}. {remedy}"
+            if not clearing.came_near:
+                break
     return plan(*(safe or (prices, bought)), problem)
 
 
@@ -76,10 +78,10 @@ def on_the_real_channel(network: Network, planned: Plan) -> Plan:
 
 def _best_reached(network: Network, limits: Array, ideal: Plan) -> Plan:
     """Any purchase is an equilibrium at its marginal prices, but strongly coupled cells may head
-    for another. Such a plan gives way to one without the purchase that falls shortest."""
+    for another. Such a plan gives way to one without the purchases that fall shortest."""
     allowed = np.ones(ideal.bought.shape, bool)
     best = ideal
-    for _ in range(_MOST_SILENCED * len(allowed)):
+    for _ in range(_MOST_SILENCED):
         best = _ascend(network, limits, best, allowed)
         reached, settled = settle(network, "uniform", best.prices)
         if settled and np.abs(reached.bought - best.bought).sum() <= 1e-7 * best.bought.sum():
@@ -87,7 +89,8 @@ def _best_reached(network: Network, limits: Array, ideal: Plan) -> Plan:
         share = np.divide(
             reached.bought, best.bought, out=np.full(allowed.shape, np.inf), where=best.bought > 0
         )
-        allowed.flat[share.argmin()] = False
+        channels = np.flatnonzero(share.min(axis=1) <= (1 + share.min()) / 2)
+        allowed[channels, share[channels].argmin(axis=1)] = False
         best = replace(best, bought=best.bought * allowed)
     problem = "the cells reach none of the best plans from silence. Try --pricing uniform"
     return replace(best, problem=problem)
