@@ -4,7 +4,7 @@ BIN := .venv/bin
 # would compile femtobed anew if bytecode were not kept.
 PYTEST := env -u PYTHONDONTWRITEBYTECODE $(BIN)/pytest --numprocesses 3 --dist worksteal
 
-.PHONY: run test test-long test-lab test-examples docs lint bench clean
+.PHONY: run test test-long test-lab test-examples test-radio docs lint bench clean
 .PRECIOUS: .venv/.%
 
 run: .venv/.run  ## The paper's example as a local cluster
@@ -29,6 +29,11 @@ test-lab: .venv/.dev
 test-examples: .venv/.dev
 	command -v npm >/dev/null || .ci/apt-install nodejs npm
 	$(PYTEST) -m examples $(ARGS)
+
+# Needs root to install what is missing.
+test-radio: .venv/.dev
+	.ci/apt-install gnuradio
+	$(PYTEST) --numprocesses 0 -m radio $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

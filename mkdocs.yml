@@ -32,6 +32,7 @@ nav:
       - overhead.md
       - lab.md
       - extending.md
+      - radios.md
   - Look up:
       - reference.md
       - api.md

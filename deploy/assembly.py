@@ -18,7 +18,9 @@ from common.transport.emulation import Emulator
 from common.transport.stack import Grant, Stack
 from common.wire.messages import AIR, BACKHAUL, MBS_SEAT, make_link
 from common.wire.names import PackedNames
+from deploy.devices import Devices
 from deploy.external import WatchingMbs, WatchingOracle
+from deploy.radio import RadioHbs, RadioMbs
 from deploy.specs import NodeSpec, new_run_id
 from hbs_node.flaws import Flaws
 from hbs_node.machine import Hbs
@@ -34,8 +36,14 @@ INTERFACES = {"mbs": BACKHAUL, "oracle": AIR}
 """The interface of which each role is the hub."""
 
 
-def assemble(spec: NodeSpec, record: Callable[[Event], None]) -> Stack:
+def assemble(
+    spec: NodeSpec, record: Callable[[Event], None], devices: Devices | None = None
+) -> Stack:
     machine, link = _machine(spec)
+    if devices and isinstance(machine, RadioHbs):
+        machine.attach(devices, spec.knowledge["slot_seconds"])
+    elif devices and isinstance(machine, RadioMbs):
+        machine.attach(devices)
     hub, backhaul = INTERFACES.get(spec.role), parse_backhaul(spec.backhaul)
     emulator = None
     if backhaul != Backhaul() and hub != AIR:
@@ -64,7 +72,7 @@ def _machine(spec: NodeSpec) -> tuple[Machine, int]:
                 "shape": Shape(**known["shape"]),
                 "limits": np.asarray(known["limits"], float),
             }
-        mbs = WatchingMbs if spec.external else Mbs
+        mbs = RadioMbs if spec.radio else WatchingMbs if spec.external else Mbs
         machine = mbs(Market(cells=cells, **known), settings, run, lease, closed=bool(spec.run))
         if isinstance(machine, WatchingMbs):
             machine.watch(spec.external, quoted=settings.feedback == "quoted")
@@ -73,6 +81,8 @@ def _machine(spec: NodeSpec) -> tuple[Machine, int]:
     sizes = known.pop("imperfections", None)
     flaws = Flaws(Imperfections(*sizes), spec.seed, cells) if sizes else None
     band = known.pop("limits_band", False)
+    if spec.radio:
+        del known["radio"], known["slot_seconds"]
     if "ceilings" in known:
         return _moving_oracle(spec, known, option, band), 0
     arrays = {key: np.asarray(value, float) for key, value in known.items() if value is not None}
@@ -85,7 +95,7 @@ def _machine(spec: NodeSpec) -> tuple[Machine, int]:
             oracle.watch(spec.external)
         return oracle, 0
     link = spec.new_link()
-    return Hbs(
+    return (RadioHbs if spec.radio else Hbs)(
         cells, Network(**arrays, limits_band=band), link, spec.run, spec.patience, option, flaws
     ), link
 

@@ -24,6 +24,7 @@ from common.transport.driver import Wiring, ZmqDriver
 from common.transport.security import KeyPair
 from common.wire.names import PackedNames
 from deploy.assembly import INTERFACES, assemble
+from deploy.devices import radios_of
 from deploy.local.packing import pack, unpack
 from deploy.specs import NodeSpec
 
@@ -49,8 +50,9 @@ def serve(
         frozenset(spec.grants),
         watch_handshakes=bool(spec.keys) or not spec.run,
     )
-    with np.errstate(over="ignore"):  # A wild price overflows to a demand of 0, which is right.
-        return ZmqDriver(assemble(spec, log_and_record), wiring, on_wake).run()
+    # A wild price overflows to a demand of 0, which is right.
+    with np.errstate(over="ignore"), radios_of(spec) as devices:
+        return ZmqDriver(assemble(spec, log_and_record, devices), wiring, on_wake).run()
 
 
 def describe(event: Event) -> str | None:
@@ -88,7 +90,7 @@ def _read_spec() -> NodeSpec | None:
     return replace(spec, addresses=unpack(addresses)) if addresses else None
 
 
-def main(supervisor: int) -> int:
+def main(supervisor: int, catch_signals: Callable[[], None]) -> int:
     """A supervisor's child: the spec comes on standard input, and events leave on its output."""
     events = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # What a user's own code prints belongs in the log.
@@ -99,13 +101,17 @@ def main(supervisor: int) -> int:
 
     def end_if_orphaned() -> None:
         if os.getppid() != supervisor:
-            os._exit(FAILED)
+            raise KeyboardInterrupt
 
     if (spec := _read_spec()) is None:
         return FAILED
     log(f"Started {spec.title} as process {os.getpid()}.")
     try:
+        if spec.radio:
+            catch_signals()
         finished = serve(spec, record, end_if_orphaned)
+    except KeyboardInterrupt:
+        return FAILED
     except FemtobedError as error:
         log(f"Failed: {error}")
         record(Crashed(str(error)))

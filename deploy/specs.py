@@ -15,7 +15,6 @@ from common.protocol.settings import Settings
 from common.wire.messages import MBS_SEAT, make_link
 from mbs_node.survey import state_columns
 
-_USUAL_SLOT_MS = 10.0
 _FRAME_BYTES, _NAME_BYTES, _FLOAT_BYTES = 1_024, 5, 8
 
 
@@ -78,6 +77,12 @@ class NodeSpec:
     @property
     def is_external(self) -> bool:
         return self.role == "hbs" and bool(self.external)
+
+    @property
+    def radio(self) -> str | None:
+        """The FILE.py:Class of its devices."""
+        reference: str | None = self.knowledge.get("settings", self.knowledge).get("radio")
+        return reference
 
     @property
     def id(self) -> str:
@@ -146,9 +151,11 @@ def oracle_spec(game: Game, settings: Settings) -> NodeSpec:
         knowledge |= {"protected_gain": network.protected_gain, "limits_band": network.limits_band}
     if settings.duration:
         ceilings = np.atleast_1d(game.budget) * (1 + settings.relative_tolerance(1.0))
-        block, slot = settings.coherence, settings.slot or min(settings.coherence, _USUAL_SLOT_MS)
         knowledge |= {"ceilings": ceilings, "noise": network.noise, "channel": settings.channel}
-        knowledge |= {"block_seconds": block / 1e3, "slot_seconds": slot / 1e3}
+        knowledge |= {
+            "block_seconds": settings.coherence / 1e3,
+            "slot_seconds": settings.slot_seconds,
+        }
     largest = _largest_frame(game.names, 0, game.shape)
     return _spec("oracle", "oracle", game.names, knowledge, largest, settings)
 
@@ -162,6 +169,8 @@ def hbs_spec(game: Game, settings: Settings, cells: Indices, seat: int) -> NodeS
     own = ("utility", "gain_to_mbs", "direct_gain", "noise", "max_power")
     knowledge = {key: getattr(network, key)[..., rows] for key in own}
     knowledge["response"] = settings.response
+    if settings.radio:
+        knowledge |= {"radio": settings.radio, "slot_seconds": settings.slot_seconds}
     if any(settings.imperfections):
         knowledge["imperfections"] = list(settings.imperfections)
     if (protected := network.protected_gain) is not None:

@@ -34,6 +34,7 @@ __version__: str = _import_own("common.protocol.version").__version__
 if TYPE_CHECKING:
     from common.errors import ClusterError, InputError
     from common.game.search import PriceSearch
+    from common.protocol.radio import Radio
     from femtobed.api.baseline import Baseline
     from femtobed.api.generate import generate
     from femtobed.api.run import run
@@ -57,6 +58,7 @@ _HOMES = {
     "InputError": "common.errors",
     "PriceSearch": "common.game.search",
     "Channel": "oracle_node.channel",
+    "Radio": "common.protocol.radio",
     "Response": "hbs_node.response",
     "Result": "femtobed.results.types",
     "RunRecord": "femtobed.records.read",
@@ -81,6 +83,7 @@ __all__ = [
     "ClusterError",
     "InputError",
     "PriceSearch",
+    "Radio",
     "Response",
     "Result",
     "RunRecord",

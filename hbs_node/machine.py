@@ -179,7 +179,7 @@ class Hbs(Machine):
                 self._mbs.welcome(message.serial, message.lease, now)
                 self._run, self.lease = envelope.run, message.lease
                 self._agree(message, Feature.from_round(envelope.round) & self._features)
-                if message.oracle and self._oracle is None:
+                if message.oracle and self._oracle is None and Feature.RADIO not in self._features:
                     self._oracle = Lease(self._names, message.lease)
                 return []
             case Renew(serial, since) if self._mbs.welcomed:

@@ -48,6 +48,7 @@ _LACKS = {
     "0.2 or later, and no --response",
     Feature.TRACKING: "this run's channel moves on a clock, and that HBS cannot follow it. Start "
     "it with femtobed 0.2 or later",
+    Feature.RADIO: "this run is on radios, and that HBS has none. Start it with --radio",
 }
 
 
@@ -76,6 +77,7 @@ class Mbs(Machine):
         self._oracle = Lease((), lease) if settings.needs_oracle(market.dense) else None
         self._needed = Feature.CROSS if self._rounds.offers.has_tolls else Feature(0)
         self._needed |= Feature.TRACKING if settings.duration else Feature(0)
+        self._needed |= Feature.RADIO if settings.radio else Feature(0)
         self._link = make_link(MBS_SEAT, run)
 
         self._stage, self._stage_ends = Stage.JOINING, inf
@@ -169,7 +171,7 @@ class Mbs(Machine):
             settings.feedback,
             self._lease,
             offers.precision,
-            self._oracle is not None,
+            self._oracle is not None or Feature.RADIO in self._needed,
             self._market.dense,
         )
         used = features & Feature.ROUGH if offers.settles_roughly else Feature(0)

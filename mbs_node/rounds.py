@@ -65,6 +65,12 @@ class Rounds:
     def deadline(self) -> float:
         return min(self._next_repair, self._stalls_at)
 
+    @property
+    def unmeasured_since(self) -> float:
+        """When the price was sent that now awaits a Measurement, if one does."""
+        exchange = self._exchange
+        return exchange.sent_at if exchange and exchange.expects is Measurement else inf
+
     def begin(self, groups: Mapping[int, Indices], features: Feature, now: float) -> Output:
         """Take up the bargaining with these links, each of which has those cells."""
         self.groups, self._cells = groups, sum(map(len, groups.values()))

@@ -107,6 +107,25 @@ class BlockEarnings(Event):
     sum_rate: float
 
 
+@dataclass
+class Measured(Event):
+    """All that the MBS's radio read. A reading stands for the time since the one before."""
+
+    seconds: float = 0.0
+    seconds_above: float = 0.0
+    joules: float = 0.0
+    peak: float = 0.0
+    last: float = 0.0
+    count: int = 0
+
+    def add(self, watts: float, seconds: float, limit: float) -> None:
+        self.count += 1
+        self.seconds += seconds
+        self.seconds_above += seconds * (watts > limit)
+        self.joules += seconds * watts
+        self.peak, self.last = max(self.peak, watts), watts
+
+
 @dataclass(frozen=True)
 class CpuUse:
     """A node's processor time, in seconds."""

@@ -22,6 +22,7 @@ DEFAULT_TOLERANCE = 1e-6
 DEFAULT_LEASE = 3.0
 DEFAULT_PROCESSES = 128
 MAX_PROCESSES = 4_000
+_USUAL_SLOT_MS = 10.0
 
 
 @dataclass(frozen=True)
@@ -185,7 +186,7 @@ class Settings:
         "With --duration: the time that a slot takes, in ms.",
         default_text="a fading block, up to 10",
         between=(0.01, 100.0),
-        also_in=("oracle", "sweep"),
+        also_in=("mbs", "hbs", "oracle", "sweep"),
     )
     outage: float | None = option(
         None,
@@ -256,7 +257,13 @@ class Settings:
     def imperfections(self) -> tuple[float, float, float]:
         return self.measurement_error_db, self.gain_error_db, self.power_step_db
 
+    @property
+    def slot_seconds(self) -> float:
+        return (self.slot or min(self.coherence, _USUAL_SLOT_MS)) / 1e3
+
     def needs_oracle(self, dense: bool) -> bool:
+        if self.radio:
+            return False
         if self.gain_error_db:  # Reports are then beliefs, and only the oracle has the truth.
             return True
         return (

@@ -124,7 +124,7 @@ class ZmqDriver:
         self._cpu.mark(machine.round)
         seconds = stack.deadline - now
         # The first price takes the long way, which starts the account of processor time.
-        if len(self._polled) != 1 or not machine.round or seconds < 0.001:
+        if len(self._polled) != 1 or not machine.round or self._jobs or seconds < 0.001:
             self._poll(seconds)
         elif fast_path := stack.fast_path():
             self._take_fast_path(fast_path, now)

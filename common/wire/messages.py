@@ -295,6 +295,8 @@ class Feature(IntFlag):
     """It can send a tone and heed a toll. It does if its Welcome says so too."""
     TRACKING = 16
     """It can follow a channel that moves on a clock. Likewise."""
+    RADIO = 32
+    """It has a radio, which takes the place of the oracle that its Welcome speaks of."""
 
     def as_round(self) -> int:
         return 1 << 31 | self.value

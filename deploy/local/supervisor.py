@@ -15,6 +15,7 @@ from collections import deque
 from contextlib import suppress
 from functools import partial
 from itertools import cycle
+from time import monotonic, sleep
 from typing import NoReturn
 
 from common.protocol.version import __version__
@@ -41,6 +42,7 @@ from deploy.local.uplink import Uplink
 
 _STARTS_AT_ONCE = 32
 _MANY_PER_CORE = 8
+_GRACE_SECONDS = 5.0
 _PR_SET_PDEATHSIG = 1
 _libc = ctypes.CDLL(None)
 
@@ -69,10 +71,7 @@ class _Supervisor:
                 self._pipes.serve(0 if self._to_start else HEARTBEAT_SECONDS / 2)
         finally:
             self._uplink.close()
-            for pid in self._pids.values():
-                os.kill(pid, signal.SIGKILL)
-            for pid in self._pids.values():
-                os.waitpid(pid, 0)
+            _end(set(self._pids.values()))
 
     def _obey(self, command: Command) -> None:
         match command:
@@ -137,6 +136,22 @@ class _Supervisor:
         self._send(NodeExited(child, os.waitstatus_to_exitcode(status)))
 
 
+def _end(pids: set[int]) -> None:
+    """SIGTERM ends a node at once, unless it has radios to silence first."""
+    for pid in pids:
+        os.kill(pid, signal.SIGTERM)
+        os.kill(pid, signal.SIGCONT)
+    deadline = monotonic() + _GRACE_SECONDS
+    while (
+        pids := {p for p in pids if not os.waitpid(p, os.WNOHANG)[0]}
+    ) and monotonic() < deadline:
+        sleep(0.002)
+    for pid in pids:
+        os.kill(pid, signal.SIGKILL)
+    for pid in pids:
+        os.waitpid(pid, 0)
+
+
 def _pin_to_cores(pids: list[int]) -> None:
     """Where nodes far outnumber the cores, keep each on one core and let it finish its turn.
 
@@ -150,12 +165,28 @@ def _pin_to_cores(pids: list[int]) -> None:
                 os.sched_setscheduler(pid, os.SCHED_BATCH, os.sched_param(0))
 
 
+def _end_in_good_order() -> None:
+    """For a node with radios: a signal, or its supervisor's death, raises KeyboardInterrupt."""
+    endings = signal.SIGTERM, signal.SIGINT, signal.SIGHUP
+
+    def interrupt(*_: object) -> None:
+        for ending in endings:
+            signal.signal(ending, lambda *_: None)
+        raise KeyboardInterrupt
+
+    for ending in endings:
+        signal.signal(ending, interrupt)
+    if sys.platform == "linux":
+        _libc.prctl(_PR_SET_PDEATHSIG, int(signal.SIGTERM))
+    os.setpgid(0, 0)  # A launcher that has lost its supervisor kills that one's whole group.
+
+
 def run_node(supervisor: int) -> NoReturn:
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     if sys.platform == "linux":  # Elsewhere a node notices by itself, within a second.
         _libc.prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
-    code = node.main(supervisor)
+    code = node.main(supervisor, _end_in_good_order)
     with suppress(OSError):
         sys.stdout.flush()
     os._exit(code)

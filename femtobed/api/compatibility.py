@@ -52,6 +52,22 @@ def check_tracking(settings: Settings) -> None:
     _refuse("--duration", clashes)
 
 
+def check_radio(settings: Settings, has_several: bool, in_process: bool) -> None:
+    if settings.duration is None:
+        raise InputError("--radio: real air does not wait for a search. Add --duration.")
+    simulated = ("oracle", "channel", "measurement_error_db", "gain_error_db")
+    clashes = {
+        "--in-process: real air knows no virtual time": in_process,
+        "several limits or channels: a radio has one power and one reading": has_several,
+        "--cross-prices: a radio sends no tone": settings.cross_prices,
+        "--external: that cell's radio could not be silenced": settings.external,
+    } | {
+        f"{OPTIONS[name].flag}, which simulates what radios have for real": getattr(settings, name)
+        for name in simulated
+    }
+    _refuse("--radio", clashes)
+
+
 def _refuse(flag: str, clashes: Mapping[str, object]) -> None:
     for clash, is_given in clashes.items():
         if is_given:

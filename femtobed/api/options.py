@@ -13,6 +13,7 @@ from common.protocol.settings import OPTIONS, Settings, assumed_interference
 from femtobed.api.compatibility import (
     check_cross_prices,
     check_imperfections,
+    check_radio,
     check_tracking,
     fitted_to_limits,
 )
@@ -105,6 +106,8 @@ def make_settings(scenario: Scenario, options: Mapping[str, Any], in_process: bo
             own = value if isinstance(value, type) else str(value)
             given[name] = reference(OPTIONS[name].flag, own, needs_file=not in_process)
     settings = Settings(**given)
+    if settings.radio:
+        check_radio(settings, network_of(scenario).has_several_limits, in_process)
     check_tracking(settings)
     if settings.cross_prices:
         check_cross_prices(settings)

@@ -36,6 +36,8 @@ def spec_for_one_node(
     **options: Any,
 ) -> NodeSpec:
     network = resolve(scenario, limit)
+    if role == "hbs" and options.get("radio"):
+        options["duration"] = 1.0  # Any will do: it tracks for as long as the MBS does.
     settings = make_settings(network, options, in_process=False)
     if settings.assume == "worst" and not network.dense:
         raise InputError(

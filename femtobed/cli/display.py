@@ -188,6 +188,9 @@ def _tracking_facts(result: RunResult, physical: bool) -> Iterator[tuple[str, st
         yield "Limit", power(result.interference_limit, physical)
     yield from tracking_facts(vars(result), physical).items()
     yield "Highest total", highest_slot(vars(result))
+    if result.measured:
+        yield "Last reading", f"{power(result.interference, physical)} at the MBS"
+        return
     yield (
         "Last moment",
         f"{power(result.interference, physical)} at the MBS, revenue {result.revenue:.6g}, "

@@ -105,10 +105,11 @@ def _outcome(record: RunRecord) -> Iterator[str]:
         facts |= {
             "Interference": power(result["interference"], physical),
             "Highest slot": highest_slot(result),
-            "Revenue": f"{result['revenue']:.6g}",
-            "Sum rate": rate(result["sum_rate"], physical),
             "Cells that transmit": f"{(result['powers'] > 0).sum():,} of {len(scenario):,}",
         }
+        if not result["measured"]:
+            facts["Revenue"] = f"{result['revenue']:.6g}"
+            facts["Sum rate"] = rate(result["sum_rate"], physical)
         if result["fairness"] is not None:
             facts["Fairness (Jain)"] = f"{result['fairness']:.3f}"
         if result["limits"]:

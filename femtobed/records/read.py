@@ -34,6 +34,7 @@ _LATER_KEYS = (
     "baseline",
     "fairness",
     "tracking",
+    "measured",
 )
 """Keys of a result that the records of femtobed 0.1.0 lack."""
 _LIMIT_COLUMNS = ("prices", "demands", "totals")

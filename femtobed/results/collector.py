@@ -13,6 +13,7 @@ from common.protocol.events import (
     Finished,
     HbsFinished,
     MbsFinished,
+    Measured,
     NodeDied,
     OracleFinished,
     RoundEnded,
@@ -52,6 +53,7 @@ class Collector:
         self.node_failures: list[str] = []
         self.mbs: MbsFinished | None = None
         self.oracle: OracleFinished | None = None
+        self.measured: Measured | None = None
         self.hbs: dict[str, HbsFinished] = {}
 
     @property
@@ -95,6 +97,8 @@ class Collector:
             case NodeDied(explanation):
                 self.node_failures.append(explanation)
                 self.hbs.pop(node, None)
+            case Measured():
+                self.measured = event
             case MbsFinished():
                 self.mbs = event
             case OracleFinished():

@@ -19,6 +19,7 @@ from femtobed.results.imperfection import imperfection_warnings, residual_allowa
 from femtobed.results.limits import place
 from femtobed.results.optimum import Comparison, compare_with_optimum, is_within_limits
 from femtobed.results.phrases import CHANNEL_WAITS, times
+from femtobed.results.radio import as_measured
 from femtobed.results.timing import air_by_round, air_warnings, round_timing, saturation_warnings
 from femtobed.results.tracking import add_to_limits, tracking_of, tracking_warnings
 from femtobed.results.traffic import round_traffic, traffic_by_purpose, unanswered, unbatched_cost
@@ -106,7 +107,7 @@ def result_of_run(
             f"{ON_THE_WAY}, one slot put {times(excess)} times the limit on {flooded}. With "
             f"--feedback quoted, none exceeds it{proviso}."
         )
-    return RunResult(
+    result = RunResult(
         status=status,
         reason=reason,
         **fields,
@@ -129,6 +130,7 @@ def result_of_run(
         record=record,
         tracking=tracking,
     )
+    return as_measured(result, collector, settings) if settings.radio else result
 
 
 def _beside_the_optimum(

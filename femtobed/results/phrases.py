@@ -77,6 +77,8 @@ def cell_columns(result: Mapping[str, Any], physical: bool, most_rows: int) -> d
     }
     if result.get("baseline"):
         del columns["Price (per W)"], columns["Utility"]
+    if result.get("measured"):
+        del columns[f"Rate ({unit})"], columns["Utility"]
     return columns
 
 

@@ -160,6 +160,8 @@ class RunResult(Result):
         tracking: With `duration`, over time and on the true channel: the `outage` of the worst
             limit, `mean_interference`, `mean_revenue`, `mean_sum_rate`, and the `seconds` and
             `blocks` that they cover. The attributes of `Result` are then of the last moment.
+        measured: Whether the run was on radios. The interference is then what the MBS's radio read,
+            and what no radio measures, such as the rates and the revenue, is NaN.
 
     Examples:
         >>> import femtobed
@@ -190,6 +192,7 @@ class RunResult(Result):
     wire: dict[str, Any] | None = None
     air_seconds: float = math.nan
     tracking: dict[str, Any] | None = None
+    measured: bool = False
 
 
 def jsonable(value: Any) -> Any:

@@ -1,0 +1,57 @@
+"""The result of a run on radios: what they were set to and what they measured, and no more."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from common.errors import listing
+from common.protocol.events import Measured
+from common.protocol.settings import Settings
+from femtobed.results.collector import Collector
+from femtobed.results.timing import saturation_warnings
+from femtobed.results.tracking import tracking_warnings
+from femtobed.results.types import RunResult
+
+_NOTE = (
+    "These figures come from radios. The interference is what the MBS's radio read, and the powers "
+    "are what the cells' radios were set to. Rates and revenue were not measured."
+)
+
+
+def as_measured(result: RunResult, collector: Collector, settings: Settings) -> RunResult:
+    """Drop whatever rests on the scenario's gains, which are only what the cells believe."""
+    readings = collector.measured
+    if readings is None or not readings.seconds:
+        readings = Measured(math.nan, math.nan, math.nan, math.nan, math.nan)
+    tracking = {
+        "outage": readings.seconds_above / readings.seconds,
+        "mean_interference": readings.joules / readings.seconds,
+        "mean_revenue": math.nan,
+        "mean_sum_rate": math.nan,
+        "seconds": readings.seconds,
+        "readings": readings.count,
+    }
+    warnings = [_NOTE, *collector.node_failures, *saturation_warnings(collector)]
+    if result.status != "failed":
+        warnings += [f"Lost {listing(result.lost_cells)}."] if result.lost_cells else []
+        warnings += tracking_warnings(tracking | {"blocks": readings.count}, settings)
+    unknown = np.full(len(result.cells), np.nan)
+    return replace(
+        result,
+        status="failed" if result.status == "failed" else "tracked",  # No equilibrium is known.
+        reason=result.reason if result.status == "failed" else None,
+        measured=True,
+        interference=readings.last,
+        peak_interference=readings.peak,
+        tracking=tracking,
+        revenue=math.nan,
+        sum_rate=math.nan,
+        rates=unknown,
+        utilities=unknown,
+        optimal_revenue=None,
+        spectral_radius=None,
+        residual=None,
+        revenue_bounds=None,
+        warnings=tuple(warnings),
+    )
