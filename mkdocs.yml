@@ -30,6 +30,7 @@ nav:
       - layouts.md
       - sweeps.md
       - overhead.md
+      - delay.md
       - lab.md
       - extending.md
       - radios.md

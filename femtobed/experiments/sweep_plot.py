@@ -49,7 +49,7 @@ def draw_averages(table: Sequence[Row], physical: bool, remarks: Sequence[str], 
                 axes.errorbar(x, mean, interval, fmt="none", color=style["color"], capsize=3)
         if key in ("fullest_use", "fairness"):  # Or rounding errors about 1 would fill the panel.
             axes.set_ylim(0, max(1.05, axes.get_ylim()[1]))
-        elif key == "outage":
+        elif key in ("outage", "mean_use"):
             axes.set_ylim(bottom=0)
         axes.set(**axis)
         axes.set_ylabel(text.format(unit=unit))

@@ -81,10 +81,13 @@ def _finished(record: RunRecord) -> dict[str, Any] | None:
 def _outcome(record: RunRecord) -> Iterator[str]:
     scenario, settings, result = record.scenario, record.run["settings"], record.result
     started = datetime.fromisoformat(record.run["started"])
+    choices = (
+        ["pricing", "feedback"] if settings.get("duration") else ["pricing", "search", "feedback"]
+    )
     yield tag(
         "p",
         f"A {'dense' if scenario.dense else 'sparse'} network of {counted(len(scenario), 'cell')}; "
-        + ", ".join(f"{settings[key]} {key}" for key in ("pricing", "search", "feedback"))
+        + ", ".join(f"{settings[key]} {key}" for key in choices)
         + f"; backhaul {settings['backhaul']}. femtobed "
         + f"{record.run['version']}, {started:%Y-%m-%d %H:%M %Z}.",
         "quiet",
@@ -152,8 +155,7 @@ def _bargaining(record: RunRecord) -> Iterator[str]:
         yield tag("h2", "Tracking")
         yield image(tracking.over_time(record), "Interference and price over time")
         source = "on the true channel" if record.air else "as the MBS learned them, round by round"
-        several = " Each limit has its own price." * ("prices" in record.rounds)
-        yield tag("p", f"Totals are {source}.{several}", "quiet")
+        yield tag("p", f"Totals are {source}.", "quiet")
     elif len(record.rounds["round"]):
         yield tag("h2", "Bargaining")
         yield image(charts.bargaining(record), "Price and interference by round")

@@ -6,6 +6,7 @@ from common.game.network import Array, Indices
 from common.protocol.settings import DEFAULT_TOLERANCE
 from femtobed.figures.style import add_legend, line_style, new_figure, own_style, plain_log_scale
 from femtobed.records.read import RunRecord, several_limits
+from femtobed.results.limit_phrases import limit_name
 from femtobed.scenarios.units import to_db
 
 # isort: split
@@ -14,7 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 _MOST_POINTS = 800
-_MOST_LINES = 32
+_NAMED_STYLES = (2, 4, 5, 6, 7)
 _WIDEST_DB = 30.0
 
 
@@ -82,17 +83,26 @@ def _draw_total(axes: Axes, edges: Array, uses: Array) -> None:
     axes.axhline(0, label="Limit", **line_style(1, markers=False))
     heard = to_db(np.append(fullest[fullest > 0], 1.0))
     axes.set_ylim(max(heard.min(), -_WIDEST_DB) - 0.5, min(heard.max(), _WIDEST_DB) + 0.5)
-    axes.set_ylabel(f"{name} over its limit (dB)")
+    axes.set_ylabel("Total over its limit (dB)")
 
 
 def _draw_prices(axes: Axes, record: RunRecord) -> None:
     rounds = record.rounds
     shown, starts = _thinned(len(rounds["round"])), rounds["start_seconds"]
     prices = rounds.get("prices", rounds["price"][:, None])[shown]
-    prices = prices[:, np.argsort(-np.nansum(prices, axis=0))[:_MOST_LINES]]
-    for number, price in enumerate(np.where(prices > 0, prices, np.nan).T):
-        colour = line_style(number + 2)["color"]
-        axes.step(starts[shown] - starts[0], price, where="post", color=colour, linewidth=0.9)
+    limits = several_limits(record.run, record.scenario)
+    names = [f"Price, {limit_name(x.receiver, x.channel)}" for x in limits] or ["Price"]
+    worth = np.nansum(prices, axis=0) * ([limit.watts for limit in limits] or 1.0)
+    for index, number in zip(np.argsort(-worth), _NAMED_STYLES, strict=False):
+        price = np.where(prices[:, index] > 0, prices[:, index], np.nan)
+        style = (
+            line_style(number, markers=False)
+            | {"linewidth": 1.0}
+            | ({} if limits else {"linestyle": "-"})
+        )
+        axes.step(starts[shown] - starts[0], price, where="post", label=names[index], **style)
+    if len(limits) > len(_NAMED_STYLES):
+        axes.set_title(f"The {len(_NAMED_STYLES)} limits that are worth most", size="medium")
     if (prices > 0).any():
         plain_log_scale(axes)
     is_paid = record.run["settings"]["pricing"] == "uniform" or "prices" in rounds

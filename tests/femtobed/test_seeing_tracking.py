@@ -47,6 +47,7 @@ def test_the_drawn_outage_ends_at_that_of_the_result(result):
     assert outage[-1] == pytest.approx(100 * result.tracking["outage"])
 
 
+@pytest.mark.long
 def test_the_report_draws_tracking_even_with_no_air(result, tmp_path):
     folder = shutil.copytree(result.record, tmp_path / "copy")
     shutil.rmtree(folder / "air")
