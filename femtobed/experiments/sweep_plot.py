@@ -36,6 +36,9 @@ def draw_averages(table: Sequence[Row], physical: bool, remarks: Sequence[str], 
     if len(panels) > len(measures):
         panels.pop().remove()
     for axes, (key, text) in zip(panels, measures.items(), strict=True):
+        # Even a panel with no known mean spans the grid: an empty axis cannot be logarithmic.
+        axes.update_datalim([(x, 0) for x in places.values()], updatey=False)
+        axes.set(**axis)
         scale = per_nat if "{unit}" in text else 100 if "%" in text else 1
         for number, (name, lines) in enumerate(curves.items()):
             x = [places[line[along]] for line in lines]
@@ -51,7 +54,6 @@ def draw_averages(table: Sequence[Row], physical: bool, remarks: Sequence[str], 
             axes.set_ylim(0, max(1.05, axes.get_ylim()[1]))
         elif key in ("outage", "mean_use"):
             axes.set_ylim(bottom=0)
-        axes.set(**axis)
         axes.set_ylabel(text.format(unit=unit))
     drops = max(line["trials"] for line in table)
     caption = [f"Means of {drops} drops with 95 % intervals." if drops > 1 else "", left_out(table)]

@@ -77,7 +77,7 @@ def _draw_total(axes: Axes, edges: Array, uses: Array) -> None:
         mean = steps(np.add.reduceat(fullest * np.diff(edges), firsts) / np.diff(times))
     if is_pooled:
         low, high = (steps(pick.reduceat(fullest, firsts)) for pick in (np.fmin, np.fmax))
-        shade = {"color": style["color"], "label": "Its least and most"}
+        shade = {"color": style["color"], "label": "Range of the total"}
         axes.fill_between(times, low, high, step="post", alpha=0.25, linewidth=0, **shade)
     axes.step(times, mean, where="post", label=name, **style | {"linewidth": 0.9})
     axes.axhline(0, label="Limit", **line_style(1, markers=False))
