@@ -131,7 +131,9 @@ def _outcome(record: RunRecord) -> Iterator[str]:
                 "Residual": f"{result['residual']:.1e} × Q",
             }
         if result["tracking"]:
-            whole_run = {k: facts.pop(k) for k in ("Status", "Rounds", "Limit Q") if k in facts}
+            whole_run: dict[str, str] = {
+                k: facts.pop(k) for k in ("Status", "Rounds", "Limit Q") if k in facts
+            }
             whole_run["Highest total"] = facts.pop("Highest slot")
             yield cards(whole_run | tracking_facts(result, physical))
             yield tag("h2", "The last moment")

@@ -79,7 +79,7 @@ def _draw_total(axes: Axes, edges: Array, uses: Array) -> None:
         low, high = (steps(pick.reduceat(fullest, firsts)) for pick in (np.fmin, np.fmax))
         shade = {"color": style["color"], "label": "Range of the total"}
         axes.fill_between(times, low, high, step="post", alpha=0.25, linewidth=0, **shade)
-    axes.step(times, mean, where="post", label=name, **style | {"linewidth": 0.9})
+    axes.step(times, mean, where="post", label=name, color=style["color"], linewidth=0.9)
     axes.axhline(0, label="Limit", **line_style(1, markers=False))
     heard = to_db(np.append(fullest[fullest > 0], 1.0))
     axes.set_ylim(max(heard.min(), -_WIDEST_DB) - 0.5, min(heard.max(), _WIDEST_DB) + 0.5)
@@ -95,11 +95,8 @@ def _draw_prices(axes: Axes, record: RunRecord) -> None:
     worth = np.nansum(prices, axis=0) * ([limit.watts for limit in limits] or 1.0)
     for index, number in zip(np.argsort(-worth), _NAMED_STYLES, strict=False):
         price = np.where(prices[:, index] > 0, prices[:, index], np.nan)
-        style = (
-            line_style(number, markers=False)
-            | {"linewidth": 1.0}
-            | ({} if limits else {"linestyle": "-"})
-        )
+        style = line_style(number, markers=False)
+        style.update(linewidth=1.0, linestyle=style["linestyle"] if limits else "-")
         axes.step(starts[shown] - starts[0], price, where="post", label=names[index], **style)
     if len(limits) > len(_NAMED_STYLES):
         axes.set_title(f"The {len(_NAMED_STYLES)} limits that are worth most", size="medium")
