@@ -8,7 +8,7 @@ import numpy as np
 from common.game.network import Array
 
 _STRIDE = math.log(3)
-_ADAPTATION, _FIRST_GAIN, _LEAST_GAIN, _MOST_GAIN = 1.15, 0.6, 1e-6, 1e3
+_ADAPTATION, _FIRST_GAIN, _LEAST_GAIN, _MOST_GAIN = 1.15, 0.6, 1e-6, 30.0
 _WINDOW, _FIRST_READINGS, _READINGS_PER_UPDATE = 2_000, 20, 10
 _FIRST_MARGIN, _TRIM_RATE = 0.5, 0.01
 
@@ -23,7 +23,7 @@ class Steering:
 
     def __init__(self, limits: int, lags: bool) -> None:
         """A total `lags` if it keeps moving after a price. A high gain would then make it swing."""
-        self._most_gain = 1.0 if lags else _MOST_GAIN
+        self._most_gain = 1.0 if lags else _MOST_GAIN * limits
         self._gain, self._last = np.full(limits, _FIRST_GAIN), np.zeros(limits)
 
     def following(self, prices: Array, shares: Array) -> Array:
