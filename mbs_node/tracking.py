@@ -11,6 +11,7 @@ from common.wire.messages import PeakQuery
 from mbs_node.offers import Offers, Procedure, Total
 
 _LEAST_SHARE_OF_WORTH, _LEAST_SHARE_OF_OPENING = 1e-7, 1e-12
+_WAKING_SHARE = 0.03
 _HIGHEST_PRICE = 1e140
 _ERROR_STREAM = 2**16
 
@@ -30,6 +31,7 @@ class Tracking:
             opening = settings.start_price or opening_price(settings.pricing, market.limit, cells)
             self._prices = np.array([opening])
         self._least = self._prices * _LEAST_SHARE_OF_OPENING
+        self._quotable = self._limits / market.limit * offers.high
         self._steering = Steering(len(self._limits), lags=market.dense and not market.shape)
         self._margin = Margin(self._limits, settings.outage) if settings.outage else None
         self._errors = Errors(settings.measurement_error_db, settings.seed, _ERROR_STREAM)
@@ -53,14 +55,20 @@ class Tracking:
             scale = self._limits / market.limit * (self._margin.shares if self._margin else 1.0)
             fits = bool((totals <= offers.high * scale).all())
             least = yield from self._least_prices(total, bool(totals[0] < offers.low * scale[0]))
-            if offers.quoted and fits:
+            # A quote above the margin, but within the limit, is still better than stale powers.
+            goes_on_air = fits or not offers.quoted or (totals <= self._quotable).all()
+            if offers.quoted and goes_on_air:
                 yield from offers.commit(total)
-            if fits or not offers.quoted:
+            if goes_on_air:
                 self._believed = totals
             is_free = self._prices <= least * (1 + 1e-9)
             is_met = fits and total.settled and (is_free | (totals >= offers.low * scale)).all()
             status = ("slack" if is_free.all() else "converged") if is_met else "tracked"
-            following = self._steering.following(self._prices, totals / (offers.aim * scale))
+            shares = totals / (offers.aim * scale)
+            following = self._steering.following(self._prices, shares)
+            if market.shape:  # An idle price would take many rounds to multiply its way back.
+                worth = _WAKING_SHARE * (self._prices @ self._limits) * np.minimum(shares - 1, 1)
+                following = np.maximum(following, worth / self._limits)
             if (following <= least).all():
                 self._steering.rest()
             self._prices = np.minimum(np.maximum(following, least), _HIGHEST_PRICE)
