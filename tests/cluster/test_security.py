@@ -51,7 +51,9 @@ def test_each_node_gets_a_private_key_of_its_own_and_only_its_own_figures(cli):
     for node in NODES:
         secret = deployment.settings(node)["keys"][1]
         assert [n for n in NODES if secret in json.dumps(deployment.settings(n))] == [node]
-    assert "gain" not in json.dumps(deployment.settings("mbs")["knowledge"])
+    known = deployment.settings("mbs")["knowledge"]
+    assert known["settings"].pop("gain_error_db") == 0  # An option, and no gain.
+    assert "gain" not in json.dumps(known)
     assert deployment.settings("hbs2")["knowledge"]["gain_to_mbs"] == [0.1]
     assert "utility" not in deployment.settings("oracle")["knowledge"]
     assert deployment.finish({})["lost_cells"] == []
