@@ -68,7 +68,7 @@ plugins:
           options:
             docstring_style: google
             docstring_section_style: list
-            preload_modules: [common, hbs_node]
+            preload_modules: [common, hbs_node, oracle_node]
             heading_level: 3
             members_order: source
             merge_init_into_class: true
