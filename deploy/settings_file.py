@@ -26,7 +26,7 @@ def write_settings(spec: NodeSpec, path: Path) -> None:
     if (peaks := spec.knowledge.get("max_power")) is not None:
         fields["knowledge"] = spec.knowledge | {"max_power": np.where(np.isinf(peaks), None, peaks)}
     content = {"format": FORMAT, "version": __version__, **fields}
-    draft = path.with_name(f".{path.name}")
+    draft = path.with_name(f".{path.name}.draft")  # No pattern for the file may match it.
     descriptor = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
     with os.fdopen(descriptor, "w", encoding="utf-8") as file:
         json.dump(content, file, indent=1, allow_nan=False, default=lambda array: array.tolist())
