@@ -71,6 +71,9 @@ def test_the_nodes_go_on_while_the_launcher_is_away_and_no_event_is_lost(lab, de
             if child.name() == "ssh":
                 child.kill()
     wait_for(lambda: running.rounds[-1]["start_seconds"] > (3 if outage == "reset" else 22))
+    # Each host is redialled by itself, so the oracle's may be back later than the MBS's.
+    latest, slots = running.rounds[-1]["round"], running.record / "slots.jsonl"
+    wait_for(lambda: any(line["round"] >= latest for line in lines_of(slots)))
     assert running.pids() == pids and not lines_of(running.record / "faults.jsonl")
     slots_are_whole_and_within_the_limit(running)
     wait_for(lambda: not lab.guests(), seconds=10)
