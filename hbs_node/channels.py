@@ -87,12 +87,12 @@ class ChannelCells(Cells):
         wanted = demand.wanted(base)
         following = best = wanted.bought
         if self._dense:
-            now, step = self.on_air.bought, self._damping.step
+            now = self.on_air.bought
             self._move = now, best
             settled = bool(self._is_settled(now, best).all())
             following = within_peak(own, self._damping.towards(now, best, own.cap))
-            if self.is_quoting:  # A quote moves only by its step, and so does its slope.
-                wanted = wanted._replace(slope=wanted.slope * step, shift=wanted.shift * step**0.5)
+            if self.is_quoting:
+                wanted = wanted.in_steps_of(self._damping.step)
         stepped = self._stepped(following)
         self._quote, self._slopes = Purchase(demand, base, following), (wanted, stepped)
         return own.totals(stepped), SETTLED * settled | PINNED * bool(wanted.at_peak.all())

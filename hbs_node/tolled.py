@@ -104,8 +104,8 @@ class TolledCells(Cells):
         self._quote, following = Purchase(demand, base, following), self._stepped(following)
         if not own.has_several_limits:
             return float(following.sum()), flags
-        step = self._momentum.step if self.is_quoting else 1.0
-        wanted = wanted._replace(slope=wanted.slope * step, shift=wanted.shift * step**0.5)
+        if self.is_quoting:
+            wanted = wanted.in_steps_of(self._momentum.step)
         self._slopes = wanted, following
         return own.totals(following), flags | PINNED * bool(wanted.at_peak.all())
 

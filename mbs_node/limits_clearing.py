@@ -4,7 +4,7 @@ import numpy as np
 
 from common.game.clearing import CYCLE, TRY_CENTRAL, NoEquilibrium
 from common.game.followers import MAX_SLOTS
-from common.game.limits.clearing import Clearing, newton_search, opening_prices
+from common.game.limits.clearing import Clearing, clears, newton_search, opening_prices
 from common.game.network import Array
 from common.game.search import PriceSearch
 from common.protocol.plugins import load_class
@@ -70,13 +70,14 @@ class LimitsClearing:
             total = yield from offers.offer_prices(clearing.prices, self._asks_slopes)
             # A quote is a firm answer even while the powers behind it are still moving.
             is_firm, is_bounded = total.settled or offers.quoted, total.pinned or self._is_central
-            if is_first and is_firm and self._still_holds(clearing.prices, total.totals):
+            if (
+                is_first
+                and is_firm
+                and clears(clearing.prices, total.totals, self._low, self._high)
+            ):
                 return total
             if clearing.observe(total.totals, total.slopes, is_bounded, is_firm):
                 return total
             if offers.resolution:
                 offers.resolution.missed(total.totals / self.aim, offers.prices)
             is_first = False
-
-    def _still_holds(self, prices: Array, totals: Array) -> bool:
-        return bool((totals <= self._high).all() and not prices[totals < self._low].any())

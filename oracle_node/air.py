@@ -38,11 +38,12 @@ class ChannelGains:
             return self.cross_gain @ powers
         return (self.cross_gain @ powers.T[:, :, None])[:, :, 0].T
 
-    def totals(self, powers: Array) -> Array:
-        """With several limits: the interference at each receiver, the MBS first, by channel."""
+    def totals(self, powers: Array, limits_band: bool) -> Array:
+        """The interference under each of several limits, in a row for each receiver."""
         assert self.protected_gain is not None
         protected = (self.protected_gain @ powers.T[:, :, None])[:, :, 0].T
-        return np.vstack(((self.gain_to_mbs * powers.T).sum(axis=1), protected))
+        totals = np.vstack(((self.gain_to_mbs * powers.T).sum(axis=1), protected))
+        return np.asarray(totals.sum(axis=1, keepdims=True)) if limits_band else totals
 
 
 class Fading:

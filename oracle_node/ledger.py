@@ -28,8 +28,7 @@ class Ledger:
         if channel.protected_gain is None:
             totals = bought.sum(keepdims=True)
         else:
-            totals = channel.totals(powers)
-            totals = totals.sum(axis=1) if self._limits_band else totals.ravel()
+            totals = channel.totals(powers, self._limits_band).ravel()
         revenue = float((prices.T * bought).sum())
         sum_rate = float(np.log1p(channel.direct_gain * powers.T / (self._noise + heard)).sum())
         self._seconds += seconds

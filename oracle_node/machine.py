@@ -241,9 +241,7 @@ class Oracle(Machine):
             total = min(float((self._channel.gain_to_mbs * powers).sum()), MOST_WATTS / 2)
             self._unrecorded.append((total, now))
             return make(Measurement, (total, self._flags))
-        totals = self._channel.totals(powers)
-        totals = totals.sum(axis=1, keepdims=True) if self._limits_band else totals
-        totals = np.minimum(totals, MOST_WATTS / 2)
+        totals = np.minimum(self._channel.totals(powers, self._limits_band), MOST_WATTS / 2)
         self._unrecorded.append((float(totals[0].max()), now))
         self._unrecorded_totals.append(totals.ravel().tolist())
         return Totals(pack_floats(totals), b"", self._flags)

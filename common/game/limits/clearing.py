@@ -30,6 +30,11 @@ def newton_search(
     return (Newton if has_slopes else QuasiNewton)(limits, EXPONENTS[pricing], opening)
 
 
+def clears(prices: Array, totals: Array, low: Array, high: Array) -> bool:
+    """Whether no total is above `high`, and none that has a price is below `low`."""
+    return bool((totals <= high).all() and not prices[totals < low].any())
+
+
 class Clearing:
     """One search for prices that keep each total below `high`, and each priced one above `low`."""
 
@@ -51,7 +56,7 @@ class Clearing:
         return bool(self._least < 1e-3)
 
     def is_met_by(self, totals: Array) -> bool:
-        return bool((totals <= self._high).all() and not self.prices[totals < self._low].any())
+        return clears(self.prices, totals, self._low, self._high)
 
     def observe(
         self, totals: Array, slopes: Array | None, is_bounded: bool, settled: bool = True

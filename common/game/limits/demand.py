@@ -34,6 +34,10 @@ class Wanted(NamedTuple):
     at_peak: NDArray[np.bool_]
     """One for each cell."""
 
+    def in_steps_of(self, step: Array | float) -> "Wanted":
+        """A quote moves only by its step, and so do its slopes."""
+        return self._replace(slope=self.slope * step, shift=self.shift * step**0.5)
+
 
 def respond(network: Network, pricing: str, floor: Array, charge: Array) -> Wanted:
     exponent, gain = EXPONENTS[pricing], network.gain_to_mbs

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from common.game.clearing import CYCLE, NoEquilibrium
+from common.game.cross.tolls import heard_tones, tones
 from common.game.limits.clearing import Clearing, newton_search, opening_prices
 from common.game.limits.demand import paid_prices, settle
 from common.game.limits.slopes import Shape, slopes_of
@@ -108,8 +109,8 @@ def _ascend(network: Network, limits: Array, start: Plan, allowed: Array) -> Pla
 
     for _ in range(_MOST_STEPS):
         heard = network.heard(bought / gain)
-        harm = network.utility * bought / (bought + network.floor(heard)) ** 2
-        toll = ((harm * gain / network.direct_gain)[:, None, :] @ network.cross_gain)[:, 0] / gain
+        sent = tones(network, "nonuniform", bought, network.floor(heard))
+        toll = heard_tones(network.cross_gain, sent) / gain
         toll = np.where(allowed, toll, _SHUT_OUT)
         step = clearing_plan(
             network.decoupled(heard), limits, "nonuniform", toll, step.limit_prices
