@@ -7,12 +7,15 @@ from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
 
 ROOT = Path(__file__).parent.parent
-OUTSIDE_DOCS = ("README.md", "CHANGELOG.md", "CONTRIBUTING.md", "CITATION.cff", "LICENSE")
+OUTSIDE_DOCS = (
+    *("README.md", "CHANGELOG.md", "CONTRIBUTING.md", "CITATION.cff", "LICENSE"),
+    *("examples/*.*", "examples/*/*.js", "examples/*/*.py"),
+)
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
     """Add the files outside docs/ that the pages link to."""
-    for path in (*(ROOT / name for name in OUTSIDE_DOCS), *ROOT.glob("examples/*.*")):
+    for path in (path for pattern in OUTSIDE_DOCS for path in ROOT.glob(pattern)):
         uri = path.relative_to(ROOT).as_posix()
         files.append(File.generated(config, uri, abs_src_path=str(path)))
     return files
