@@ -36,8 +36,12 @@ class CpuAccount:
 
 
 def _seconds_queued() -> float:
-    """How long this thread has been ready to run with no core free. Only Linux tells."""
+    """How long this process's threads have been ready to run with no core free. Only Linux tells.
+
+    A message wakes ZeroMQ's thread first, so on a crowded core that one does most of the waiting.
+    """
     try:
-        return int(Path("/proc/self/schedstat").read_bytes().split()[1]) / 1e9
+        threads = Path("/proc/self/task").iterdir()
+        return sum(int((each / "schedstat").read_bytes().split()[1]) for each in threads) / 1e9
     except (OSError, IndexError, ValueError):
         return 0.0
