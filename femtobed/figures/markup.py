@@ -7,7 +7,7 @@ from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from femtobed.figures.style import own_style
+from femtobed.figures.style import lay_out, own_style
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -48,6 +48,7 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 @own_style()
 def image(figure: "Figure", description: str) -> str:
     drawn = io.BytesIO()
+    lay_out(figure)
     figure.savefig(drawn, format="svg", dpi=150)
     source = f"data:image/svg+xml;base64,{b64encode(drawn.getvalue()).decode()}"
     return f'<img alt="{escape(description)}" src="{source}">'

@@ -10,7 +10,7 @@ from femtobed.figures.matplotlib_setup import default_settings, matplotlib
 # isort: split
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
 
 MOST_MARKED_POINTS = 60
 
@@ -19,6 +19,7 @@ _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#
 _DASHES = ("-", "--", "-.", ":", (0, (6, 2, 1, 2, 1, 2)))
 _MARKERS = "os^Dvx+P*"
 _LEGEND_CHARACTERS_PER_INCH = 11
+_MOST_DECADES_WITH_MINOR_TICKS = 3
 
 
 @contextmanager
@@ -83,8 +84,23 @@ def add_legend(figure: Figure, panels: Sequence[Axes]) -> None:
         text.set_parse_math(False)
 
 
+def lay_out(figure: Figure) -> None:
+    """Place the panels for good, or matplotlib does it again, and draws twice, for each file.
+
+    Most of its time goes on ticks, so a logarithmic axis that has enough major ones loses the rest.
+    """
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+        low, high = sorted(axis.get_view_interval())
+        if axis.get_scale() == "log" and high > 10**_MOST_DECADES_WITH_MINOR_TICKS * low:
+            axis.set_minor_locator(NullLocator())
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+
+
 @own_style()
 def save(figure: Figure, stem: Path) -> None:
     """As PNG to look at, and as PDF to publish."""
+    lay_out(figure)
     figure.savefig(stem.with_suffix(".png"), dpi=150)
     figure.savefig(stem.with_suffix(".pdf"))
