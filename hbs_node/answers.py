@@ -1,7 +1,7 @@
 """How an HBS answers each request of the MBS.
 
-Each answer is a procedure: a generator that yields each message for the oracle, is resumed with the
-oracle's reply, and returns the message for the MBS.
+An answer that may need the air is a procedure: a generator that yields each message for the oracle,
+is resumed with the oracle's reply, and returns the message for the MBS.
 """
 
 from collections.abc import Generator
@@ -44,7 +44,10 @@ class Answers:
     def __init__(self, cells: Cells) -> None:
         self._cells = cells
         self._feedback, self._oracle, self._dense = "reported", False, False
+        self._is_quoting = self._needs_air = False
         self.block = 0
+        self.unheard = 0
+        """How many of the numbers in a Transmit the oracle does not answer."""
         self.shape = Shape.of(cells.own) if cells.own.has_several_limits else None
 
     @property
@@ -54,13 +57,15 @@ class Answers:
 
     def agree(self, terms: Welcome, features: Feature) -> None:
         self._feedback, self._oracle, self._dense = terms.feedback, terms.oracle, terms.dense
-        self._cells.is_quoting = terms.feedback == "quoted"
+        self._is_quoting = self._cells.is_quoting = terms.feedback == "quoted"
+        self._needs_air = terms.oracle and not self._is_quoting
         self._cells.agree(terms.pricing, terms.precision, terms.dense, Feature.ROUGH in features)
 
-    def to(self, request: Message) -> Procedure:
-        if type(request) is Price and request.block == self.block:
-            return self._to_price(request.price)
-        return self._to_other(request)
+    def to(self, request: Message) -> Procedure | Message:
+        """The answer itself, if it needs nothing from the oracle."""
+        if type(request) is not Price or request[1] != self.block:
+            return self._to_other(request)
+        return self._to_price(request[0]) if self._needs_air else self._report(request[0])
 
     def _to_other(self, request: Message) -> Procedure:
         match request:
@@ -96,38 +101,40 @@ class Answers:
                 return Confirm(rise)
         raise AssertionError(request)
 
-    def heard_size(self, transmit: Transmit) -> int:
-        """How many numbers the oracle answers with."""
-        return len(transmit.powers) // 8
-
     def block_earnings(self) -> BlockEarnings:
         """The machine fills in the round."""
         return BlockEarnings(self.block, 0, len(self._cells.own), *self._cells.earnings())
 
+    def _report(self, base: float | Array, slopes: bool = False) -> Message:
+        cells = self._cells
+        total, flags = cells.quote(base)
+        if not self._is_quoting:
+            cells.transmit()
+        return cells.report(total, flags, slopes)
+
     def _to_price(self, base: float | Array, slopes: bool = False) -> Procedure:
-        if self._feedback == "quoted" or not self._oracle:
-            report = self._cells.report(*self._cells.quote(base), slopes)
-            if self._feedback != "quoted":
-                self._cells.transmit()
-            return report
-        self._cells.new_price(base)
-        phase = int(Phase.PRICE)
+        if not self._needs_air:
+            return self._report(base, slopes)
+        cells, dense, phase = self._cells, self._dense, int(Phase.PRICE)
+        cells.new_price(base)
         for slot in range(1, MAX_SLOTS + 1):
-            total, own = self._cells.quote(base)
-            self._cells.transmit()
-            # What was heard before this price may have come from a cell that has since been lost.
-            unsure = self._dense and slot == 1
-            flags = yield from self._slot(phase, slot, 0 if unsure else own)
+            total, flags = cells.quote(base)
+            cells.transmit()
+            if slot == 1 and dense:
+                flags = 0  # What was heard before this price may be from a cell that has been lost.
+            heard, flags = yield make(Transmit, (phase, slot, cells.packed_powers(), flags))
+            if dense:
+                cells.read(heard)
             if flags & SETTLED:
                 break
-        return self._cells.report(total, flags, slopes) if self._feedback == "reported" else None
+        return cells.report(total, flags, slopes) if self._feedback == "reported" else None
 
     def _slot(
-        self, phase: int, slot: int = 1, flags: int = SETTLED
+        self, phase: int, flags: int = SETTLED
     ) -> Generator[Transmit, tuple[PerCell, int], int]:
-        """Transmit for one slot, and give the flags of all the cells that shared it."""
+        """Transmit for a single slot, and give the flags of all the cells that shared it."""
         if self._oracle:
-            heard, flags = yield make(Transmit, (phase, slot, self._cells.packed_powers(), flags))
+            heard, flags = yield Transmit(phase, 1, self._cells.packed_powers(), flags)
             if self._dense:
                 self._cells.read(heard)
         return flags

@@ -42,8 +42,6 @@ class Cells:
     """
 
     _demand: Any
-    plain_answer: Answer | None = None
-    """The quote as a function of the price, if it depends on nothing else."""
     sends_tones = is_tracking = False
     is_quoting = False
     """Whether their quotes reach the MBS before they go on the air."""
@@ -52,6 +50,8 @@ class Cells:
         self, own: Network, responses: Responses | None = None, flaws: Flaws | None = None
     ) -> None:
         self._responses, self.flaws = responses, flaws
+        self.plain_answer: Answer | None = None
+        """The quote as a function of the price, if it depends on nothing else."""
         self._pricing, self._precision, self._dense = "uniform", 1e-9, False
         self._finest, self._settles_roughly = self._precision, False
         self._tariff: Array | None = None
@@ -123,13 +123,16 @@ class Cells:
             return self.plain_answer(base)
         following = best = demand.at(base)
         if self._dense:
-            now, cap = self.on_air.bought, self._each.cap
+            now, cap = self.on_air.bought, demand.cap
             self._move = now, best
-            each = self._is_settled(now, best)
+            each = is_settled(now, best, demand.floor, self._precision)
+            if self.flaws:
+                each |= self._is_blurred(now, best)
             following = where(each & (best >= cap), cap, self._damping.towards(now, best, cap))
             settled = every(each)
         self._quote = Purchase(demand, base, following)
-        return total(self._stepped(following)), SETTLED * settled | demand.pinned(best)
+        stepped = self.flaws.stepped(self.own, following) if self.flaws else following
+        return total(stepped), (SETTLED if settled else 0) | demand.pinned(best)
 
     def report(self, total: Any, flags: int, slopes: bool) -> Message:
         """The latest quote, as the MBS gets it."""
@@ -145,7 +148,8 @@ class Cells:
         """Go to the quote."""
         assert self._quote is not None
         if self._dense:
-            self._damping.learn(*self._move)
+            now, best = self._move
+            self._damping.learn(now, best)
         self.on_air = self.last = self._quote
 
     def peak_price(self, everyone: bool) -> float:
@@ -161,7 +165,8 @@ class Cells:
 
     def packed_powers(self) -> bytes:
         """The same, as a Transmit carries them."""
-        return pack_floats(self._each.powers(self._stepped(self.on_air.bought)))
+        bought = self.on_air.bought
+        return pack_floats(self._each.powers(self._stepped(bought) if self.flaws else bought))
 
     def outcome(self) -> tuple[Array, Array]:
         """The prices and powers of the last transmission."""
@@ -184,12 +189,10 @@ class Cells:
         rates = np.log1p(bought / floor)
         return float(payments(prices, bought).sum()), float(rates.sum())
 
-    def _is_settled(self, now: PerCell, best: PerCell) -> PerCell:
-        floor = self._demand.floor
-        each = is_settled(now, best, floor, self._precision)
-        if self.flaws:
-            each |= abs(best - now) <= self.flaws.blur(_PATIENCE) * (floor + best)
-        return each
+    def _is_blurred(self, now: PerCell, best: PerCell) -> PerCell:
+        """Whether each cell puts its gap down to noise and power steps."""
+        assert self.flaws is not None
+        return abs(best - now) <= self.flaws.blur(_PATIENCE) * (self._demand.floor + best)
 
     def _stepped(self, bought: PerCell) -> PerCell:
         return self.flaws.stepped(self.own, bought) if self.flaws else bought

@@ -19,7 +19,7 @@ class Demand:
     `own` is their figures as arrays, and `each` the same as `per_cell` gives them.
     """
 
-    __slots__ = ("_cap", "_own", "_pricing", "_responses", "_tariff", "_weight", "floor", "heard")
+    __slots__ = ("_own", "_pricing", "_responses", "_tariff", "_weight", "cap", "floor", "heard")
 
     def __init__(
         self,
@@ -32,16 +32,18 @@ class Demand:
     ) -> None:
         self._own, self._pricing, self._tariff, self._responses = own, pricing, tariff, responses
         self.heard, self.floor = heard, each.floor(heard)
-        self._cap: PerCell = each.cap
-        self._weight = per_cell(
-            weights(pricing, each.utility, self.floor) if tariff is None else own.utility / tariff
+        self.cap: PerCell = each.cap
+        self._weight: PerCell = (
+            weights(pricing, each.utility, self.floor)
+            if tariff is None
+            else per_cell(own.utility / tariff)
         )
 
     def at(self, base: float) -> PerCell:
         if self._responses:
             heard = np.atleast_1d(self.heard)
             return per_cell(self._responses.bought(self._own, heard, self._asked(base)))
-        return best_response(self._weight, base, self.floor, self._cap)
+        return best_response(self._weight, base, self.floor, self.cap)
 
     def answer(self) -> Answer:
         """The sum of `at` and its flags, as a function of the base price."""
@@ -52,7 +54,7 @@ class Demand:
 
         if len(self._own) > 1:
             return answer
-        weight, floor, cap, settled = self._weight, self.floor, self._cap, SETTLED
+        weight, floor, cap, settled = self._weight, self.floor, self.cap, SETTLED
         negligible = NEGLIGIBLE_SINR * floor
 
         def lone_answer(base: float) -> tuple[float, int]:
@@ -67,8 +69,8 @@ class Demand:
     def pinned(self, best: PerCell) -> int:
         """That bit of the flags, for this best response."""
         if self._responses:  # Only a peak is sure to hold a user's own follower where it is.
-            return PINNED * every(best >= self._cap)
-        return PINNED * is_pinned(best, self.floor, self._cap)
+            return PINNED * every(best >= self.cap)
+        return PINNED if is_pinned(best, self.floor, self.cap) else 0
 
     def prices(self, base: float, bought: PerCell) -> Array:
         asked = self._asked(base)

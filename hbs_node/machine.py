@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from math import inf
+from typing import Any
 
 from common.game.network import Network
 from common.protocol.events import BlockEarnings, HbsFinished, Notice
@@ -77,6 +78,7 @@ class Hbs(Machine):
         response: str | None = None,
         flaws: Flaws | None = None,
     ) -> None:
+        super().__init__()
         self._names, self._link, self._run, self._patience = names, link, run, patience
         self._outage = max(patience, _LONGEST_OUTAGE_SECONDS) if run else patience
         self._features = _FEATURES | Feature.LIMITS if own.has_several_limits else _FEATURES
@@ -96,21 +98,21 @@ class Hbs(Machine):
         """With `round`, the latest request that was taken up."""
         self._answer: Message | None = None
         self._quoted_in = -1
-        self._postponed: Envelope | None = None
+        self._postponed: tuple[int, Message] | None = None
         self._procedure: Procedure | None = None
         self._asked: Listen | Transmit | None = None
         self._repairs = 0
 
     def receive(self, envelope: Envelope, now: float) -> Output:
-        interface, _, run, _, message = envelope
+        interface, _, run, round_, message = envelope
         if type(message) is Refuse:
             return self._refused(interface, message)
         if run != self._run and (self._run or type(message) is not Welcome):
             raise Dropped("other run")
         if interface == AIR and type(message) is Heard:
-            return self._heard(envelope.round, message)
+            return self._heard(round_, message)
         if interface == BACKHAUL and type(message) in _PHASES and self._status is None:
-            return self._request(envelope)
+            return self._request(round_, message)
         # Anything else may bear on a lease, and so on the deadline.
         output = (self._from_oracle if interface == AIR else self._from_mbs)(envelope, now)
         return output if self.finished else output + self.tick(now)
@@ -253,15 +255,14 @@ class Hbs(Machine):
 
     # Requests
 
-    def _request(self, envelope: Envelope) -> Output:
-        _, _, _, round_, request = envelope
-        step, latest = (round_, _phase_of(request)), (self.round, self._phase)
-        if step == latest:
+    def _request(self, round_: int, request: Message) -> Output:
+        phase = _PRICE_PHASE if type(request) is Price else _phase_of(request)
+        if round_ == self.round and phase == self._phase:
             if self._answer is None:
                 raise Dropped("duplicate")
             self._repairs += 1
             return [self._envelope(BACKHAUL, self._answer)]
-        if step < latest or not self._mbs.welcomed:
+        if (round_, phase) < (self.round, self._phase) or not self._mbs.welcomed:
             raise Dropped("stale")
         if type(request) is not Price or self._answers.shape:
             self._check(request)
@@ -269,15 +270,16 @@ class Hbs(Machine):
         if self._procedure is not None or not self._mbs.held:
             # It overtook the Renew, or the oracle's last word on the request before it.
             waiting = self._postponed
-            if waiting and (waiting.round, _phase_of(waiting.message)) >= step:
+            if waiting and (waiting[0], _phase_of(waiting[1])) >= (round_, phase):
                 raise Dropped("duplicate")
-            self._postponed = envelope
+            self._postponed = round_, request
             return []
-        if round_ < self._since or (step[1] > _PRICE_PHASE and round_ != self._quoted_in):
+        if round_ < self._since or (phase > _PRICE_PHASE and round_ != self._quoted_in):
             raise Dropped("stale")
-        self.round, self._phase = step
-        self._answer = None
-        self._procedure = self._answers.to(request)
+        self.round, self._phase, self._answer = round_, phase, None
+        if isinstance(answer := self._answers.to(request), tuple):
+            return self._answered(answer)
+        self._procedure = answer
         return self._advance(None)
 
     def _check(self, request: Message) -> None:
@@ -294,37 +296,47 @@ class Hbs(Machine):
             raise Dropped("invalid")
 
     def _resume(self) -> Output:
-        envelope, self._postponed = self._postponed, None
+        postponed, self._postponed = self._postponed, None
         try:
-            return self._request(envelope) if envelope else []
+            return self._request(*postponed) if postponed else []
         except Dropped:
             return []
 
     def _advance(self, reply: object) -> Output:
         """Run the procedure up to its next message for the oracle, or to its answer."""
         assert self._procedure is not None
-        output: Output = []
         try:
-            while isinstance(step := self._procedure.send(reply), BlockEarnings):
-                output.append(self._dated(step))
+            step: Any = self._procedure.send(reply)
         except StopIteration as end:
-            self._procedure, self._asked, self._answer = None, None, end.value
-            if self._phase == _PRICE_PHASE:
-                self._quoted_in = self.round
-            if self._status is not None:
-                return output
-            if self._answer is not None:
-                output.append(self._envelope(BACKHAUL, self._answer))
-            return output + self._resume() if self._postponed else output
+            self._procedure = self._asked = None
+            return self._answered(end.value)
+        if type(step) is BlockEarnings:
+            return [self._dated(step), *self._advance(None)]
         self._asked = step
-        return output if self._status is not None else [*output, self._envelope(AIR, step)]
+        if self._status is not None:
+            return []
+        return [make(Envelope, (AIR, self._link, self._run, self.round, step))]
+
+    def _answered(self, answer: Message | None) -> Output:
+        self._answer = answer
+        output: Output = []
+        if self._phase == _PRICE_PHASE:
+            self._quoted_in = self.round
+        if self._status is not None:
+            return output
+        if answer is not None:
+            output.append(make(Envelope, (BACKHAUL, self._link, self._run, self.round, answer)))
+        return output + self._resume() if self._postponed else output
 
     def _heard(self, round_: int, heard: Heard) -> Output:
-        asked = self._asked
-        if round_ != self.round or type(asked) is not Transmit or heard[:2] != asked[:2]:
+        phase, slot, interference, flags = heard
+        if round_ != self.round or type(self._asked) is not Transmit:
             raise Dropped("stale")
-        interference = unpack_per_cell(heard.interference, self._answers.heard_size(asked))
-        return self._advance((interference, heard.flags))
+        asked_phase, asked_slot, powers, _ = self._asked
+        if phase != asked_phase or slot != asked_slot:
+            raise Dropped("stale")
+        numbers = len(powers) // 8 - self._answers.unheard
+        return self._advance((unpack_per_cell(interference, numbers), flags))
 
     def _from_oracle(self, envelope: Envelope, now: float) -> Output:
         cells = len(self._names)

@@ -16,13 +16,14 @@ from hbs_node.cells import Cells
 class TrackingAnswers(Answers):
     def __init__(self, cells: Cells) -> None:
         super().__init__(cells)
-        self._gains = b""
+        self._gains, self.unheard = b"", cells.own.gain_to_mbs.size  # The prices.
         self._heard: PerCell | None = None
 
     def agree(self, terms: Welcome, features: Feature) -> None:
         super().agree(terms, features)
         # As when they quote, they never wait for more slots at one price.
         self._cells.is_tracking = self._cells.is_quoting = True
+        self._needs_air = True  # Even a quote needs the latest gains.
 
     def _to_price(self, base: float | Array, slopes: bool = False) -> Procedure:
         cells = self._cells
@@ -33,19 +34,14 @@ class TrackingAnswers(Answers):
         total, flags = cells.quote(base)
         if self._feedback != "quoted":
             cells.transmit()
-            flags = yield from self._slot(int(Phase.PRICE), 1, flags)
+            flags = yield from self._slot(int(Phase.PRICE), flags)
         return None if self._feedback == "measured" else cells.report(total, flags, slopes)
 
-    def _slot(
-        self, phase: int, slot: int = 1, flags: int = SETTLED
-    ) -> Generator[Transmit, tuple[Any, int], int]:
+    def _slot(self, phase: int, flags: int = SETTLED) -> Generator[Transmit, tuple[Any, int], int]:
         """The prices follow the powers, so that the oracle can count the revenue."""
         prices = self._cells.outcome()[0].T
         paid = pack_floats(np.where(prices < np.inf, prices, 0.0))
-        heard, flags = yield Transmit(phase, slot, self._cells.packed_powers() + paid, flags)
+        heard, flags = yield Transmit(phase, 1, self._cells.packed_powers() + paid, flags)
         if self._dense:
             self._heard = self._cells.read(heard)
         return flags
-
-    def heard_size(self, transmit: Transmit) -> int:
-        return super().heard_size(transmit) - self._cells.own.gain_to_mbs.size

@@ -70,6 +70,7 @@ class Mbs(Machine):
     def __init__(
         self, market: Market, settings: Settings, run: int, lease: float, closed: bool = False
     ) -> None:
+        super().__init__()
         self._market, self._settings, self._run, self._closed = market, settings, run, closed
         self._lease = self.lease = lease
         self._rounds = Rounds(market, settings, run, lease)

@@ -58,6 +58,7 @@ class Oracle(Machine):
         patience: float = 60.0,
         limits_band: bool = False,
     ) -> None:
+        super().__init__()
         self._index = {name: i for i, name in enumerate(names)}
         self._channel, self._fading, self._block = channel, Fading(channel, correlation, seed), 0
         self._run, self._patience = run, patience

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from common.game.damping import Damping
 from common.game.network import Array, Network
-from common.game.per_cell import PerCell, clip, every, where
+from common.game.per_cell import PerCell, clip, every
 
 MAX_SLOTS = 2_000
 """Powers that still move after this many slots at one price are taken to cycle."""
@@ -23,7 +23,7 @@ def best_response(weight: PerCell, price: PerCell, floor: PerCell, cap: PerCell)
 
 def is_settled(bought: PerCell, best: PerCell, floor: PerCell, precision: float) -> PerCell:
     """Whether each cell is at its best response. A cell can tell this of itself."""
-    allowed = where(best > 0, precision * best + _ROUNDING * (floor + best), 0.0)
+    allowed = (precision * best + _ROUNDING * (floor + best)) * (best > 0)
     return abs(best - bought) <= allowed
 
 

@@ -36,14 +36,15 @@ Output: TypeAlias = list[Envelope | Event | Job]
 class Machine:
     """It is given a message or the time, and returns what to send and sets its next deadline."""
 
-    deadline = -inf
-    """When `tick` is next due. A driver that is late calls it before it delivers anything."""
-    lease = 0.0
-    """In seconds, once it is known. A driver keeps a silent connection for at least this long."""
-    round = 0
-    finished = False
-    failure: str | None = None
-    """Why the node gave up, if it did."""
+    def __init__(self) -> None:
+        self.deadline = -inf
+        """When `tick` is next due. A driver that is late calls it before it delivers anything."""
+        self.lease = 0.0
+        """In seconds, once it is known. A driver keeps a silent connection at least this long."""
+        self.round = 0
+        self.finished = False
+        self.failure: str | None = None
+        """Why the node gave up, if it did."""
 
     def receive(self, envelope: Envelope, now: float) -> Output:
         """Act on a message, or raise `Dropped` having changed nothing."""

@@ -10,6 +10,7 @@ from time import monotonic, sleep, thread_time
 from typing import Any
 
 import zmq
+from zmq.backend import zmq_poll
 
 from common.errors import ClusterError
 from common.protocol.events import Event, Finished, Listening, Notice, RoundEnded
@@ -25,9 +26,9 @@ from common.wire.codec import link_of_topic
 from common.wire.messages import AIR, BACKHAUL
 
 _NOW = int(zmq.NOBLOCK)
-_LONGEST_WAIT = 1.0
-_LONG_READ_MS = 250
-_WAIT_WHILE_WORKING = 0.002
+_LONGEST_WAIT_MS = 1_000
+_LONG_READ, _LONG_READ_MS = 0.25, 250
+_WAIT_WHILE_WORKING_MS = 2
 _MOST_FRAMES_AT_ONCE = 4_096
 
 
@@ -54,6 +55,8 @@ class ZmqDriver:
         self._senders: dict[int, Callable[[bytes, int], Any]] = {}
         self._readers: dict[object, Callable[[], None]] = {}
         self._polled: list[tuple[Any, int]] = []
+        self._only_spoke: Spoke | None = None
+        """That to the MBS, if this node has no other socket to read."""
         self._cpu = CpuAccount()
         self._meters = HbsMeters(stack, wiring.addresses) if stack.hub is None else Meters()
         self._jobs = 0
@@ -120,34 +123,30 @@ class ZmqDriver:
 
     def _wait(self, now: float) -> None:
         """Take what arrives before the stack's deadline, in the cheapest way that will do."""
-        stack, machine = self._stack, self._stack.machine
-        self._cpu.mark(machine.round)
+        stack, spoke, round_ = self._stack, self._only_spoke, self._stack.machine.round
+        self._cpu.mark(round_)
         seconds = stack.deadline - now
         # The first price takes the long way, which starts the account of processor time.
-        if len(self._polled) != 1 or not machine.round or self._jobs or seconds < 0.001:
+        if spoke is None or not round_ or self._jobs or seconds < 0.001:
             self._poll(seconds)
         elif fast_path := stack.fast_path():
-            self._take_fast_path(fast_path, now)
-        else:
-            self._read(seconds)
+            self._take_fast_path(spoke, fast_path, now)
+        else:  # A blocking read takes fewer system calls than a poll and a read.
+            spoke.wait_at_most(_LONG_READ_MS if seconds > _LONG_READ else int(1000 * seconds))
+            try:
+                frame = spoke.read()
+            except zmq.Again:
+                self._on_wake()
+            else:
+                stack.receive(BACKHAUL, frame, monotonic())
 
-    def _read(self, seconds: float) -> None:
-        """Wait for a frame from the MBS. That takes fewer system calls than a poll and a read."""
-        spoke = self._spokes[BACKHAUL]
-        spoke.wait_at_most(_LONG_READ_MS if seconds > _LONG_READ_MS / 1000 else int(1000 * seconds))
-        try:
-            frame = spoke.inbox.recv()
-        except zmq.Again:
-            self._on_wake()
-        else:
-            self._stack.receive(BACKHAUL, frame, monotonic())
-
-    def _take_fast_path(self, fast_path: FastPath, now: float) -> None:
-        """A blocking read takes fewer system calls than a poll. Its timeout is set once, so it can
-        overrun the deadline, but by no more than the machine allows."""
-        stack, spoke = self._stack, self._spokes[BACKHAUL]
-        spoke.wait_at_most(ceil(1000 * min(stack.deadline - now, fast_path.slack, _LONGEST_WAIT)))
-        done = answer_prices(fast_path, spoke.inbox.recv, self._senders[BACKHAUL], stack.deadline)
+    def _take_fast_path(self, spoke: Spoke, fast_path: FastPath, now: float) -> None:
+        """The timeout of its reads is set once, so it can overrun the deadline, but by no more than
+        the machine allows."""
+        stack = self._stack
+        seconds = min(stack.deadline - now, fast_path.slack)
+        spoke.wait_at_most(ceil(min(1000 * seconds, _LONGEST_WAIT_MS)))
+        done = answer_prices(fast_path, spoke.read, self._senders[BACKHAUL], stack.deadline)
         if done.answered:
             stack.catch_up(*done[:3], now)
         if done.unhandled is None:
@@ -156,8 +155,8 @@ class ZmqDriver:
             stack.receive(BACKHAUL, done.unhandled, monotonic())
 
     def _poll(self, seconds: float) -> None:
-        seconds = min(seconds, _WAIT_WHILE_WORKING if self._jobs else _LONGEST_WAIT)
-        ready = zmq.zmq_poll(self._polled, int(seconds * 1000))
+        longest = _WAIT_WHILE_WORKING_MS if self._jobs else _LONGEST_WAIT_MS
+        ready = zmq_poll(self._polled, longest if seconds > longest / 1000 else int(seconds * 1000))
         for socket, _ in ready:
             self._readers[socket]()
         if not ready and seconds < 0.001:
@@ -238,9 +237,10 @@ class ZmqDriver:
             wiring.watch_handshakes,
             stack.machine.lease,
         )
-        receive, recv, meters = stack.receive, spoke.inbox.recv, self._meters
+        receive, recv, meters = stack.receive, spoke.read, self._meters
         # One frame at a time: there is seldom a second, and the exception that says so is slow.
         self._watch(spoke.inbox, lambda: receive(interface, recv(_NOW), monotonic() - meters.pause))
+        self._only_spoke = spoke if len(self._readers) == 1 else None
         send = self._senders[interface] = _sender(spoke.out)
         return send
 

@@ -27,10 +27,10 @@ class Emulator:
 
     def hold(self, envelope: Envelope, size: int, now: float) -> bool:
         """Keep a message until it is due. False if it is lost instead."""
-        backhaul, kind, delay = self._backhaul, type(envelope.message), 0.0
+        backhaul, kind, delay = self._backhaul, type(envelope[4]), 0.0
         # The end of a run is the testbed's business, not the protocol's under test.
         if kind is not Stop and kind is not Bye:
-            stream = seat_of(envelope.link) if self._seat is None else self._seat, kind
+            stream = seat_of(envelope[1]) if self._seat is None else self._seat, kind
             draw = self._streams.get(stream) or self._open(*stream)
             lost, spread = draw() < backhaul.loss, 2 * draw() - 1
             if lost:

@@ -31,14 +31,17 @@ from common.wire.messages import (
 )
 
 _REFRESH_SECONDS = 0.25
+_HBS_REFRESH_SECONDS = 1.0
+"""Rarer, since a host may have hundreds of them."""
 
 
 class Meters:
     """The oracle's, which measure nothing. The driver calls `refresh` once `due` has passed."""
 
-    due = inf
-    pause = 0.0
-    """How long the first reading took. The node's clock leaves that out, so no round has it."""
+    def __init__(self, due: float = inf) -> None:
+        self.due = due
+        self.pause = 0.0
+        """How long the first reading took. The node's clock leaves it out, so no round has it."""
 
     def refresh(self, now: float) -> None:
         pass
@@ -54,6 +57,7 @@ class MbsMeters(Meters):
     """Meters the connections to the MBS's ports, from its first request until it sends Stop."""
 
     def __init__(self, stack: Stack, address: Address, on_start: Callable[[], None]) -> None:
+        super().__init__()
         self._tcp = TcpMeter(lambda each: each.getsockname()[1] in (address.down, address.up))
         self._stack, self._on_start = stack, on_start
         self._wire: WireUse | None = None
@@ -85,9 +89,8 @@ class HbsMeters(Meters):
     """Meters an HBS's end of the backhaul, since only a sender's kernel knows what it sent again.
     Also times each wait for the oracle."""
 
-    due = -inf
-
     def __init__(self, stack: Stack, addresses: Mapping[int, Address]) -> None:
+        super().__init__(due=-inf)
         self._machine, self._addresses = stack.machine, addresses
         self._tcp = TcpMeter(self._leads_to_mbs, most=2)
         self._on_air: defaultdict[int, float] = defaultdict(float)
@@ -99,7 +102,7 @@ class HbsMeters(Meters):
         """Any frame may be the first price, so until that has come the count starts anew."""
         if self._machine.round:
             self._tcp.refresh()
-            self.due = now + _REFRESH_SECONDS
+            self.due = now + _HBS_REFRESH_SECONDS
         else:
             self._tcp.start()
 
@@ -125,7 +128,9 @@ class HbsMeters(Meters):
 
     def _hear(self) -> None:
         if self._asked is not None:
-            self._on_air[min(self._machine.round, MOST_TIMED_ROUNDS)] += monotonic() - self._asked
+            round_ = self._machine.round
+            timed = round_ if round_ < MOST_TIMED_ROUNDS else MOST_TIMED_ROUNDS
+            self._on_air[timed] += monotonic() - self._asked
             self._asked = None
 
 

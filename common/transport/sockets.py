@@ -89,6 +89,7 @@ class Spoke:
         self._longest_read = -1
         self.inbox = _socket(context, zmq.SUB, largest_frame)
         self.out = _socket(context, zmq.PUSH, 0)
+        self.read = self.inbox.recv
         # In this order, so that a hub which has seen the second topic has seen the first.
         self.inbox.subscribe(topic(EVERYONE))
         self.inbox.subscribe(topic(link))

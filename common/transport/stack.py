@@ -74,6 +74,7 @@ class Stack:
         self._strays: set[int] = set()
         """Listeners that have never held a lease."""
         self._early: dict[int, tuple[Envelope, int]] = {}
+        self._entrances = {BACKHAUL: self._delay if emulator else self._deliver, AIR: self._deliver}
         self.deadline = machine.deadline
         self.watchers: dict[type, Callable[[], None]] = {}
         """By type, what to call just before a message is sent, or is taken from the air."""
@@ -94,10 +95,11 @@ class Stack:
         except Dropped as dropped:
             self._unreadable(interface, size, dropped)
             return
-        needs_checking = self._grants is not None or type(envelope[4]) is Hello
-        if needs_checking and interface == self.hub and self._held_back(envelope, size, key):
-            return
-        self._pass_on(envelope, size, now)
+        if interface == self.hub:
+            needs_checking = self._grants is not None or type(envelope[4]) is Hello
+            if needs_checking and self._held_back(envelope, size, key):
+                return
+        self._entrances[interface](envelope, size, now)
 
     def tick(self, now: float) -> None:
         machine, emulator = self.machine, self._emulator
@@ -131,7 +133,7 @@ class Stack:
         self._tally[self.hub, HANDSHAKE, "received", 0] += 1
         if early := self._early.pop(link, None):
             self.tick(now)
-            self._pass_on(*early, now)
+            self._entrances[self.hub](*early, now)
 
     def unsubscribed(self, link: int) -> None:
         self._listeners.discard(link)
@@ -168,12 +170,11 @@ class Stack:
             self._drop(envelope, size, "stranger")
         return True
 
-    def _pass_on(self, envelope: Envelope, size: int, now: float) -> None:
-        """To the machine, by way of any emulated backhaul."""
+    def _delay(self, envelope: Envelope, size: int, now: float) -> None:
+        """To the machine, by way of the emulated backhaul."""
         emulator = self._emulator
-        if emulator is None or envelope.interface != BACKHAUL:
-            self._deliver(envelope, size, now)
-        elif not emulator.hold(envelope, size, now):
+        assert emulator is not None
+        if not emulator.hold(envelope, size, now):
             self._drop(envelope, size, "lost")
         elif emulator.deadline <= now:
             self.tick(now)
@@ -181,19 +182,22 @@ class Stack:
             self.deadline = emulator.deadline
 
     def _deliver(self, envelope: Envelope, size: int, now: float) -> None:
-        if envelope[0] == AIR and (watcher := self.watchers.get(type(envelope[4]))):
-            watcher()
+        interface, kind, machine = envelope[0], type(envelope[4]), self.machine
+        if interface == AIR and kind in self.watchers:
+            self.watchers[kind]()
         try:
-            if self.machine.finished:
+            if machine.finished:
                 raise Dropped("late")
-            output = self.machine.receive(envelope, now)
+            output = machine.receive(envelope, now)
         except Dropped as dropped:
             self._drop(envelope, size, dropped.reason)
             return
-        self._tally[envelope[0], type(envelope[4]), "received", size] += 1
-        if output:
+        self._tally[interface, kind, "received", size] += 1
+        if len(output) == 1 and type(only := output[0]) is Envelope:
+            self._send(only)
+        elif output:
             self._carry_out(output)
-        elif self.machine.deadline != self.deadline:
+        if machine.deadline != self.deadline:
             self._set_deadline()
 
     def _carry_out(self, output: Output) -> None:
@@ -219,8 +223,8 @@ class Stack:
     def _send(self, envelope: Envelope) -> None:
         interface, link, _, _, message = envelope
         frame = self._encode(envelope)
-        if watcher := self.watchers.get(type(message)):
-            watcher()
+        if type(message) in self.watchers:
+            self.watchers[type(message)]()
         copies, strays = self._audience(envelope) if interface == self.hub else (1, 0)
         if (copies or strays) and self.driver.send(interface, link, frame):
             if copies:
@@ -230,12 +234,13 @@ class Stack:
 
     def _audience(self, envelope: Envelope) -> tuple[int, int]:
         """How many nodes of the run, and how many others, get a copy of what this hub sends."""
-        if envelope.link == EVERYONE:
+        _, link, _, _, message = envelope
+        if link == EVERYONE:
             return len(self._listeners) - len(self._strays), len(self._strays)
-        if type(envelope.message) is Renew:
-            self._leased.add(envelope.link)
-            self._strays.discard(envelope.link)
-        return envelope.link in self._listeners, 0
+        if type(message) is Renew:
+            self._leased.add(link)
+            self._strays.discard(link)
+        return link in self._listeners, 0
 
     def _drop(self, envelope: Envelope, size: int, reason: str) -> None:
         self._tally[envelope.interface, type(envelope.message), reason, size] += 1
