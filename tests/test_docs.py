@@ -17,6 +17,7 @@ import femtobed
 from deploy.lab.inventory import load_inventory
 from femtobed.cli import main
 from femtobed.scenarios import model
+from tests.support.marks import first_quick
 from tests.support.processes import EXAMPLES, FEMTOBED, ROOT
 
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
@@ -27,7 +28,9 @@ def blocks(page):
     return re.findall(r"(?ms)^```(\w+) ?([^\n]*)\n(.*?)^```", (ROOT / page).read_text())
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/extending.md"])
+@pytest.mark.parametrize(
+    "page", first_quick(["README.md", "docs/extending.md", "docs/tutorial.md"])
+)
 def test_every_command_and_script_of_a_page_runs(tmp_path, page):
     shutil.copytree(EXAMPLES, tmp_path / "examples")
     path = os.pathsep.join([str(Path(FEMTOBED).parent), os.environ["PATH"]])

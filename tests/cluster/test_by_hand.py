@@ -3,12 +3,15 @@
 import pytest
 
 from femtobed import solve
+from tests.support.marks import first_quick
 from tests.support.processes import EXAMPLES, SLOW, free_address, wait_for
 
 CELLS = ["cell1", "cell2", "cell3"]
 
 
-@pytest.mark.parametrize("order", ["mbs oracle hbs", "hbs oracle mbs", "hbs mbs oracle"])
+@pytest.mark.parametrize(
+    "order", first_quick(["mbs oracle hbs", "hbs oracle mbs", "hbs mbs oracle"])
+)
 def test_nodes_started_in_any_order_wait_for_each_other(cli, order):
     scenario, mbs, oracle = EXAMPLES / "dense.toml", free_address(), free_address()
     expected = solve(scenario, objective="clearing")

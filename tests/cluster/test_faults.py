@@ -11,6 +11,7 @@ import pytest
 import zmq
 
 from femtobed import solve
+from tests.support.marks import every_combination
 from tests.support.networks import paper
 from tests.support.processes import (
     SLOW,
@@ -30,8 +31,9 @@ def faults(running):
     return [(line["what"], *line["cells"]) for line in lines_of(running.record / "faults.jsonl")]
 
 
-@pytest.mark.parametrize("feedback", ["reported", "measured", "quoted"])
-@pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGSTOP])
+@every_combination(
+    feedback=["reported", "measured", "quoted"], blow=[signal.SIGKILL, signal.SIGSTOP]
+)
 def test_the_others_bargain_on_without_a_dead_or_frozen_hbs(cli, blow, feedback):
     running = cli.start_run(*BRIEF, "--step", 0.04, "--tolerance", 1e-9, "--feedback", feedback)
     os.kill(running.reaches_round(1).pids()["cell2"], blow)
@@ -74,7 +76,7 @@ def test_the_run_survives_an_oracle_that_pauses_for_less_than_a_lease(cli):
     oracle = psutil.Process(running.pids()["oracle"])
     oracle.suspend()
     wait_for(lambda: oracle.status() == psutil.STATUS_STOPPED)
-    cli("solve")  # Takes a few tenths of a second.
+    time.sleep(0.5)
     oracle.resume()
     assert running.ends_with(0).json["powers"] == EQUILIBRIUM
 
@@ -151,11 +153,11 @@ def test_ctrl_c_leaves_a_record_and_no_process(cli, crowd, moment):
     assert "interrupted" in result["reason"] and result["rounds"] == len(running.rounds)
 
 
-@pytest.mark.parametrize("start", ["fork", "spawn"])
+@every_combination(start=["fork", "spawn"], victim=["launcher", "supervisor"])
 @pytest.mark.parametrize("moment", ["forking", "bargaining"])
-@pytest.mark.parametrize("victim", ["launcher", "supervisor"])
-def test_no_node_outlives_a_killed_parent_by_five_seconds(cli, victim, moment, start):
-    running = cli.start_run(*ENDLESS, "--oracle", env={**os.environ, "FEMTOBED_START": start})
+def test_no_node_outlives_a_killed_parent_by_five_seconds(cli, monkeypatch, victim, moment, start):
+    monkeypatch.setenv("FEMTOBED_START", start)
+    running = cli.start_run(*ENDLESS, "--oracle")
     descendants = reach(running, moment)
     (supervisor,) = psutil.Process(running.process.pid).children()
     os.kill(running.process.pid if victim == "launcher" else supervisor.pid, signal.SIGKILL)

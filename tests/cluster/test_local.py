@@ -12,6 +12,7 @@ import psutil
 import pytest
 
 from femtobed import load_scenario, run, solve
+from tests.support.marks import every_combination
 from tests.support.networks import PAPER_ROWS, assert_equilibrium, paper, random_network, three
 from tests.support.processes import EXAMPLES, FEMTOBED, SLOW, lines_of, strict_json
 
@@ -24,7 +25,11 @@ CONTRACT_KEYS = {
 
 @pytest.mark.parametrize(
     "row",
-    [row for row in PAPER_ROWS if row["cross_interference_bound"] == "0"],
+    [
+        pytest.param(row, marks=[] if row["interference_limit"] == "1" else pytest.mark.long)
+        for row in PAPER_ROWS
+        if row["cross_interference_bound"] == "0"
+    ],
     ids=lambda row: f"{row['pricing']}-{row['interference_limit']}",
 )
 def test_a_cluster_reproduces_the_papers_example(row):
@@ -34,9 +39,11 @@ def test_a_cluster_reproduces_the_papers_example(row):
     assert result.revenue == pytest.approx(float(row["revenue"]), rel=1e-6)
 
 
-@pytest.mark.parametrize("feedback", ["reported", "measured", "quoted"])
-@pytest.mark.parametrize("search", ["secant", "bisection", "subgradient", "central"])
-@pytest.mark.parametrize("dense", [False, True])
+@every_combination(
+    feedback=["reported", "measured", "quoted"],
+    search=["secant", "bisection", "subgradient", "central"],
+    dense=[False, True],
+)
 def test_a_cluster_gives_the_numbers_of_the_in_process_driver(dense, search, feedback):
     scenario = paper(gain_to_hbs=np.where(np.eye(3), 1, 0.002) if dense else 1)
     options = {"search": search, "feedback": feedback}
@@ -116,8 +123,9 @@ def test_a_local_cluster_listens_on_loopback_only(cli):
     assert [c.laddr.ip for c in sockets if c.status == "LISTEN"] == ["127.0.0.1"] * 4
 
 
-@pytest.mark.parametrize("start", ["fork", "spawn"])
-@pytest.mark.parametrize("command", [[FEMTOBED], [sys.executable, "-m", "femtobed"]])
+@every_combination(
+    start=["fork", "spawn"], command=[[FEMTOBED], [sys.executable, "-m", "femtobed"]]
+)
 def test_a_users_own_common_py_is_left_alone(tmp_path, command, start):
     for name in ("common", "deploy", "mbs_node"):
         (tmp_path / f"{name}.py").write_text("raise SystemExit('the wrong module')")

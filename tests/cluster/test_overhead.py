@@ -9,6 +9,7 @@ from common.protocol.settings import Settings
 from deploy.specs import even_groups
 from femtobed import run
 from femtobed.api.run import locally, run_cluster
+from tests.support.marks import first_quick
 from tests.support.networks import assert_equilibrium, paper, random_network
 from tests.support.processes import lines_of
 from tests.support.relay import Relay
@@ -83,7 +84,7 @@ def test_every_search_reaches_the_loss_free_equilibrium_over_lossy_dsl(search, f
         )
 
 
-@pytest.mark.parametrize("search", ["secant", "bisection", "subgradient", "central"])
+@pytest.mark.parametrize("search", first_quick(["secant", "bisection", "subgradient", "central"]))
 def test_a_real_cluster_repairs_its_losses(search):
     scenario = paper(gain_to_hbs=np.where(np.eye(3), 1, 0.002))
     options = {"search": search, "start_price": 0.45, "step": 0.07}

@@ -5,6 +5,8 @@ import sys
 
 import pytest
 
+from tests.support.marks import every_combination
+
 NAMES = ("common", "deploy", "mbs_node", "hbs_node", "oracle_node")
 FORBIDDEN = "raise SystemExit('the wrong module')"
 USE = """
@@ -28,8 +30,7 @@ def python(script, folder):
     assert done.returncode == 0, done.stderr.decode()
 
 
-@pytest.mark.parametrize("form", ["{}.py", "{}/__init__.py"])
-@pytest.mark.parametrize("order", ["{0}\n{1}", "{1}\n{0}"], ids=["ours first", "theirs first"])
+@every_combination(form=["{}.py", "{}/__init__.py"], order=["{0}\n{1}", "{1}\n{0}"])
 def test_each_side_gets_its_own_in_either_order(tmp_path, form, order):
     for name in NAMES:
         file = tmp_path / form.format(name)

@@ -9,6 +9,7 @@ import venv
 
 import pytest
 
+from tests.support.marks import first_quick
 from tests.support.processes import ROOT, strict_json
 
 
@@ -29,7 +30,7 @@ def repository(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.parametrize("source", first_quick(["wheel", "git"]))
 def test_an_install_runs_outside_the_checkout(repository, tmp_path, source):
     venv.create(tmp_path / "env")
     python = tmp_path / "env/bin/python"

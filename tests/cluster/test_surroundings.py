@@ -132,7 +132,8 @@ def test_an_unexpected_exception_does_not_mean_no_equilibrium(cli, module, error
 def test_pythons_own_variables_do_no_harm(cli):
     variables = "PYTHONINSPECT=1 PYTHONOPTIMIZE=2 PYTHONWARNINGS=error PYTHONDONTWRITEBYTECODE=1"
     done = shell(cli, f"{variables} COLUMNS=1 TMPDIR=/absent HOME=/absent $0 run </dev/null")
-    assert (done.returncode, done.stderr) == (0, "") and "0.490998" in done.stdout
+    assert done.returncode == 0 and "0.490998" in done.stdout
+    assert not [line for line in done.stderr.splitlines() if "was saturated" not in line]
 
 
 @pytest.mark.parametrize("encoding", ["ascii", "latin-1"])

@@ -43,6 +43,7 @@ def test_the_table_shows_dbm_where_the_scenario_uses_it(cli):
     assert "limit 30.00 dBm" in cli("solve", "--limit-dbm", 30).stdout
 
 
+@pytest.mark.usefixtures("no_plot")
 def test_a_physical_scenario_has_each_power_once_and_rates_in_bits(cli):
     arguments = "run", EXAMPLES / "dense.toml", "--in-process"
     result, printed = cli(*arguments, "--json").json, cli(*arguments, "--out", "run").stdout

@@ -35,6 +35,6 @@ def test_a_matplotlibrc_and_a_backend_neither_change_a_figure_nor_are_changed(cl
     assert plain and others == [plain, plain]
 
 
-def test_a_matplotlibrc_that_cannot_be_read_is_named(cli):
-    (cli.folder / "matplotlibrc").write_text("# café", "latin-1")
-    assert "matplotlibrc is not in UTF-8" in cli.refuses("report", RECORD, "--out", "page.html")
+def test_a_matplotlibrc_that_cannot_be_read_is_named(fresh_cli):
+    (fresh_cli.folder / "matplotlibrc").write_text("# café", "latin-1")
+    assert "matplotlibrc is not in UTF-8" in fresh_cli.refuses("report", RECORD, "--out", "x.html")

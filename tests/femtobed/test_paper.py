@@ -8,6 +8,7 @@ from femtobed.experiments import claims, ranges
 from tests.support.networks import PAPER_ROWS
 
 
+@pytest.mark.long
 def test_the_figures_their_data_and_the_verdicts(cli):
     printed, out = cli("paper", "--out", "figures").stdout, cli.folder / "figures"
 

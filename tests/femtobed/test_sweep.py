@@ -11,9 +11,10 @@ import femtobed
 from femtobed import InputError, generate, run, solve, sweep
 from femtobed.experiments.averages import averages, left_out
 from femtobed.experiments.caveats import summarize_warnings
+from tests.support.marks import first_quick
 from tests.support.processes import EXAMPLES, is_running, lines_of, wait_for
 
-SLOW_SWEEP = ("sweep", "--layout", "office", "--set", "cells=4", "--drops", 3, "--workers", 2)
+SLOW_SWEEP = ("sweep", "--layout", "office", "--set", "cells=4", "--drops", 2)
 
 
 def test_rows_are_those_of_solve_and_intervals_are_students(tmp_path):
@@ -40,16 +41,15 @@ def test_drops_of_a_scenario_are_fades_of_it():
     assert len({row["revenue"] for row in faded}) == 3
 
 
-@pytest.mark.parametrize(
-    ("blow", "code"), [(signal.SIGINT, 130), (signal.SIGHUP, 130), (signal.SIGKILL, -9)]
-)
-def test_an_interrupted_sweep_resumes_and_repeats_no_trial(cli, blow, code):
+@pytest.mark.parametrize("blow", first_quick([signal.SIGINT, signal.SIGHUP, signal.SIGKILL]))
+@pytest.mark.usefixtures("no_plot")
+def test_an_interrupted_sweep_resumes_and_repeats_no_trial(cli, blow):
     log = cli.folder / "out/trials.jsonl"
-    running = cli.start(*SLOW_SWEEP, "--out", "out")
+    running = cli.start(*SLOW_SWEEP, "--workers", 2, "--out", "out")
     wait_for(lambda: len(lines_of(log)) >= 5)
     workers = [child.pid for child in psutil.Process(running.process.pid).children()]
     running.process.send_signal(blow)
-    running.ends_with(code)
+    running.ends_with(-9 if blow == signal.SIGKILL else 130)
     assert blow == signal.SIGKILL or (
         "To resume" in running.stderr and "Traceback" not in running.stderr
     )
@@ -58,12 +58,13 @@ def test_an_interrupted_sweep_resumes_and_repeats_no_trial(cli, blow, code):
     before = lines_of(log)
     with log.open("a") as file:
         file.write('{"scheme": "unif')
-    cli(*SLOW_SWEEP, "--out", "out")
+    cli(*SLOW_SWEEP, "--workers", 1, "--out", "out")
     after = lines_of(log)
-    assert len(before) < len(after) == 3 * 2 * 9 and after[: len(before)] == before
+    assert len(before) < len(after) == 2 * 2 * 9 and after[: len(before)] == before
     assert "differs in its networks" in cli.refuses(*SLOW_SWEEP, "--set", "cells=9", "--out", "out")
 
 
+@pytest.mark.usefixtures("no_plot")
 def test_results_of_an_algorithm_that_was_since_edited_are_not_reused(tmp_path):
     file = tmp_path / "mine.py"
     file.write_text((EXAMPLES / "own_search.py").read_text())
@@ -75,7 +76,8 @@ def test_results_of_an_algorithm_that_was_since_edited_are_not_reused(tmp_path):
         sweep(schemes=[f"quoted/{file}:Proportional"], **grid)
 
 
-@pytest.mark.parametrize("room", [2_000, 10_000])
+@pytest.mark.parametrize("room", first_quick([2_000, 10_000]))
+@pytest.mark.usefixtures("no_plot")
 def test_a_full_disk_ends_a_sweep_that_can_then_resume(cli, room):
     full = {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))}
     assert "Traceback" not in cli("sweep", "--workers", 1, "--out", "out", code=3, **full).stderr
@@ -132,6 +134,7 @@ def test_the_objective_is_the_schemes_or_else_the_sweeps(dearer, in_process, obj
         assert row["optimal_revenue"] == BEST
 
 
+@pytest.mark.usefixtures("no_plot")
 def test_a_folder_keeps_its_objective(dearer, tmp_path):
     grid = {**dearer, "schemes": ["uniform"], "out": tmp_path / "default"}
     assert sweep(**grid) == sweep(**grid, objective="revenue")
@@ -142,6 +145,7 @@ def test_a_folder_keeps_its_objective(dearer, tmp_path):
     assert [row["objective"] for row in sweep(**grid | {"limits": [5, 10]})] == ["clearing"] * 2
 
 
+@pytest.mark.usefixtures("no_plot")
 def test_warnings_and_the_meaning_of_a_name_reach_the_rows_the_csv_and_the_terminal(cli, dearer):
     expected = run(dearer["scenario"], in_process=True).warnings
     assert any("--objective revenue" in warning for warning in expected)

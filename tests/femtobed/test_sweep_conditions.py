@@ -12,11 +12,6 @@ NODES = {"in_process": True, "processes": 1}
 SMALL = {"limits": [5], "schemes": ["measured"], "workers": 1, **NODES}
 
 
-@pytest.fixture
-def no_plot(monkeypatch):
-    monkeypatch.setattr("femtobed.experiments.sweep.draw_averages", lambda *_: None)
-
-
 def test_each_trial_is_the_run_with_its_values():
     rows = femtobed.sweep(**SMALL, duration=0.2, backhaul=["20", "0"], gain_error_db=(0, 3))
     assert [(row["backhaul"], row["gain_error_db"]) for row in rows] == [

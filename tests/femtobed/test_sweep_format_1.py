@@ -35,6 +35,7 @@ def test_it_opens_whole_and_resumes_with_its_own_drops_and_objective(cli, name):
     before = {file: table(out / file) for file in ("sweep.csv", "means.csv")}
     old = lines_of(out / "trials.jsonl")
 
+    cli.plots = name == "in-process"
     said = cli(*command).stderr
     assert "with --objective clearing" in said and ("not capped" in said) == (name != "scenario")
     assert lines_of(out / "trials.jsonl") == old
@@ -43,6 +44,7 @@ def test_it_opens_whole_and_resumes_with_its_own_drops_and_objective(cli, name):
 
     # As if 0.1.0 had been interrupted after the first drop.
     shutil.rmtree(out)
+    cli.plots = False
     half = len(old) // 2
     trials = stored(name, cli.folder) / "trials.jsonl"
     trials.write_text("".join(trials.read_text().splitlines(keepends=True)[:half]))
@@ -77,6 +79,7 @@ def test_it_takes_neither_corrected_drops_nor_another_objective(tmp_path, change
     assert {file: file.read_bytes() for file in out.iterdir()} == before
 
 
+@pytest.mark.usefixtures("no_plot")
 def test_it_says_which_version_made_which_rows(tmp_path, caplog):
     out = stored("scenario", tmp_path)
     header = json.loads((out / "sweep.json").read_text())

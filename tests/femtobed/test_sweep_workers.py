@@ -77,7 +77,7 @@ def test_a_scheduler_without_femtobed_is_named(tmp_path):
         sweep(scheduler=scheduler.stdout.readline().strip())
 
 
-def test_workers_leave_a_users_own_common_py_alone(cli):
+def test_workers_leave_a_users_own_common_py_alone(cli, no_plot):
     (cli.folder / "common.py").write_text("raise SystemExit('the wrong module')")
     assert "2.455" in cli("sweep", "--limits", "1,5", "--workers", 2).stdout
 

@@ -46,8 +46,8 @@ def _direct(scenario):
     return np.diagonal(scenario.gain_to_hbs, axis1=-2, axis2=-1)
 
 
-@pytest.mark.parametrize("pricing", PRICINGS)
-@pytest.mark.parametrize("feedback", ["reported", "measured", "quoted"])
+@pytest.mark.parametrize("pricing", first_quick(PRICINGS))
+@pytest.mark.parametrize("feedback", first_quick(["reported", "measured", "quoted"]))
 @pytest.mark.parametrize(
     "scenario",
     [
@@ -115,21 +115,18 @@ def test_under_fading_every_block_settles_and_gains_rate():
     assert tolled.residual < 1e-3 and tolled.sum_rate > plain.sum_rate
 
 
-@pytest.mark.parametrize("twenty", first_quick(range(5)))
-def test_under_quotes_no_fault_breaks_a_limit(twenty):
-    for seed in range(20 * twenty, 20 * twenty + 20):
-        random = Random(seed)
-        is_single = random.random() < 0.7
-        scenario = (
-            random_network(seed, 3, 0.05) if is_single else limited_network(seed, 3, 2, 1, 0.02)
-        )
-        pace = {"lease": 1, "patience": 15, "backhaul": "60,50,0.05"}
-        search = "secant" if is_single else "newton"
-        trial = Trial(scenario, seed, feedback="quoted", search=search, cross_prices=True, **pace)
-        trial.shake(latest=8)
-        result = trial.run(watch=True)
-        assert trial.peak <= (scenario.interference_limit if is_single else 1), seed
-        assert result.status != "not_converged", (seed, result.reason)
+@pytest.mark.parametrize("seed", first_quick(range(100)))
+def test_under_quotes_no_fault_breaks_a_limit(seed):
+    random = Random(seed)
+    is_single = random.random() < 0.7
+    scenario = random_network(seed, 3, 0.05) if is_single else limited_network(seed, 3, 2, 1, 0.02)
+    pace = {"lease": 1, "patience": 15, "backhaul": "60,50,0.05"}
+    search = "secant" if is_single else "newton"
+    trial = Trial(scenario, seed, feedback="quoted", search=search, cross_prices=True, **pace)
+    trial.shake(latest=8)
+    result = trial.run(watch=True)
+    assert trial.peak <= (scenario.interference_limit if is_single else 1), seed
+    assert result.status != "not_converged", (seed, result.reason)
 
 
 def test_a_sparse_network_is_left_as_it_is():

@@ -4,6 +4,7 @@ from scipy.stats import kstest
 
 from femtobed import Scenario, run, solve
 from oracle_node.air import ChannelGains, Fading
+from tests.support.marks import every_combination
 from tests.support.networks import random_network
 
 
@@ -18,9 +19,9 @@ def test_gains_are_exponential_about_the_mean_and_correlate_by_rho_squared():
     assert abs(np.corrcoef(later.gain_to_mbs, later.direct_gain)[0, 1]) < 0.02
 
 
-@pytest.mark.parametrize("feedback", ["reported", "measured", "quoted"])
-@pytest.mark.parametrize("search", ["secant", "central"])
-@pytest.mark.parametrize("radius", [0, 0.01])
+@every_combination(
+    feedback=["reported", "measured", "quoted"], search=["secant", "central"], radius=[0, 0.01]
+)
 def test_each_block_reaches_the_equilibrium_of_its_own_channel(radius, search, feedback):
     scenario = random_network(2, 4, radius)
     result = run(scenario, blocks=5, seed=7, search=search, feedback=feedback, in_process=True)

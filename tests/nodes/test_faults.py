@@ -12,7 +12,6 @@ from common.wire.messages import AIR, BACKHAUL, MBS_SEAT, Report, make_link
 from femtobed import solve
 from tests.support.faults import Trial
 from tests.support.fuzz import frames
-from tests.support.marks import first_quick
 from tests.support.networks import assert_same_purchases, paper, random_network, without
 
 PACE = {"lease": 1, "backhaul": "100,20", "patience": 15}
@@ -50,7 +49,8 @@ def scheduled(seed):
     return trial, fatal
 
 
-@pytest.mark.parametrize("hundred", first_quick(range(10)))
+@pytest.mark.long
+@pytest.mark.parametrize("hundred", range(10))
 def test_a_thousand_fault_schedules_end_well_and_keep_the_limit(hundred):
     reached = 0
     for seed in range(100 * hundred, 100 * hundred + 100):

@@ -6,6 +6,7 @@ import pytest
 from common.wire.messages import Feature
 from femtobed import Scenario, generate, run
 from hbs_node import machine
+from tests.support.marks import first_quick
 from tests.support.networks import assert_equilibrium, stored
 
 HERE = {"in_process": True, "processes": 1}
@@ -81,7 +82,7 @@ def test_quotes_end_where_reports_do_in_a_strongly_coupled_office():
     assert quoted.revenue == pytest.approx(reported.revenue, rel=1e-5)
 
 
-@pytest.mark.parametrize("seed", [0, 1, 5])
+@pytest.mark.parametrize("seed", first_quick([0, 1, 5]))
 def test_nonuniform_bargaining_settles_under_fading_in_a_block_of_flats(seed):
     fading = {"blocks": 8, "correlation": 0.9, "seed": seed}
     result = run(generate("dual-stripe", seed=seed), pricing="nonuniform", **fading, **HERE)

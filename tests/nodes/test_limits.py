@@ -8,7 +8,6 @@ import pytest
 from femtobed import InputError, PriceSearch, Response, run, solve
 from tests.support.faults import Trial
 from tests.support.limits import constraints, limited_network, powers_of
-from tests.support.marks import first_quick
 from tests.support.networks import paper
 
 SCHEMES = [
@@ -81,7 +80,8 @@ def scheduled(seed):
     return trial
 
 
-@pytest.mark.parametrize("fifty", first_quick(range(20)))
+@pytest.mark.long
+@pytest.mark.parametrize("fifty", range(20))
 def test_a_thousand_fault_schedules_under_quotes_break_no_limit(fifty):
     fullest = []
     for seed in range(50 * fifty, 50 * fifty + 50):

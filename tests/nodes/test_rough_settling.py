@@ -7,10 +7,11 @@ import pytest
 from common.wire.messages import Feature
 from femtobed import generate, run
 from hbs_node import machine
+from tests.support.marks import first_quick
 from tests.support.networks import assert_equilibrium, assert_same_purchases
 
 
-@pytest.mark.parametrize("pricing", ["uniform", "nonuniform"])
+@pytest.mark.parametrize("pricing", first_quick(["uniform", "nonuniform"]))
 def test_it_saves_two_slots_in_five_and_ends_at_the_same_equilibrium(monkeypatch, pricing):
     drops = [generate("dual-stripe", seed=seed) for seed in range(12)]
     options = {"pricing": pricing, "processes": 1, "in_process": True}

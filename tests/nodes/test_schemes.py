@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from femtobed import Scenario, run, solve
-from tests.support.marks import first_quick
+from tests.support.marks import every_combination, first_quick
 from tests.support.networks import (
     assert_equilibrium,
     assert_same_purchases,
@@ -16,22 +16,25 @@ from tests.support.networks import (
 FEEDBACKS = ["reported", "measured", "quoted"]
 
 
-@pytest.mark.parametrize("feedback", FEEDBACKS)
-@pytest.mark.parametrize("search", ["secant", "bisection", "central"])
-@pytest.mark.parametrize("pricing", ["uniform", "nonuniform"])
+@every_combination(
+    feedback=FEEDBACKS, search=["secant", "bisection", "central"], pricing=["uniform", "nonuniform"]
+)
 @pytest.mark.parametrize(("radius", "capped"), [(0, False), (0, True), (0.3, False), (0.6, True)])
-def test_a_run_reaches_the_equilibrium(radius, capped, pricing, search, feedback):
-    for scenario in (random_network(seed, 5, radius, capped) for seed in range(3)):
-        result = run(scenario, pricing=pricing, search=search, feedback=feedback, in_process=True)
-        assert_equilibrium(scenario, result)
-        if not radius or pricing == "uniform" or search == "central":
-            expected = solve(scenario, pricing=pricing, objective=result.objective)
-            assert_same_purchases(scenario, result.powers, expected.powers)
+@pytest.mark.parametrize("seed", first_quick(range(3)))
+def test_a_run_reaches_the_equilibrium(seed, radius, capped, pricing, search, feedback):
+    scenario = random_network(seed, 5, radius, capped)
+    result = run(scenario, pricing=pricing, search=search, feedback=feedback, in_process=True)
+    assert_equilibrium(scenario, result)
+    if not radius or pricing == "uniform" or search == "central":
+        expected = solve(scenario, pricing=pricing, objective=result.objective)
+        assert_same_purchases(scenario, result.powers, expected.powers)
 
 
-@pytest.mark.parametrize("feedback", FEEDBACKS)
-@pytest.mark.parametrize("search", ["secant", "bisection", "subgradient", "central"])
-@pytest.mark.parametrize("pricing", ["uniform", "nonuniform"])
+@every_combination(
+    feedback=FEEDBACKS,
+    search=["secant", "bisection", "subgradient", "central"],
+    pricing=["uniform", "nonuniform"],
+)
 @pytest.mark.parametrize("cross", [None, 1e-4])
 def test_peak_powers_under_the_limit_end_as_slack(cross, pricing, search, feedback):
     scenario = paper(
@@ -52,8 +55,7 @@ def test_a_plateau_before_the_next_cell_enters_is_not_taken_for_slack(feedback):
     assert_equilibrium(scenario, result)
 
 
-@pytest.mark.parametrize("feedback", FEEDBACKS)
-@pytest.mark.parametrize("search", ["secant", "bisection", "subgradient", "central"])
+@every_combination(feedback=FEEDBACKS, search=["secant", "bisection", "subgradient", "central"])
 @pytest.mark.parametrize(
     ("scenario", "price"),
     [
@@ -94,8 +96,7 @@ def test_quotes_protect_the_mbs_from_worst_case_prices():
     assert_equilibrium(scenario, result)
 
 
-@pytest.mark.parametrize("feedback", FEEDBACKS)
-@pytest.mark.parametrize("radius", [0, 0.5])
+@every_combination(feedback=FEEDBACKS, radius=[0, 0.5])
 def test_arrival_order_changes_nothing(radius, feedback):
     scenario = random_network(3, 9, radius)
     results = [
@@ -136,7 +137,7 @@ def ring(forward, backward=0.0):
     return Scenario(interference_limit=30, noise=1, gain_to_mbs=[1, 1.1, 1.2], gain_to_hbs=links)
 
 
-@pytest.mark.parametrize("feedback", FEEDBACKS)
+@pytest.mark.parametrize("feedback", first_quick(FEEDBACKS))
 def test_damping_settles_what_plain_best_responses_cannot(feedback):
     scenario = ring(1.3)
     result = run(scenario, feedback=feedback, in_process=True)
@@ -149,7 +150,8 @@ def test_damping_settles_what_plain_best_responses_cannot(feedback):
     assert powers != pytest.approx(result.powers, rel=0.05)
 
 
-@pytest.mark.parametrize("feedback", first_quick(FEEDBACKS))
+@pytest.mark.long
+@pytest.mark.parametrize("feedback", FEEDBACKS)
 def test_a_cycle_is_never_called_an_equilibrium(feedback):
     for result in (
         run(ring(4), feedback=feedback, in_process=True),

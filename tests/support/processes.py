@@ -10,6 +10,8 @@ from pathlib import Path
 
 import psutil
 
+from tests.support.preloaded import Fork
+
 ROOT = Path(__file__).resolve().parents[2]
 EXAMPLES = ROOT / "examples"
 FEMTOBED = str(Path(sys.executable).with_name("femtobed"))
@@ -19,10 +21,11 @@ SLOW = ("--search", "subgradient", "--start-price", "0.6", "--step", "0.01", "--
 
 
 def wait_for(condition, seconds=30, what="the condition"):
-    deadline = time.monotonic() + seconds
+    began = time.monotonic()
     while not (value := condition()):
-        assert time.monotonic() < deadline, f"{what} did not come within {seconds} s"
-        time.sleep(0.005)
+        waited = time.monotonic() - began
+        assert waited < seconds, f"{what} did not come within {seconds} s"
+        time.sleep(min(0.005 + waited / 30, 0.05))
     return value
 
 
@@ -63,13 +66,8 @@ _candidate_ports = iter(range(10_000 + psutil.Process().pid % 70 * 300, 32_000, 
 class Running:
     """A command in the background."""
 
-    def __init__(self, command, folder, number, **popen):
-        self._out, self._err = folder / f".{number}.out", folder / f".{number}.err"
-        with self._out.open("w") as out, self._err.open("w") as err:
-            self.process = subprocess.Popen(
-                command, cwd=folder, stdin=subprocess.DEVNULL, stdout=out, stderr=err, **popen
-            )
-        self.record = None
+    def __init__(self, process, out, err):
+        self.process, self._out, self._err, self.record = process, out, err, None
 
     stdout = property(lambda self: self._out.read_text())
     stderr = property(lambda self: self._err.read_text())
@@ -100,12 +98,23 @@ class Running:
 
 
 class Commands:
-    def __init__(self, folder, prefix=(FEMTOBED,)):
-        self.folder, self._prefix, self._started = folder, prefix, []
+    """With `preloaded`, a command that needs no option of `Popen` is forked from that."""
+
+    def __init__(self, folder, prefix=(FEMTOBED,), preloaded=None):
+        self.folder, self._prefix, self._preloaded, self._started = folder, prefix, preloaded, []
+        self.plots = True
+        """Whether a forked sweep draws its plot."""
 
     def start(self, *arguments, **popen):
-        command = [*self._prefix, *map(str, arguments)]
-        self._started.append(Running(command, self.folder, len(self._started), **popen))
+        words, folder = list(map(str, arguments)), self.folder
+        out, err = (folder / f".{len(self._started)}.{stream}" for stream in ("out", "err"))
+        with out.open("w") as stdout, err.open("w") as stderr:
+            if self._preloaded and not popen:
+                process = Fork(self._preloaded, words, folder, out, err, self.plots)
+            else:
+                streams = {"stdin": subprocess.DEVNULL, "stdout": stdout, "stderr": stderr}
+                process = subprocess.Popen([*self._prefix, *words], cwd=folder, **streams, **popen)
+        self._started.append(Running(process, out, err))
         return self._started[-1]
 
     def start_run(self, *arguments, command=("run",), **popen):

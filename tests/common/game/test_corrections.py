@@ -37,7 +37,10 @@ def test_uniform_pricing_maximises_the_weighted_rate_and_not_the_sum_rate():
     assert utility @ weighted.rates > utility @ plain.rates
 
 
-@pytest.mark.parametrize(("limit", "rounds"), [(1, 23_006), (5, 1_838), (10, 700), (76, 848)])
+@pytest.mark.parametrize(
+    ("limit", "rounds"),
+    [pytest.param(1, 23_006, marks=pytest.mark.long), (5, 1_838), (10, 700), (76, 848)],
+)
 def test_the_subgradient_takes_the_known_number_of_rounds(limit, rounds):
     result = run(limit=limit, search="subgradient", in_process=True)
     assert (result.status, result.rounds) == ("converged", rounds)

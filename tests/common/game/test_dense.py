@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from femtobed import load_scenario, run, solve
+from tests.support.marks import first_quick
 from tests.support.networks import (
     assert_equilibrium,
     assert_same_purchases,
@@ -22,7 +23,7 @@ def earned(scenario, powers):
 @pytest.mark.parametrize("capped", [False, True])
 @pytest.mark.parametrize("pricing", ["uniform", "nonuniform"])
 @pytest.mark.parametrize("radius", [0.05, 0.5, 0.95])
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", first_quick(range(4)))
 def test_coupled_prices_give_an_equilibrium_at_the_limit(seed, radius, pricing, capped):
     scenario = random_network(seed, 7, radius, capped)
     result = solve(scenario, pricing=pricing)

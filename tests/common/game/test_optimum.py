@@ -21,7 +21,8 @@ def networks(kind):
     ]
 
 
-@pytest.mark.parametrize("kind", first_quick(["dual-stripe", "suburban", "office", 0, 1, 2, 3]))
+@pytest.mark.long
+@pytest.mark.parametrize("kind", ["dual-stripe", "suburban", "office", 0, 1, 2, 3])
 def test_solve_and_bargaining_find_what_a_price_scan_does(kind):
     shares = []
     for scenario in networks(kind):
@@ -73,7 +74,7 @@ def test_the_ideal_case_bounds_the_revenue_of_every_limit():
 
 
 @pytest.mark.parametrize("pricing", ["uniform", "nonuniform"])
-@pytest.mark.parametrize("seed", [6, 10])
+@pytest.mark.parametrize("seed", first_quick([6, 10]))
 def test_an_optimum_never_falls_as_the_limit_grows(seed, pricing):
     scenario = generate("office", seed=seed, **UNCAPPED)
     limits = 10 ** (np.array([-130, -120, -105, -90, -85, -80]) / 10 - 3)

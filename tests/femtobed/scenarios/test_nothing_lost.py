@@ -15,6 +15,7 @@ import pytest
 from common.files import text as files
 from femtobed import InputError, load_scenario
 from tests.femtobed.scenarios.samples import BARE, FILES, LABELLED, LINKS, TABLE, assert_clean
+from tests.support.marks import first_quick
 
 
 def stored(name):
@@ -285,7 +286,7 @@ def random_scenario(rng, form, cells):
 
 
 @pytest.mark.parametrize("stray", [False, True], ids=["tidy", "stray"])
-@pytest.mark.parametrize("form", ["table", "vector", "matrix", "links"])
+@pytest.mark.parametrize("form", first_quick(["table", "vector", "matrix", "links"]))
 def test_any_dialect_gives_every_row_or_a_refusal(tmp_path, form, stray):
     trials, read = 250, 0
     for seed in range(trials):
