@@ -117,7 +117,7 @@ def _with_cross_prices(
     if not scenario.dense:
         return solve(scenario, pricing=pricing, objective="clearing")
     from femtobed.api.run import run
-    from femtobed.results.of_run import ON_THE_WAY
+    from femtobed.results.on_air import ON_THE_WAY
 
     played = run(scenario, pricing=pricing, cross_prices=True, processes=1, in_process=True)
     outcome = {each.name: getattr(played, each.name) for each in dataclasses.fields(Result)}

@@ -162,3 +162,11 @@ def test_a_channel_that_gives_bad_gains_is_told_what_is_wrong(gains, words):
 def test_options_that_clash_are_refused(options):
     with pytest.raises(InputError, match="--duration"):
         run(**options)
+
+
+def test_a_scenarios_notes_reach_the_result_and_an_excess_at_the_last_moment_does_not():
+    note = "The gains of protected.csv were averaged."
+    results = [run(paper(notes=[note]), duration=0.2, seed=seed, **HERE) for seed in range(6)]
+    assert any(result.interference > 1.01 * result.interference_limit for result in results)
+    for result in results:
+        assert [each for each in result.warnings if "protect" in each] == [note]
