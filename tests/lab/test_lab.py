@@ -30,6 +30,19 @@ def test_a_lab_gives_the_local_runs_equilibrium_and_record(lab, desk, options):
     assert lab.guests() == []
 
 
+@pytest.mark.parametrize(
+    ("scenario", "flags"),
+    [(EXAMPLES / "protected.toml", ["--feedback", "quoted"]), (DENSE, ["--cross-prices"])],
+    ids=["several limits", "cross prices"],
+)
+def test_a_lab_plays_the_wider_games_as_virtual_time_does(desk, scenario, flags):
+    real = desk.start_run(scenario, *flags, command=LAB_RUN).ends_with(0).json
+    virtual = desk("run", scenario, *flags, "--in-process", "--json").json
+    assert real["status"] == "converged"
+    for key in ("prices", "powers", "rounds", "limits"):
+        assert real.get(key) == virtual.get(key), key
+
+
 def test_a_command_line_holds_no_setting_and_no_key(lab, desk):
     desk.start_run(*ENDLESS, command=LAB_RUN).reaches_round(1)
     guests = lab.guests()

@@ -25,6 +25,21 @@ ODDITIES = {
 }
 
 
+def assert_best_powers(scenario, pricing, result):
+    """An objective is flat at its optimum, so agreeing with the solver says little of each power.
+    The conditions of Karush, Kuhn and Tucker say more: the problem is strictly concave."""
+    powers = powers_of(result).reshape(-1, len(scenario))
+    worths = np.array([row["price"] * row["limit"] for row in result.limits])
+    charge = (worths @ constraints(scenario)).reshape(powers.shape)
+    floor = (scenario.noise.ravel() / scenario.gain_to_hbs.ravel()).reshape(powers.shape)
+    marginal = scenario.utility / (powers + floor)
+    marginal *= 1 if pricing == "uniform" else floor / (powers + floor)
+    at_peak = powers.sum(axis=0) >= scenario.max_power * (1 - 1e-9)
+    cost = charge + at_peak * np.maximum((marginal - charge).max(axis=0), 0)
+    assert (marginal <= cost * (1 + 1e-6)).all()
+    assert marginal[powers > 0] == pytest.approx(cost[powers > 0], rel=1e-6)
+
+
 @pytest.mark.parametrize("pricing", PRICINGS)
 @pytest.mark.parametrize("oddity", ODDITIES)
 @settings(max_examples=15)
@@ -41,6 +56,8 @@ def test_solve_agrees_with_a_convex_solver(pricing, oddity, seed, cells, receive
     assert result.status in ("converged", "slack"), result.reason
     worth = scenario.utility @ result.rates if pricing == "uniform" else result.revenue
     assert worth == pytest.approx(convex_optimum(scenario, pricing), rel=1e-6)
+
+    assert_best_powers(scenario, pricing, result)
 
     shares = constraints(scenario) @ powers_of(result)
     assert [row["interference"] / row["limit"] for row in result.limits] == pytest.approx(shares)
