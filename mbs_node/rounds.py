@@ -173,7 +173,7 @@ class Rounds:
 
     def _ask(self, request: Request, now: float) -> Output:
         output: Output = []
-        if isinstance(request, Price | Prices | Survey | ReserveQuery) and not self._awaits_price:
+        if isinstance(request, (Price, Prices, Survey, ReserveQuery)) and not self._awaits_price:
             self.round += 1
             output = self.log.open(self.round, request.block, self._cells, now)
         if isinstance(request, Price):

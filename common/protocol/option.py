@@ -45,7 +45,8 @@ class Option:
         if value is None and self.default is None:
             return None
         if not self.repeats:
-            return self._checked_one(value)
+            is_a_choice = type(value) is str and value in self.choices
+            return value if is_a_choice else self._checked_one(value)
         is_several = isinstance(value, Iterable) and not isinstance(value, str)
         return tuple(map(self._checked_one, value if is_several else [value]))
 

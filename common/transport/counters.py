@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 from common.wire.messages import AIR, JOINING, KEEP_ALIVE
 
@@ -65,6 +66,7 @@ class TrafficCounter:
         return lambda: [_count(key, messages) for key, messages in fresh if messages]
 
 
+@lru_cache(maxsize=256)  # Most rounds have the counts of the round before.
 def _count(key: tuple[int, type | str, str, int], messages: int) -> Count:
     interface, kind, fate, size = key
     return Count(interface, kind if isinstance(kind, str) else kind.__name__, fate, size, messages)

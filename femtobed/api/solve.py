@@ -128,10 +128,10 @@ def _with_cross_prices(
 def resolve(scenario: ScenarioLike, limit: float | None = None) -> Scenario:
     if scenario is None:
         scenario = paper_example()
-    elif isinstance(scenario, str | os.PathLike):
-        scenario = load_scenario(scenario)
     elif not isinstance(scenario, Scenario):
-        raise InputError(f"{scenario!r:.60} is no scenario. Pass a Scenario, or a file's name.")
+        if not isinstance(scenario, str | os.PathLike):
+            raise InputError(f"{scenario!r:.60} is no scenario. Pass a Scenario, or a file's name.")
+        scenario = load_scenario(scenario)
     return scenario if limit is None else scenario.with_limit(limit)
 
 

@@ -12,9 +12,9 @@ _MOST_DENSE_CELLS = 1_000
 
 def is_within_limits(fields: dict[str, Any], tolerance: float) -> bool:
     """Whether the outcome with these fields of a `Result` exceeds no limit."""
-    only = {"interference": fields["interference"], "limit": fields["interference_limit"]}
-    rows = fields.get("limits") or [only]
-    return all(row["interference"] <= row["limit"] * (1 + tolerance) for row in rows)
+    if rows := fields.get("limits"):
+        return all(row["interference"] <= row["limit"] * (1 + tolerance) for row in rows)
+    return bool(fields["interference"] <= fields["interference_limit"] * (1 + tolerance))
 
 
 class Comparison(NamedTuple):

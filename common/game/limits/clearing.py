@@ -4,7 +4,7 @@ import numpy as np
 
 from common.game.clearing import CYCLE, TRY_CENTRAL, NoEquilibrium
 from common.game.limits.demand import EXPONENTS
-from common.game.limits.newton import Newton, distance
+from common.game.limits.newton import Newton
 from common.game.limits.quasi_newton import QuasiNewton
 from common.game.limits.slopes import Shape
 from common.game.network import Array
@@ -70,11 +70,12 @@ class Clearing:
         self._last_settled, search = self.prices, self._search
         if isinstance(search, Newton):
             search.slopes, search.is_bounded = slopes, is_bounded
-            self._watch_progress(totals)
         self.prices = self._proposed = self._checked(
             search.next_prices(self._proposed.copy(), totals.copy())
         )
-        if not isinstance(search, Newton):  # A search that only multiplies never reaches 0.
+        if isinstance(search, Newton):
+            self._watch_progress(search.gap)
+        else:  # A search that only multiplies never reaches 0.
             worth = self.prices * self._high
             negligible = _NEGLIGIBLE_WORTH * max(worth.sum(), 1e-3 * self._first_worth)
             self.prices = np.where((totals < self._low) & (worth < negligible), 0.0, self.prices)
@@ -89,9 +90,7 @@ class Clearing:
         quieter = self.prices * 10 if last is None else (self.prices + last) / 2
         self.prices = self._proposed = self._checked(self._search.first_prices(quieter))
 
-    def _watch_progress(self, totals: Array) -> None:
-        limits = self._search.limit
-        gap = distance(self.prices * limits, totals / limits)
+    def _watch_progress(self, gap: float) -> None:
         if gap < 0.99 * self._least:
             self._least, self._idle = gap, 0
         self._idle += 1
@@ -109,10 +108,8 @@ class Clearing:
 
     def _checked(self, proposed: object) -> Array:
         prices = np.array(proposed, float)
-        if (
-            prices.shape != self._high.shape
-            or not ((prices >= 0) & (prices < _HIGHEST_PRICE)).all()
-        ):
+        fits = prices.shape == self._high.shape
+        if not (fits and prices.min() >= 0 and prices.max() < _HIGHEST_PRICE):
             raise NoEquilibrium(
                 f"the search gave the prices {np.array2string(prices, precision=3, threshold=8)}, "
                 f"and not {len(self._high)} finite ones of at least 0",

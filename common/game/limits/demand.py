@@ -44,9 +44,10 @@ def respond(network: Network, pricing: str, floor: Array, charge: Array) -> Want
     charge = np.maximum(charge, LEAST_CHARGE)
     weight = weights(pricing, network.utility[None], floor)
     bought, slope = _unconstrained(weight, floor, charge, exponent)
-    shift, at_peak = np.zeros_like(bought), np.zeros(len(network), bool)
-    if network.has_peaks:
-        at_peak = (bought / gain).sum(axis=0) >= network.max_power
+    shift = np.zeros(bought.shape)
+    if not network.has_peaks:
+        return Wanted(bought, slope, shift, np.zeros(len(network), bool))
+    at_peak = (bought / gain).sum(axis=0) >= network.max_power
     if len(gain) == 1:
         bought[:, at_peak], slope[:, at_peak] = network.cap[:, at_peak], 0.0
     elif at_peak.any():
@@ -60,7 +61,9 @@ def _unconstrained(
     weight: Array, floor: Array, charge: Array, exponent: float
 ) -> tuple[Array, Array]:
     level = weight / (charge if exponent == 1 else np.sqrt(charge))
-    return np.maximum(level - floor, 0.0), exponent * level / charge * (level > floor)
+    slope = (level if exponent == 1 else exponent * level) / charge
+    slope *= level > floor
+    return np.maximum(level - floor, 0.0), slope
 
 
 def _share_peak(

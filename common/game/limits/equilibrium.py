@@ -7,15 +7,17 @@ import numpy as np
 from common.game.clearing import CYCLE, NoEquilibrium
 from common.game.cross.tolls import heard_tones, tones
 from common.game.limits.clearing import Clearing, newton_search, opening_prices
-from common.game.limits.demand import paid_prices, settle
+from common.game.limits.demand import paid_prices, respond, settle
 from common.game.limits.slopes import Shape, slopes_of
 from common.game.network import Array, Network
+from common.game.per_cell import clip
 from common.game.pricing import Plan, marginal_prices
 
 _TOLERANCES = 5e-10, 1e-7
 """The second is for totals that rounding keeps from the first."""
 _MOST_STEPS, _MOST_HALVINGS, _LEAST_GAIN = 300, 12, 1e-10
 _MOST_SILENCED = 12
+_SCALINGS = 3
 _SHUT_OUT = 1e100
 
 
@@ -39,9 +41,9 @@ def clearing_plan(
     """The prices that bargaining finds, if each watt at the MBS also bears a `toll`. If there are
     none, it is the last trial that broke no limit."""
     shape, is_dense = Shape.of(network), network.cross_gain is not None
-    opening = opening_prices(pricing, limits, shape, len(network)).ravel() / shape.receivers
     search = newton_search(pricing, limits, shape, len(network))
-    prices, bought = opening if guess is None else guess, np.zeros_like(network.gain_to_mbs)
+    prices = _first_guess(network, limits, pricing) if guess is None else guess
+    bought = np.zeros_like(network.gain_to_mbs)
     safe, is_tolled = None, np.asarray(toll) > 0
 
     def plan(prices: Array, bought: Array, problem: str | None = None) -> Plan:
@@ -69,6 +71,17 @@ def clearing_plan(
             if not clearing.came_near:
                 break
     return plan(*(safe or (prices, bought)), problem)
+
+
+def _first_guess(network: Network, limits: Array, pricing: str) -> Array:
+    """In a sparse network, each price is first scaled by its limit's use a few times. That costs
+    far less than a Newton step, and saves one or two."""
+    shape = Shape.of(network)
+    prices = opening_prices(pricing, limits, shape, len(network)).ravel() / shape.receivers
+    for _ in range(_SCALINGS if network.cross_gain is None else 0):
+        wanted = respond(network, pricing, network.noise_floor, network.charge(prices))
+        prices = prices * clip(network.totals(wanted.bought) / limits, 0.5, 2.0)
+    return prices
 
 
 def on_the_real_channel(network: Network, planned: Plan) -> Plan:

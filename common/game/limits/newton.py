@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from common.game.network import Array
+from common.game.per_cell import clip
 from common.game.search import PriceSearch
 
 _STRIDE = 10.0
@@ -78,6 +79,8 @@ class Newton(PriceSearch):
     """The Hessian at the prices that were just tried. The caller sets it."""
     is_bounded = False
     """Whether prices of 0 would bring a finite demand, as when all are at their peaks. Likewise."""
+    gap = math.inf
+    """The `distance` of the latest totals."""
 
     def __init__(self, limit: Array, exponent: float, opening: Array) -> None:
         """`opening` has a price of the right size for each limit, in a row for each receiver."""
@@ -96,9 +99,10 @@ class Newton(PriceSearch):
 
     def next_prices(self, prices: Array, totals: Array) -> Array:
         worth, shares = prices * self.limit, totals / self.limit
+        self.gap = gap = distance(worth, shares)
         if self._line is None and shares.max() > _ENDLESS and (prices < self._opening).any():
             return self.first_prices(np.maximum(prices, self._opening))
-        hessian, gap = self._hessian(worth, shares), distance(worth, shares)
+        hessian = self._hessian(worth, shares)
         if (line := self._line) is not None:
             slope = float((1 - shares) @ line.step)
             self._steps += 1
@@ -135,7 +139,7 @@ class Newton(PriceSearch):
         if not worth.all() or not shares.all():
             return None
         damping = np.maximum(self._caution * gap / (4 * worth), 1e-13 * hessian.diagonal() + 1e-300)
-        step: Array = np.linalg.solve(hessian + np.diag(damping), shares - 1)
+        step: Array = np.linalg.solve(_plus_diagonal(hessian, damping), shares - 1)
         return step if (abs(step) < worth / 2).all() else None
 
     def _following(self, worth: Array, shares: Array, hessian: Array, gap: float) -> Array:
@@ -148,15 +152,16 @@ class Newton(PriceSearch):
             # From this far the slopes tell little, so all the prices just fall together.
             return worth * max(fullest ** (0.6 / self._exponent), 1 / _STRIDE)
         # A total is near a power of its channel's prices, so a tangent's step is stretched to fit.
-        mean = np.where(sums > 0, (by_channel * used).sum(axis=0) / self._scale, 1).clip(0.02, 50)
+        mean = np.where(sums > 0, (by_channel * used).sum(axis=0) / self._scale, 1)
+        mean = clip(mean, 0.02, 50.0)
         stretched = ((used - 1) * (mean if self._exponent == 1 else mean * (mean + 1) / 2)).ravel()
         least = (_anchors(by_channel, used) * stays_priced).ravel()
         size = (by_channel + 0.3 * self._scale / len(by_channel)).ravel()
-        resistance = np.clip(shares, 0.01, 1) / size
+        resistance = clip(shares, 0.01, 1.0) / size
         caution, excess = self._caution * min(gap, 1.0), stretched
         for _ in range(40):
             damping = np.maximum(caution * resistance, 1e-13 * hessian.diagonal() + 1e-300)
-            model = hessian + np.diag(damping)
+            model = _plus_diagonal(hessian, damping)
             following = least + _nonnegative_minimum(model, excess + model @ (worth - least), worth)
             if (following - worth) @ (shares - 1) <= 0 and excess is stretched:
                 excess = shares - 1
@@ -164,13 +169,20 @@ class Newton(PriceSearch):
                 caution = caution * _CAUTION_FACTOR or 1e-12
             else:
                 break
-        is_heard = np.tile(used.any(axis=0) | self.is_bounded, len(used))
-        return np.asarray(np.where(is_heard, following, least))
+        if self.is_bounded or (is_heard := used.any(axis=0)).all():
+            return np.asarray(following)
+        return np.asarray(np.where(np.tile(is_heard, len(used)), following, least))
+
+
+def _plus_diagonal(matrix: Array, diagonal: Array) -> Array:
+    total = matrix.copy()
+    total.ravel()[:: len(diagonal) + 1] += diagonal
+    return total
 
 
 def _anchors(worth: Array, shares: Array) -> Array:
     """The least worth of each limit. One on each channel stays priced, or demand could explode."""
-    least, is_dear = np.zeros_like(worth), worth > 0.1 * worth.max(axis=0)
+    least, is_dear = np.zeros(worth.shape), worth > 0.1 * worth.max(axis=0)
     fullest = np.where(is_dear, shares, -1).argmax(axis=0), np.arange(worth.shape[1])
     least[fullest] = worth[fullest] / _STRIDE
     return least
@@ -183,8 +195,8 @@ def _nonnegative_minimum(matrix: Array, vector: Array, guess: Array) -> Array:
     free: NDArray[np.bool_] = guess > 0
     fewest, patience, rounding = len(free) + 1, 3, 1e-15 * np.abs(vector).max()
     for _ in range(20 * len(free) + 20):
-        solution = np.zeros(len(free))
-        solution[free] = np.linalg.solve(matrix[free][:, free], vector[free])
+        solution, chosen = np.zeros(len(free)), free.nonzero()[0]
+        solution[chosen] = np.linalg.solve(matrix.take(chosen, 0).take(chosen, 1), vector[chosen])
         wrong = np.where(free, solution < 0, matrix @ solution - vector < -rounding)
         if not (count := int(np.count_nonzero(wrong))):
             break

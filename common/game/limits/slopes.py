@@ -17,7 +17,7 @@ def slopes_of(network: Network, wanted: Wanted) -> Array:
     scaled = network.exposure.swapaxes(0, 1) * np.sqrt(wanted.slope)[:, None, :]
     blocks = scaled @ scaled.swapaxes(1, 2)
     slopes = blocks.sum(axis=0) if network.limits_band or len(blocks) == 1 else _interleaved(blocks)
-    if wanted.shift.any():
+    if network.has_peaks and wanted.shift.any():
         shifts = network.exposure * wanted.shift
         shifts = shifts.sum(axis=1) if network.limits_band else shifts.reshape(len(slopes), -1)
         slopes -= shifts @ shifts.T
