@@ -79,7 +79,8 @@ class Cells:
     def fade(self, table: Array) -> None:
         """Begin a block with the gains that the cells have sounded."""
         gain_to_mbs, direct_gain = table.T.copy()
-        self._begin_block(replace(self.own, gain_to_mbs=gain_to_mbs, direct_gain=direct_gain))
+        own = self.own
+        self._begin_block(Network(own.utility, gain_to_mbs, direct_gain, own.noise, own.max_power))
 
     def retune(self, table: Array, heard: PerCell | None) -> None:
         """Take up new gains, with the old powers still on the air and `heard` the last reading."""
@@ -201,7 +202,8 @@ class Cells:
         """Take these true gains for their own, with any errors."""
         self.true_own, own = true, self.flaws.believed(true) if self.flaws else true
         figures = own.utility, own.gain_to_mbs, own.direct_gain, own.noise, own.max_power
-        self.own, self._each = own, Network(*map(self._each_of, figures))
+        self.own = own
+        self._each = Network(*map(self._each_of, figures)) if len(own) == 1 else own
 
     def _begin_block(self, own: Network) -> None:
         self._believe(own)

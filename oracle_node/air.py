@@ -24,8 +24,8 @@ class ChannelGains:
         protected, heard = self.protected_gain, self.cross_gain if cross else None
         return table_of(
             len(cells),
-            self.gain_to_mbs[..., cells],
-            self.direct_gain[..., cells],
+            self.gain_to_mbs.take(cells, -1),
+            self.direct_gain.take(cells, -1),
             None if protected is None else protected[..., cells].swapaxes(0, 1),
             None if heard is None else heard[..., cells, :].swapaxes(-1, -2),
         )
@@ -33,7 +33,7 @@ class ChannelGains:
     def heard(self, powers: Array) -> Array:
         """The cross interference at each HBS. With channels, both have a row for each cell."""
         if self.cross_gain is None:
-            return np.zeros_like(powers)
+            return np.zeros(powers.shape)
         if powers.ndim == 1:
             return self.cross_gain @ powers
         return (self.cross_gain @ powers.T[:, :, None])[:, :, 0].T
@@ -54,26 +54,27 @@ class Fading:
     """
 
     def __init__(self, mean: ChannelGains, correlation: float, seed: int) -> None:
-        self._mean, self._correlation = mean, correlation
+        self._means = {name: gains for name, gains in vars(mean).items() if gains is not None}
+        self._correlation = correlation
         self._random = np.random.default_rng(seed)
         self._amplitudes: dict[str, NDArray[np.float64]] = {}
 
     def from_the_mean(self) -> Self:
         """Make the block before the first have the mean gains, where it was a draw of its own."""
-        for name, mean in vars(self._mean).items():
-            if mean is not None:
-                self._amplitudes[name] = np.ones((2, *mean.shape))
+        self._amplitudes = {name: np.ones((2, *mean.shape)) for name, mean in self._means.items()}
         return self
 
     def next_block(self) -> ChannelGains:
-        means = {name: mean for name, mean in vars(self._mean).items() if mean is not None}
-        return ChannelGains(**{name: mean * self._fade(name, mean) for name, mean in means.items()})
+        return ChannelGains(**{name: self._faded(name, mean) for name, mean in self._means.items()})
 
-    def _fade(self, name: str, mean: Array) -> Array:
+    def _faded(self, name: str, mean: Array) -> Array:
         amplitude = self._random.standard_normal((2, *mean.shape))
         if name in self._amplitudes:
             amplitude *= math.sqrt(1 - self._correlation**2)
             amplitude += self._correlation * self._amplitudes[name]
         self._amplitudes[name] = amplitude
-        power: Array = (amplitude[0] ** 2 + amplitude[1] ** 2) / 2
-        return power
+        squares = amplitude * amplitude
+        gains: Array = squares[0] + squares[1]
+        gains /= 2
+        gains *= mean
+        return gains

@@ -28,6 +28,7 @@ _FORMS: dict[int, tuple[type, list[Any], Any]] = {
 }
 _MOST_ITEMS = 1_000_000
 _ONE_FLOAT = Struct("<d")
+_MOST_WATTS_BITS = np.float64(MOST_WATTS).view(np.uint64)
 
 make: Callable[[type[_T], Iterable[Any]], _T] = tuple.__new__  # type: ignore[assignment]
 """A message or an envelope from all its fields. Their own constructors run Python, and are slow."""
@@ -136,7 +137,10 @@ def unpack_floats(data: bytes, count: int, infinite: bool = False) -> Array:
     if len(data) != 8 * count:
         raise Dropped("invalid")
     array = np.frombuffer(data, "<f8")
-    if not (array.min() >= 0 and (infinite or array.max() < MOST_WATTS)):
+    # Read as unsigned integers, floats from 0 up keep their order, and all others lie above them.
+    bits = array.view("<u8")
+    is_usual = bits[bits.argmax()] < _MOST_WATTS_BITS
+    if not (is_usual or (array.min() >= 0 and (infinite or array.max() < MOST_WATTS))):
         raise Dropped("invalid")
     return array
 
