@@ -139,7 +139,7 @@ class Newton(PriceSearch):
         if not worth.all() or not shares.all():
             return None
         damping = np.maximum(self._caution * gap / (4 * worth), 1e-13 * hessian.diagonal() + 1e-300)
-        step: Array = np.linalg.solve(_plus_diagonal(hessian, damping), shares - 1)
+        step = np.asarray(np.linalg.solve(_plus_diagonal(hessian, damping), shares - 1))
         return step if (abs(step) < worth / 2).all() else None
 
     def _following(self, worth: Array, shares: Array, hessian: Array, gap: float) -> Array:
