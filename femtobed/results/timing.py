@@ -9,7 +9,9 @@ from common.game.network import Array
 from femtobed.results.collector import Collector
 from femtobed.results.phrases import duration
 
-_QUEUED_SHARE, _BUSY_SHARE = 0.3, 0.6
+_QUEUED_SHARE = 0.45
+"""Four busy nodes on two cores queue for a third of the time, and twenty on one for over half."""
+_BUSY_SHARE = 0.6
 _AIR_SHARE = 0.2
 _SHORTEST_JUDGED_SECONDS = 0.05
 
