@@ -17,6 +17,7 @@ LAB_RUN = ("lab", "run", "lab.toml")
 NO_EQUILIBRIUM = 1
 # Up to round 127, a price and a report have sizes that no other message has.
 PRICE, REPORT, CURVE = 23, 27, 33
+AT_LEAST_30_MS = 31  # wirefilter counts whole milliseconds, so it can be up to one early.
 MANY_ROUNDS = ("--search", "subgradient", "--limit", 1, "--max-rounds", 120)
 
 
@@ -85,14 +86,14 @@ def test_what_a_closed_connection_carried_is_kept(lab, desk, tmp_path):
 
 
 def test_a_real_delay_shows_in_the_round_trip_and_is_not_air(lab, desk):
-    with delayed(lab, "core", 30):
+    with delayed(lab, "core", AT_LEAST_30_MS):
         result = desk.start_run(EXAMPLES / "dense.toml", command=LAB_RUN).ends_with(0).json
     assert 0.06 <= result["wire"]["round_trip_seconds"] < 0.09
     assert result["bargaining_seconds"] - result["air_seconds"] >= 0.06 * result["rounds"]
 
 
 def test_a_distant_oracle_is_timed_apart_and_warned_of(lab, desk):
-    with delayed(lab, "radio", 30):
+    with delayed(lab, "radio", AT_LEAST_30_MS):
         result = desk.start_run(EXAMPLES / "dense.toml", command=LAB_RUN).ends_with(0).json
     assert 0.06 * result["slots"] <= result["air_seconds"] < result["bargaining_seconds"]
     assert any("on the air" in warning for warning in result["warnings"])
