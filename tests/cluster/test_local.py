@@ -64,6 +64,7 @@ def test_fading_in_a_cluster_gives_the_numbers_of_the_in_process_driver():
     assert real.powers.tolist() == virtual.powers.tolist()
 
 
+@pytest.mark.long
 def test_the_subgradient_takes_1838_rounds_and_fails_at_a_limit_of_100(cli):
     assert cli("run", "--search", "subgradient", "--json").json["rounds"] == 1838
     failing = cli("run", "--search", "subgradient", "--limit", 100, "--json", code=1)

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.support.marks import first_quick
 from tests.support.processes import EXAMPLES, FEMTOBED, ROOT, SLOW, Commands, strict_json
 
 ENDLESS = ("--search", "subgradient", "--limit", 1, "--backhaul", 5)
@@ -136,7 +137,7 @@ def test_pythons_own_variables_do_no_harm(cli):
     assert not [line for line in done.stderr.splitlines() if "was saturated" not in line]
 
 
-@pytest.mark.parametrize("encoding", ["ascii", "latin-1"])
+@pytest.mark.parametrize("encoding", first_quick(["ascii", "latin-1"]))
 def test_a_name_that_the_stream_cannot_carry_is_escaped(cli, encoding):
     cells = 'name = ["α", "β"]\ngain_to_hbs = 1\ngain_to_mbs = [0.1, 0.2]'
     (cli.folder / "s.toml").write_text(f"interference_limit=5\nnoise=1\n[cells]\n{cells}", "utf-8")

@@ -43,6 +43,7 @@ def test_one_core_two_cores_and_dask_with_a_killed_worker_agree(tmp_path):
     assert len({(tmp_path / name / "sweep.csv").read_bytes() for name in ("1", "2", "dask")}) == 1
 
 
+@pytest.mark.long
 def test_dask_is_sent_the_scenario_once(monkeypatch):
     gains = np.where(np.eye(200), 1, np.random.default_rng(0).random((200, 200)) * 1e-5)
     scenario = Scenario(interference_limit=1, noise=1, gain_to_mbs=np.ones(200), gain_to_hbs=gains)

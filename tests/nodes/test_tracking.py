@@ -88,7 +88,8 @@ def fifty_cells():
     )
 
 
-@pytest.mark.parametrize("blocks", [pytest.param(n, marks=pytest.mark.long) for n in (1, 5)] + [12])
+@pytest.mark.long
+@pytest.mark.parametrize("blocks", [1, 5, 12])
 def test_the_margin_holds_the_outage_and_is_nearly_the_best(blocks, tmp_path):
     scenario, limit = fifty_cells(), 1e-13
     options = {"duration": 30, "gain_error_db": 3, "backhaul": str(5 * (blocks - 1) or 1), **HERE}
