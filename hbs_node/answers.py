@@ -44,7 +44,7 @@ class Answers:
     def __init__(self, cells: Cells) -> None:
         self._cells = cells
         self._feedback, self._oracle, self._dense = "reported", False, False
-        self._is_quoting = self._needs_air = False
+        self._needs_air = False
         self.block = 0
         self.unheard = 0
         """How many of the numbers in a Transmit the oracle does not answer."""
@@ -57,15 +57,15 @@ class Answers:
 
     def agree(self, terms: Welcome, features: Feature) -> None:
         self._feedback, self._oracle, self._dense = terms.feedback, terms.oracle, terms.dense
-        self._is_quoting = self._cells.is_quoting = terms.feedback == "quoted"
-        self._needs_air = terms.oracle and not self._is_quoting
+        self._cells.is_quoting = terms.feedback == "quoted"
+        self._needs_air = terms.oracle and terms.feedback != "quoted"
         self._cells.agree(terms.pricing, terms.precision, terms.dense, Feature.ROUGH in features)
 
     def to(self, request: Message) -> Procedure | Message:
         """The answer itself, if it needs nothing from the oracle."""
-        if type(request) is not Price or request[1] != self.block:
+        if type(request) is not Price or request.block != self.block:
             return self._to_other(request)
-        return self._to_price(request[0]) if self._needs_air else self._report(request[0])
+        return self._to_price(request.price) if self._needs_air else self._report(request.price)
 
     def _to_other(self, request: Message) -> Procedure:
         match request:
@@ -108,7 +108,7 @@ class Answers:
     def _report(self, base: float | Array, slopes: bool = False) -> Message:
         cells = self._cells
         total, flags = cells.quote(base)
-        if not self._is_quoting:
+        if self._feedback != "quoted":
             cells.transmit()
         return cells.report(total, flags, slopes)
 

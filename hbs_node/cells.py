@@ -126,13 +126,11 @@ class Cells:
         if self._dense:
             now, cap = self.on_air.bought, demand.cap
             self._move = now, best
-            each = is_settled(now, best, demand.floor, self._precision)
-            if self.flaws:
-                each |= self._is_blurred(now, best)
+            each = self._is_settled(now, best)
             following = where(each & (best >= cap), cap, self._damping.towards(now, best, cap))
             settled = every(each)
         self._quote = Purchase(demand, base, following)
-        stepped = self.flaws.stepped(self.own, following) if self.flaws else following
+        stepped = self._stepped(following) if self.flaws else following
         return total(stepped), (SETTLED if settled else 0) | demand.pinned(best)
 
     def report(self, total: Any, flags: int, slopes: bool) -> Message:
@@ -190,10 +188,12 @@ class Cells:
         rates = np.log1p(bought / floor)
         return float(payments(prices, bought).sum()), float(rates.sum())
 
-    def _is_blurred(self, now: PerCell, best: PerCell) -> PerCell:
-        """Whether each cell puts its gap down to noise and power steps."""
-        assert self.flaws is not None
-        return abs(best - now) <= self.flaws.blur(_PATIENCE) * (self._demand.floor + best)
+    def _is_settled(self, now: PerCell, best: PerCell) -> PerCell:
+        floor = self._demand.floor
+        each = is_settled(now, best, floor, self._precision)
+        if self.flaws:
+            each |= abs(best - now) <= self.flaws.blur(_PATIENCE) * (floor + best)
+        return each
 
     def _stepped(self, bought: PerCell) -> PerCell:
         return self.flaws.stepped(self.own, bought) if self.flaws else bought

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from common.game.followers import is_settled
 from common.game.limits.demand import Wanted, paid_prices, respond, within_peak
 from common.game.limits.slopes import reported_slopes
 from common.game.network import Array, Network
@@ -90,8 +89,7 @@ class ChannelCells(Cells):
         if self._dense:
             now = self.on_air.bought
             self._move = now, best
-            each = is_settled(now, best, demand.floor, self._precision)
-            settled = bool((each | self._is_blurred(now, best) if self.flaws else each).all())
+            settled = bool(self._is_settled(now, best).all())
             following = within_peak(own, self._damping.towards(now, best, own.cap))
             if self.is_quoting:
                 wanted = wanted.in_steps_of(self._damping.step)

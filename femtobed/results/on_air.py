@@ -22,7 +22,8 @@ def on_the_air(
     scenario: Scenario, settings: Settings, collector: Collector, rows: list[dict[str, Any]]
 ) -> dict[str, Any]:
     """Those fields of a `RunResult`. With several limits, it also fills in their `rows`."""
-    budget, shape = game_of(scenario).budget, game_of(scenario).shape
+    game = game_of(scenario)
+    budget, shape = game.budget, game.shape
     at_mbs = shape.per_receiver if shape else 1
     if ledger := collector.oracle and collector.oracle.tracking:
         slots, peaks = ledger["slots"], np.array(ledger["peaks"])
