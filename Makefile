@@ -4,7 +4,7 @@ BIN := .venv/bin
 # would compile femtobed anew if bytecode were not kept.
 PYTEST := env -u PYTHONDONTWRITEBYTECODE $(BIN)/pytest --numprocesses 3 --dist worksteal
 
-.PHONY: run test test-long test-lab test-examples test-radio docs lint bench clean
+.PHONY: run test test-long test-lowest test-lab test-examples test-radio docs lint bench clean
 .PRECIOUS: .venv/.%
 
 run: .venv/.run  ## The paper's example as a local cluster
@@ -15,6 +15,10 @@ test: .venv/.dev
 
 test-long: .venv/.dev
 	$(PYTEST) -m long $(ARGS)
+
+# The readers, on the oldest release series of each dependency that pyproject.toml allows.
+test-lowest: .venv/lowest/.ready
+	.venv/lowest/bin/pytest tests/femtobed/scenarios $(ARGS)
 
 docs: .venv/.dev
 	$(BIN)/mkdocs build --strict
@@ -52,6 +56,12 @@ $(BIN)/python:
 
 .venv/.run: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/lowest/.ready: pyproject.toml .ci/lowest-versions | $(BIN)/python
+	$(PYTHON) -m venv --clear $(@D)
+	$(@D)/bin/pip install --quiet --only-binary :all: $$($(PYTHON) .ci/lowest-versions) \
+		hypothesis psutil pytest pytest-timeout --editable .
 	touch $@
 
 .venv/.%: pyproject.toml | $(BIN)/python

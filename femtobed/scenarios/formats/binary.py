@@ -36,7 +36,7 @@ def open_variables(path: Path) -> Iterator[Group]:
             _refuse_other_mat_files(head, path)
             yield matlab_variables(path)
         elif suffix == ".npy":
-            array = with_fields(np.lib.format.open_memmap(path, mode="r"))
+            array = with_fields(np.asarray(np.lib.format.open_memmap(path, mode="r")))
             yield array if isinstance(array, dict) else {"": lambda: array}
         else:
             with np.load(path, allow_pickle=False) as archive:
