@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from common.game.network import Array, Indices, table_of
+from oracle_node.multipath import Multipath
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,17 +51,27 @@ class Fading:
 
     Each link has a complex amplitude z of unit power, and its gain is |z|² times the mean. From one
     block to the next, z becomes ρ·z + √(1 − ρ²)·e for a fresh e, so gains correlate by ρ².
+
+    `gains` are the means, and each channel fades on its own, unless `multipath` says which fade
+    they hold. That is then taken out, and each e is correlated across the channels.
     """
 
-    def __init__(self, mean: ChannelGains, correlation: float, seed: int) -> None:
-        self._means = {name: gains for name, gains in vars(mean).items() if gains is not None}
+    def __init__(
+        self, gains: ChannelGains, correlation: float, seed: int, multipath: Multipath | None = None
+    ) -> None:
+        self._means = {name: each for name, each in vars(gains).items() if each is not None}
         self._correlation = correlation
         self._random = np.random.default_rng(seed)
-        self._amplitudes: dict[str, NDArray[np.float64]] = {}
+        self._held = multipath.amplitudes if multipath else {}
+        self._mixing = {name: multipath.mixing(name) for name in self._held} if multipath else {}
+        self._means |= {name: self._means[name] / _power(z) for name, z in self._held.items()}
+        self.amplitudes: dict[str, Array] = {}
+        """Of the latest block, as `Multipath` has them."""
 
     def from_the_mean(self) -> Self:
-        """Make the block before the first have the mean gains, where it was a draw of its own."""
-        self._amplitudes = {name: np.ones((2, *mean.shape)) for name, mean in self._means.items()}
+        """Make the block before the first have `gains`, where it was a draw of its own."""
+        ones = {name: np.ones((2, *mean.shape)) for name, mean in self._means.items()}
+        self.amplitudes = {**ones, **self._held}
         return self
 
     def next_block(self) -> ChannelGains:
@@ -69,12 +79,20 @@ class Fading:
 
     def _faded(self, name: str, mean: Array) -> Array:
         amplitude = self._random.standard_normal((2, *mean.shape))
-        if name in self._amplitudes:
+        if (mixing := self._mixing.get(name)) is not None:
+            mixed = mixing @ (amplitude[0] + 1j * amplitude[1]).reshape(len(mixing), -1)
+            amplitude = np.stack((mixed.real, mixed.imag)).reshape(amplitude.shape)
+        if name in self.amplitudes:
             amplitude *= math.sqrt(1 - self._correlation**2)
-            amplitude += self._correlation * self._amplitudes[name]
-        self._amplitudes[name] = amplitude
-        squares = amplitude * amplitude
-        gains: Array = squares[0] + squares[1]
-        gains /= 2
+            amplitude += self._correlation * self.amplitudes[name]
+        self.amplitudes[name] = amplitude
+        gains = _power(amplitude)
         gains *= mean
         return gains
+
+
+def _power(amplitude: Array) -> Array:
+    squares = amplitude * amplitude
+    power: Array = squares[0] + squares[1]
+    power /= 2
+    return power

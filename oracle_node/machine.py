@@ -39,6 +39,7 @@ from common.wire.messages import (
     seat_of,
 )
 from oracle_node.air import ChannelGains, Fading
+from oracle_node.multipath import Multipath
 
 _FAREWELL_SECONDS = 2.0
 _FIRST_NOTICE_SECONDS = 1.0
@@ -57,10 +58,12 @@ class Oracle(Machine):
         run: int = 0,
         patience: float = 60.0,
         limits_band: bool = False,
+        multipath: Multipath | None = None,
     ) -> None:
         super().__init__()
         self._index = {name: i for i, name in enumerate(names)}
-        self._channel, self._fading, self._block = channel, Fading(channel, correlation, seed), 0
+        self._channel, self._block = channel, 0
+        self._fading = Fading(channel, correlation, seed, multipath)
         self._run, self._patience = run, patience
         self._limits_band, self._by_channel = limits_band, channel.gain_to_mbs.shape[:-1]
         """The shape of one cell's powers."""

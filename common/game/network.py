@@ -46,6 +46,12 @@ class Network:
     def has_several_limits(self) -> bool:
         return self.protected_gain is not None
 
+    @property
+    def gains(self) -> dict[str, Array]:
+        """Those that it has, by name."""
+        names = ("gain_to_mbs", "direct_gain", "cross_gain", "protected_gain")
+        return {name: gains for name in names if (gains := getattr(self, name)) is not None}
+
     @cached_property
     def exposure(self) -> Array:
         """R × C × N: the interference at each receiver, the MBS first, for a watt at the MBS."""

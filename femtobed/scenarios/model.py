@@ -23,6 +23,7 @@ from femtobed.scenarios.limits import (
 from femtobed.scenarios.limits import Limit as Limit
 from femtobed.scenarios.shapes import check_protected_gain, count_cells, network_from
 from femtobed.scenarios.values import Values, as_numbers, check_names, linear
+from oracle_node.multipath import Multipath
 
 
 class Scenario:
@@ -165,6 +166,7 @@ class Scenario:
         limits = by_receiver.pop("protected_limit", self._limit)
         self._protected_limit = _fixed(limits, len(self.protected_names))
         self._network = network_from(arrays, cells, count, to_receivers, limit_scope == "band")
+        self._multipath: Multipath | None = None
         self.names = tuple(
             (f"cell{i + 1}" for i in range(cells)) if names is None else map(str, names)
         )
@@ -266,6 +268,11 @@ def network_of(scenario: Scenario) -> Network:
     return scenario._network
 
 
+def multipath_of(scenario: Scenario) -> Multipath | None:
+    """The fade that the gains hold, if it is known. Otherwise they pass for means."""
+    return scenario._multipath
+
+
 def limits_of(scenario: Scenario) -> list[Limit]:
     """Every limit: by receiver, with the MBS first, and within a receiver by channel."""
     names = (MBS, *scenario.protected_names)
@@ -295,6 +302,12 @@ def with_gains(scenario: Scenario, **changes: Any) -> Scenario:
     """The scenario with some fields of its `Network` replaced."""
     other = copy(scenario)
     other._network = replace(scenario._network, **changes)
+    return other
+
+
+def with_multipath(scenario: Scenario, multipath: Multipath) -> Scenario:
+    other = copy(scenario)
+    other._multipath = multipath
     return other
 
 

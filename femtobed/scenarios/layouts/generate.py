@@ -1,22 +1,24 @@
 """From a layout's name and parameters to a scenario."""
 
 import math
+from collections import defaultdict
 from dataclasses import fields
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from common.errors import InputError, suggestion
 from common.game.network import Array
 from femtobed.scenarios.keys import CELL_POSITIONS
 from femtobed.scenarios.layouts import drops
-from femtobed.scenarios.layouts.multipath import fading_db
 from femtobed.scenarios.layouts.parameters import LAYOUTS, DualStripe, Layout, Suburban
 from femtobed.scenarios.limits import MAX_LIMITS
-from femtobed.scenarios.model import Scenario
+from femtobed.scenarios.model import Scenario, network_of, with_multipath
 from femtobed.scenarios.shapes import unmistakable
 from femtobed.scenarios.units import from_db, from_dbm
 from femtobed.scenarios.values import check_size
+from oracle_node.multipath import Multipath, channel_mixing
 
 _THERMAL_NOISE_DBM_PER_HZ = -174.0
 DIGITS = 3
@@ -48,37 +50,47 @@ def draw_scenario(name: str, sparse: bool, parameters: dict[str, Any]) -> Scenar
     check_size((channels, 1 + layout.receivers, cells), f"{name} with --channels or --receivers")
     # Each addition has its own stream, so that none changes the rest of the drop.
     placing, to_masts, to_own, to_others = random.spawn(4)
+    spacing = layout.bandwidth_mhz / channels
+    spreads = layout.indoor_delay_spread_ns, layout.outdoor_delay_spread_ns
+    indoors, outdoors = (channel_mixing(channels, spacing, spread) for spread in spreads)
+    fades: defaultdict[str, list[Array]] = defaultdict(list)
 
-    def by_channel(loss: Array, spread_ns: float, stream: np.random.Generator) -> Array:
-        """The losses with a leading axis of channels, if there are any."""
+    def by_channel(
+        gain: str, loss: Array, mixing: NDArray[np.complex128], stream: np.random.Generator
+    ) -> Array:
+        """One receiver's losses, faded along a leading axis of channels if there are any."""
         if not layout.channels:
             return loss
-        spacing = layout.bandwidth_mhz / channels
-        return loss - fading_db(cells, channels, spacing, spread_ns, stream)
+        real, imaginary = stream.normal(0, np.sqrt(0.5), (2, channels, cells))
+        amplitudes = mixing @ (real + 1j * imaginary)
+        fades[gain].append(math.sqrt(2) * np.stack((amplitudes.real, amplitudes.imag)))
+        faded: Array = loss - 20 * np.log10(np.abs(amplitudes))
+        return faded
 
-    def to_mast(loss: Array) -> Array:
-        faded = by_channel(loss, layout.outdoor_delay_spread_ns, to_masts)
-        return _gains(faded - layout.mbs_antenna_gain_dbi)
+    def to_mast(gain: str, loss: Array) -> Array:
+        return _gains(by_channel(gain, loss, outdoors, to_masts) - layout.mbs_antenna_gain_dbi)
 
-    every, indoors = np.arange(cells), layout.indoor_delay_spread_ns
-    loss = by_channel(drop.loss(every, every), indoors, to_own)
+    every = np.arange(cells)
+    loss = by_channel("direct_gain", drop.loss(every, every), indoors, to_own)
     if not sparse:
         check_size((*loss.shape, cells), f"{name} without --sparse")
-        rows = [by_channel(drop.loss(np.full(cells, i), every), indoors, to_others) for i in every]
+        means = (drop.loss(np.full(cells, i), every) for i in every)
+        rows = [by_channel("cross_gain", mean, indoors, to_others) for mean in means]
         direct, loss = loss, np.stack(rows, axis=-2)
         loss[..., every, every] = direct
     elif layout.channels:
         loss = unmistakable(loss)
 
     places = dict(zip(CELL_POSITIONS, np.column_stack((drop.hbs, drop.user)).T, strict=True))
-    gain_to_mbs, protected_gain = to_mast(drop.loss_to_mbs), None
+    gain_to_mbs, protected_gain = to_mast("gain_to_mbs", drop.loss_to_mbs), None
     if layout.receivers:
         spots = _around(drop, layout, placing)
-        protected_gain = np.stack([to_mast(drop.loss_to(at, placing)) for at in spots], axis=-2)
+        rows = [to_mast("protected_gain", drop.loss_to(at, placing)) for at in spots]
+        protected_gain = np.stack(rows, axis=-2)
         places |= {"protected_x_m": spots[:, 0], "protected_y_m": spots[:, 1]}
     thermal = _THERMAL_NOISE_DBM_PER_HZ + 10 * math.log10(layout.bandwidth_mhz * 1e6 / channels)
     limit_dbm = thermal + layout.mbs_noise_figure_db + layout.limit_over_noise_db
-    return Scenario(
+    scenario = Scenario(
         interference_limit=from_dbm(round(limit_dbm, DIGITS)),
         noise=from_dbm(round(thermal + layout.hbs_noise_figure_db, DIGITS)),
         gain_to_mbs=gain_to_mbs,
@@ -89,6 +101,14 @@ def draw_scenario(name: str, sparse: bool, parameters: dict[str, Any]) -> Scenar
         positions={"mbs_x_m": 0, "mbs_y_m": 0, **places},
         show_dbm=True,
     )
+    if not layout.channels:
+        return scenario
+    amplitudes = {
+        name: np.stack(fades[name], axis=-2).reshape(2, *gains.shape)
+        for name, gains in network_of(scenario).gains.items()
+        if gains.size
+    }
+    return with_multipath(scenario, Multipath(amplitudes, channels, spacing, *spreads))
 
 
 def _gains(loss: Array) -> Array:

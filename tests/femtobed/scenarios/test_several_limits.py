@@ -7,7 +7,6 @@ import pytest
 import scipy.io
 
 from femtobed import InputError, Scenario, generate, load_scenario
-from femtobed.scenarios.layouts.multipath import fading_db
 from femtobed.scenarios.model import game_of, limits_of, network_of
 from femtobed.scenarios.save import save_scenario
 from tests.support.processes import ROOT
@@ -249,10 +248,3 @@ def test_receivers_have_the_path_loss_of_their_distance_and_leave_the_cells_alon
     expected = 14 - 15.3 - 37.6 * np.log10(distance) - 20
     np.testing.assert_allclose(decibels(drop.protected_gain), expected, atol=1e-3)
     assert (drop.gain_to_hbs == generate("suburban", mbs_shadowing_db=0).gain_to_hbs).all()
-
-
-def test_channels_fade_as_the_delay_spread_says():
-    powers = 10 ** (fading_db(40_000, 4, 1.0, 100.0, np.random.default_rng(1)) / 10)
-    np.testing.assert_allclose([powers.mean(axis=1), powers.std(axis=1)], 1, atol=0.03)
-    expected = 1 / (1 + (2 * np.pi * 0.1 * np.arange(4)) ** 2)
-    np.testing.assert_allclose(np.corrcoef(powers)[0], expected, atol=0.02)

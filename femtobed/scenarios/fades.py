@@ -1,0 +1,84 @@
+"""A scenario under Rayleigh fading, and the file that tells the fade in its gains from their means.
+
+The file is a .npz with the fields of a `Multipath`, and a checksum of the gains that it is for.
+"""
+
+import zlib
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+from zipfile import BadZipFile
+
+import numpy as np
+
+from common.errors import InputError
+from femtobed.scenarios.keys import CELL_POSITIONS
+from femtobed.scenarios.model import Scenario, multipath_of, network_of, with_gains, with_multipath
+from oracle_node.air import ChannelGains, Fading
+from oracle_node.multipath import Multipath
+
+_NUMBERS = ("channels", "spacing_mhz", "indoor_delay_spread_ns", "outdoor_delay_spread_ns")
+_MAY_FADE_TWICE = (
+    "The scenario's gains are taken as the means, and each channel fades about them on its own. If "
+    "they hold fading already, as those of a survey or a ray tracer do, they are faded twice: give "
+    "mean gains. So is a layout with channels that femtobed 0.2.0 wrote, or whose gains were "
+    "edited: generate it again."
+)
+
+
+def faded(scenario: Scenario, seed: int) -> Scenario:
+    """The scenario in one fresh fade about its mean gains."""
+    multipath = multipath_of(scenario)
+    fading = Fading(ChannelGains(**network_of(scenario).gains), 0.0, seed, multipath)
+    drop = with_gains(scenario, **vars(fading.next_block()))
+    if multipath:
+        return with_multipath(drop, replace(multipath, amplitudes=fading.amplitudes))
+    drop.notes = (*scenario.notes, *fading_warnings(scenario))
+    return drop
+
+
+def fading_warnings(scenario: Scenario) -> list[str]:
+    """What to say of fading a scenario whose gains may hold a fade that cannot be taken out."""
+    if not scenario.channels or multipath_of(scenario) or _MAY_FADE_TWICE in scenario.notes:
+        return []
+    if len(scenario.channels) == 1:  # Only its positions show that a layout drew it.
+        may_hold_a_fade = scenario.positions.keys() >= set(CELL_POSITIONS)
+    else:
+        may_hold_a_fade = any((x != x[0]).any() for x in network_of(scenario).gains.values())
+    return [_MAY_FADE_TWICE] * may_hold_a_fade
+
+
+def write_fade(scenario: Scenario, path: Path) -> str:
+    """Write the fade that the gains hold, and give the scenario's line that names it."""
+    multipath = multipath_of(scenario)
+    assert multipath is not None
+    content: dict[str, Any] = {key: getattr(multipath, key) for key in _NUMBERS}
+    content.update(multipath.amplitudes, checksum=_checksum(scenario))
+    np.savez(path, **content)
+    return f'fade = "{path.name}"'
+
+
+def with_stored_fade(scenario: Scenario, folder: Path, name: object, place: str) -> Scenario:
+    """The scenario with the fade in the file `name`, unless its gains have been edited since."""
+    try:
+        with np.load(folder / str(name)) as file:
+            if file["checksum"] != _checksum(scenario):
+                return scenario
+            amplitudes = {key: file[key] for key in network_of(scenario).gains if key in file}
+            multipath = Multipath(amplitudes, *(file[key].item() for key in _NUMBERS))
+    except (OSError, ValueError, LookupError, TypeError, EOFError, BadZipFile) as error:
+        cause = getattr(error, "strerror", None) or "It is no fade that femtobed generate wrote"
+        raise InputError(
+            f"{place}: {name!r} cannot be used. {cause}. Copy it beside the scenario, generate the "
+            "scenario again, or remove this line."
+        ) from None
+    return with_multipath(scenario, multipath)
+
+
+def _checksum(scenario: Scenario) -> int:
+    """Of the gains in thousandths of a dB, as layouts round them, so that all machines agree."""
+    checksum = 0
+    for gains in network_of(scenario).gains.values():
+        steps = np.rint(1e4 * np.log10(np.where(gains > 0, gains, 1.0))).astype("<i4")
+        checksum = zlib.crc32(repr(gains.shape).encode() + steps.tobytes(), checksum)
+    return checksum
