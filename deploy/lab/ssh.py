@@ -16,8 +16,9 @@ _OPTIONS = (
     *("BatchMode=yes", "ConnectTimeout=10", "ServerAliveInterval=5", "ServerAliveCountMax=3"),
     # What a config sets up for the user's own logins would fail here, or take their ports.
     *("RemoteCommand=none", "ClearAllForwardings=yes", "ForwardX11=no", "PermitLocalCommand=no"),
-    # Errors, but no banners.
-    "LogLevel=ERROR",
+    # OpenSSH says why a handshake failed at this level, along with any banner. From 9.5 that is
+    # also all that shows of a busy sshd, since the line before it has moved to VERBOSE.
+    "LogLevel=INFO",
 )
 _OPTIONS_SINCE_8_7 = ("SessionType=default", "StdinNull=no", "ForkAfterAuthentication=no")
 
@@ -30,10 +31,15 @@ _HOST_IS_DOWN = "Check that the host is up, and that its sshd is running"
 _KEY_IS_UNKNOWN = "Add your key to the host (ssh-copy-id {ssh}), and to your agent"
 _NOT_INSTALLED = "femtobed is not installed in {venv}. Run lab install"
 _NO_PYTHON = "Install Python 3.11 or later there, or name it with `python` in the inventory"
-# These match closely, because a jump host still shows its banner.
+# These match closely, because a host's banner may say anything.
 _SSH_REMEDIES = {
     r"^Host key verification failed": "Check its host key, by running `ssh {ssh}` once yourself",
     r"^(\S+@\S+: )?Permission denied \(": _KEY_IS_UNKNOWN,
+    r"^Received disconnect .*Too many authentication failures": (
+        "Name its key in your SSH config, with IdentityFile and IdentitiesOnly yes"
+    ),
+    r"^Unable to negotiate with ": "Upgrade its sshd, or allow one of these in your SSH config",
+    r"^Received disconnect from ": "Try `ssh {ssh}`",
     r"^ssh: Could not resolve|open failed: .*not known": "Correct `ssh` in the inventory",
     r"^ssh: connect to host|open failed: connect failed": _HOST_IS_DOWN,
     r"^Connection (to .* )?timed out": _HOST_IS_DOWN,
