@@ -16,6 +16,7 @@ from femtobed.cli.options import (
     options,
     options_in,
     scheme_option,
+    units_of_drops,
     without_defaults,
 )
 
@@ -56,18 +57,14 @@ def compare(
     Example:
       femtobed compare --layout office --drops 5 --scheme uniform/cross --scheme iap
     """
-    from femtobed.api.solve import resolve
     from femtobed.cli.display import print_table, progress_line
     from femtobed.records.write import fresh_path
 
     given = without_defaults(given, _RUN_OPTIONS)
     given |= {"limit": limit_in_watts(limit, limit_dbm), "parameters": layout_parameters(changes)}
     folder = Path(out) if out else fresh_path("compare-")
-    # Every layout is in physical units.
-    physical = bool(limit_dbm is not None or given["layout"])
-    if not given["layout"]:
-        given["scenario"] = resolve(given["scenario"])
-        physical |= given["scenario"].show_dbm
+    physical, channels = units_of_drops(given)
+    physical |= limit_dbm is not None
     with progress_line() as progress:
         rows = femtobed.compare(
             **given, schemes=schemes or None, out=folder, show_dbm=physical, progress=progress
@@ -75,11 +72,11 @@ def compare(
     if json:
         click.echo(json_module.dumps(rows, allow_nan=False))
     else:
-        columns = scheme_columns(rows, physical)
+        columns = scheme_columns(rows, physical, channels)
         print_table(list(columns), zip(*columns.values(), strict=True))
         _print_limits(rows)
         click.echo()
-        for note in _notes(rows, physical):
+        for note in _notes(rows, physical, channels):
             click.echo(note)
     click.echo(f"Wrote compare.csv, trials.csv, rates.csv and the figure in {folder}.", err=json)
     for warning in dict.fromkeys(text for row in rows for text in row["warnings"]):
@@ -87,12 +84,12 @@ def compare(
         print_problem("Warning", f"{concerned}: {warning}")
 
 
-def scheme_columns(rows: Rows, physical: bool) -> dict[str, list[str]]:
+def scheme_columns(rows: Rows, physical: bool, channels: int = 1) -> dict[str, list[str]]:
     """A figure that a scheme does not have leaves a blank, and one that none has, no column."""
     from femtobed.results.limit_phrases import percent
     from femtobed.results.phrases import rate_unit
 
-    per_nat = rate_unit(physical)[1]
+    per_nat = rate_unit(physical, channels)[1]
 
     def count(value: float) -> str:
         return f"{value:,.1f}".removesuffix(".0")
@@ -136,10 +133,13 @@ def _print_limits(rows: Rows) -> None:
         click.echo(f"These are the first {_MOST_LIMITS_SHOWN} limits; compare.csv has them all.")
 
 
-def _notes(rows: Rows, physical: bool) -> list[str]:
+def _notes(rows: Rows, physical: bool, channels: int) -> list[str]:
+    from femtobed.results.phrases import rate_notes
+
     notes = [
         f"Rates are in {'bit/s/Hz here, and in nats in the CSVs' if physical else 'nats'}. "
         "One cell in twenty gets the 5 % rate or less.",
+        *rate_notes(physical, channels),
         "Use is the interference as a share of the fullest limit"
         + "; Peak is its highest in any slot" * any(row["peak_over_limit"] for row in rows)
         + ".",

@@ -24,11 +24,13 @@ from femtobed.results.phrases import (
     UTILITY_NOTE,
     block_means,
     cell_columns,
+    channel_count,
     counted,
     duration,
     level,
     power,
     rate,
+    rate_notes,
     tracking_facts,
     wire_summary,
 )
@@ -100,6 +102,8 @@ def _print_cells(result: Result, physical: bool) -> None:
     print_table(list(columns), zip(*columns.values(), strict=True))
     if len(result.cells) > _MOST_ROWS:
         click.echo(f"... and {len(result.cells) - _MOST_ROWS:,} more, which --json lists")
+    for note in rate_notes(physical, channel_count(vars(result))):
+        click.echo(note)
     if result.baseline:
         return
     if isinstance(result, RunResult) and result.tracking:
@@ -168,7 +172,7 @@ def _facts(result: Result, physical: bool) -> Iterator[tuple[str, str]]:
         yield "Highest slot", highest_slot(vars(result))
     if not result.baseline:
         yield from _revenue_facts(result, physical)
-    yield "Sum rate", rate(result.sum_rate, physical)
+    yield "Sum rate", rate(result.sum_rate, vars(result), physical)
     if not math.isnan(fairness := result.fairness):
         yield "Fairness", f"{fairness:.3f} (Jain's index of the rates)"
     if result.spectral_radius is not None:
@@ -194,7 +198,7 @@ def _tracking_facts(result: RunResult, physical: bool) -> Iterator[tuple[str, st
     yield (
         "Last moment",
         f"{power(result.interference, physical)} at the MBS, revenue {result.revenue:.6g}, "
-        f"sum rate {rate(result.sum_rate, physical)}, fairness {result.fairness:.3f}",
+        f"sum rate {rate(result.sum_rate, vars(result), physical)}, fairness {result.fairness:.3f}",
     )
 
 

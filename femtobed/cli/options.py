@@ -111,6 +111,19 @@ def layout_parameters(changes: Iterable[str]) -> dict[str, Any]:
     return parameters
 
 
+def units_of_drops(given: dict[str, Any]) -> tuple[bool, int]:
+    """Whether the networks of `drop_options` are in physical units, and their number of channels.
+
+    It loads the scenario into `given`, so that its files are read once.
+    """
+    from femtobed.api.solve import resolve
+
+    if given["layout"]:
+        return True, given["parameters"].get("channels") or 1
+    scenario = given["scenario"] = resolve(given["scenario"])
+    return scenario.show_dbm, len(scenario.channels or [None])
+
+
 def scheme_option(default: str, baselines: bool = True) -> Callable[[_F], _F]:
     others = f"; or a baseline: {', '.join(BASELINES)} or baseline/{OWN_CLASS}" * baselines
     return click.option(

@@ -20,6 +20,7 @@ from femtobed.cli.options import (
     options,
     options_in,
     scheme_option,
+    units_of_drops,
     without_defaults,
 )
 from femtobed.experiments.conditions import VARIABLE, shown
@@ -72,12 +73,12 @@ def sweep(
     Example:
       femtobed sweep --layout office --set cells=20 --limits-dbm -110:-90:5 --drops 10
     """
-    from femtobed.api.solve import resolve
     from femtobed.cli.display import progress_line
     from femtobed.experiments import caveats
     from femtobed.experiments.averages import averages, left_out
     from femtobed.experiments.sweep import SCALED_TOGETHER
     from femtobed.records.write import fresh_path
+    from femtobed.results.phrases import rate_notes
 
     given = without_defaults(given, _RUN_OPTIONS)
     for name in VARIABLE.keys() & given.keys():
@@ -92,11 +93,8 @@ def sweep(
     given |= {"limits": _limits(limits, limits_dbm), "parameters": layout_parameters(changes)}
     given |= {"schemes": schemes} if schemes else {}
     folder = Path(out) if out else fresh_path("sweep-")
-    # Every layout is in physical units.
-    physical = bool(limits_dbm or given["layout"])
-    if not given["layout"]:
-        given["scenario"] = resolve(given["scenario"])
-        physical |= given["scenario"].show_dbm
+    physical, channels = units_of_drops(given)
+    physical |= bool(limits_dbm)
     try:
         with progress_line() as progress:
             rows = femtobed.sweep(**given, out=folder, show_dbm=physical, progress=progress)
@@ -108,7 +106,7 @@ def sweep(
         raise
 
     means, several = averages(rows), "limits" in rows[0]
-    _print_means(means, physical, several)
+    _print_means(means, physical, channels, several)
     click.echo()
     if any(line["averaged"] > 1 for line in means):
         click.echo("Each ± is half the width of a 95 % confidence interval.")
@@ -121,11 +119,13 @@ def sweep(
     click.echo(f"Wrote sweep.csv, means.csv, sweep.png and sweep.pdf in {folder}.")
     if physical:
         click.echo("The CSVs give rates in nats.")
+    for note in rate_notes(physical, channels):
+        click.echo(note)
     for warning in filter(None, (left_out(means), *caveats.summarize_warnings(rows, "trials"))):
         print_problem("Warning", warning)
 
 
-def _print_means(means: list[dict[str, Any]], physical: bool, several: bool) -> None:
+def _print_means(means: list[dict[str, Any]], physical: bool, channels: int, several: bool) -> None:
     from femtobed.cli.display import print_table
     from femtobed.experiments.schemes import method_and_objective
     from femtobed.results.limit_phrases import percent
@@ -134,7 +134,7 @@ def _print_means(means: list[dict[str, Any]], physical: bool, several: bool) -> 
     def column(key: str, scale: float = 1.0) -> list[str]:
         return [_mean(line[key] * scale, line[f"{key}_ci95"] * scale) for line in means]
 
-    unit, per_nat = rate_unit(physical)
+    unit, per_nat = rate_unit(physical, channels)
     limit, digits = ("interference_limit_dbm", ".1f") if physical else ("interference_limit", ".4g")
     columns = {
         "Scheme": [line["scheme"] for line in means],

@@ -19,9 +19,11 @@ _LIMIT = "interference_limit"
 
 
 @own_style()
-def draw_averages(table: Sequence[Row], physical: bool, remarks: Sequence[str], stem: Path) -> None:
+def draw_averages(
+    table: Sequence[Row], physical: bool, remarks: Sequence[str], stem: Path, channels: int = 1
+) -> None:
     """Against the first thing that varies, with a curve for each scheme and value of the rest."""
-    unit, per_nat = rate_unit(physical)
+    unit, per_nat = rate_unit(physical, channels)
     varying = [key for key in (_LIMIT, *VARIABLE) if len({line.get(key) for line in table}) > 1]
     along, *others = varying or [_LIMIT]
     places, axis = _axis(table, along, physical)

@@ -22,9 +22,10 @@ def draw_comparison(
     physical: bool,
     remark: str | None,
     stem: Path,
+    channels: int = 1,
 ) -> None:
     """`table` has the rows of `compare`, and `rates` the rates of each scheme's cells, in nats."""
-    unit, per_nat = rate_unit(physical)
+    unit, per_nat = rate_unit(physical, channels)
     height = max(4.4, 1.4 + 0.33 * len(table))
     figure, (sums, shares) = new_figure(1, 2, (10.5, height), width_ratios=[2, 3])
     for number, row in enumerate(table):

@@ -24,6 +24,7 @@ from femtobed.results.phrases import (
     duration,
     power,
     rate,
+    rate_notes,
     tracking_facts,
     wire_summary,
 )
@@ -112,7 +113,7 @@ def _outcome(record: RunRecord) -> Iterator[str]:
         }
         if not result["measured"]:
             facts["Revenue"] = f"{result['revenue']:.6g}"
-            facts["Sum rate"] = rate(result["sum_rate"], physical)
+            facts["Sum rate"] = rate(result["sum_rate"], result, physical)
         if result["fairness"] is not None:
             facts["Fairness (Jain)"] = f"{result['fairness']:.3f}"
         if result["limits"]:
@@ -213,7 +214,9 @@ def _cells(record: RunRecord) -> Iterator[str]:
     if result and result["tracking"]:
         yield tag("p", f"{LAST_MOMENT} Gains are the scenario's.", "quiet")
     if scenario.channels:
-        yield tag("p", "Gains are means over the channels; powers and rates are totals.", "quiet")
+        notes = rate_notes(scenario.show_dbm, len(scenario.channels))
+        means = "Gains are means over the channels, and powers are totals."
+        yield tag("p", " ".join((means, *notes)), "quiet")
     if result:
         yield tag("p", f"{PRICE_NOTE} " * bool(result["limits"]) + UTILITY_NOTE, "quiet")
     if len(scenario) > _MOST_ROWS:

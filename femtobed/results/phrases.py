@@ -1,7 +1,8 @@
 """Quantities as people read them, in the terminal and in the report alike.
 
 `physical` says that the scenario is in physical units, so that powers are shown in dBm and rates in
-bit/s/Hz. Otherwise they are in watts and nats, as in the paper.
+bit/s/Hz over the whole band. Otherwise they are in watts and nats, as in the paper. A `result` is a
+mapping with the keys of `Result`.
 """
 
 import math
@@ -50,13 +51,28 @@ def level(watts: float | None, physical: bool, zero: str = "off") -> str:
     return f"{to_dbm(watts):z.2f}" if physical else f"{watts:.6g}"
 
 
-def rate_unit(physical: bool) -> tuple[str, float]:
-    """The unit's name, and how many of it make a nat."""
-    return ("bit/s/Hz", BITS_PER_NAT) if physical else ("nats", 1.0)
+def rate_unit(physical: bool, channels: int) -> tuple[str, float]:
+    """The unit's name, and how many of it make a stored nat.
+
+    Stored rates are sums over the channels, each of which has 1/C of the band's hertz.
+    """
+    return ("bit/s/Hz", BITS_PER_NAT / channels) if physical else ("nats", 1.0)
 
 
-def rate(nats: float, physical: bool) -> str:
-    unit, per_nat = rate_unit(physical)
+def rate_notes(physical: bool, channels: int) -> list[str]:
+    """What a rate on several channels is."""
+    if channels == 1:
+        return []
+    summed = f"Rates in nats are sums over the {channels} channels."
+    return [f"Rates in bit/s/Hz are over the whole band. {summed}" if physical else summed]
+
+
+def channel_count(result: Mapping[str, Any]) -> int:
+    return 1 if (powers := result["channel_powers"]) is None else len(powers[0])
+
+
+def rate(nats: float, result: Mapping[str, Any], physical: bool) -> str:
+    unit, per_nat = rate_unit(physical, channel_count(result))
     return f"{nats * per_nat:.6g} {unit}"
 
 
@@ -65,7 +81,8 @@ def cell_columns(result: Mapping[str, Any], physical: bool, most_rows: int) -> d
     names, prices, powers, rates, utilities = (
         result[key][:most_rows] for key in ("cells", "prices", "powers", "rates", "utilities")
     )
-    lost, (unit, per_nat) = set(result.get("lost_cells", ())), rate_unit(physical)
+    lost = set(result.get("lost_cells", ()))
+    unit, per_nat = rate_unit(physical, channel_count(result))
     columns = {
         "Price (per W)": [f"{x:.6g}" for x in prices],
         f"Power ({'dBm' if physical else 'W'})": [
@@ -109,7 +126,7 @@ def tracking_facts(result: Mapping[str, Any], physical: bool) -> dict[str, str]:
         ),
         "mean_interference": ("Mean total", lambda x: f"{power(x, physical)} at the MBS"),
         "mean_revenue": ("Mean revenue", lambda x: f"{x:.6g}"),
-        "mean_sum_rate": ("Mean sum rate", lambda x: rate(x, physical)),
+        "mean_sum_rate": ("Mean sum rate", lambda x: rate(x, result, physical)),
     }
     facts = {name: text(known[key]) for key, (name, text) in phrases.items() if key in known}
     if "seconds" in known and known.get("blocks"):

@@ -38,8 +38,9 @@ class Result:
         revenue: What all the cells pay to the MBS.
         optimal_revenue: The most that `solve` earns with the same pricing, or None where that is
             not worked out.
-        sum_rate: The sum of `rates`, in nat/s/Hz.
-        rates: Each cell's ln(1 + SINR) in nat/s/Hz, shape (N,). Divide by ln 2 for bit/s/Hz.
+        sum_rate: The sum of `rates`.
+        rates: Each cell's ln(1 + SINR) in nats, summed over the C channels, shape (N,). Divide by
+            C·ln 2 for bit/s/Hz over the whole band. Without channels, C is 1.
         utilities: Each cell's weight λ times its rate, less what it pays, shape (N,).
         spectral_radius: How strongly the cells of a dense network are coupled. Below 1, they have
             only one equilibrium at given prices. None in a sparse network.
