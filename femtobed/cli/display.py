@@ -5,6 +5,7 @@ import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from time import monotonic
 from typing import NoReturn
 
@@ -17,6 +18,7 @@ from rich.text import Text
 from common.errors import listing
 from femtobed.cli.exits import EXIT_CODES, print_problem, printable
 from femtobed.results.limit_phrases import highest_slot, limit_columns, limits_summary
+from femtobed.results.own_response import not_shown
 from femtobed.results.phrases import (
     CHANNEL_WAITS,
     LAST_MOMENT,
@@ -70,12 +72,17 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], labels: i
 
 
 def print_result_and_exit(
-    result: Result, as_json: bool, physical: bool, channels: Sequence[str] | None
+    result: Result,
+    as_json: bool,
+    physical: bool,
+    channels: Sequence[str] | None,
+    own_response: bool = False,
 ) -> NoReturn:
     """Print a result, and exit with the code of its status."""
     if as_json:
         click.echo(json.dumps(result.to_dict(), allow_nan=False))
     elif result.status != "failed":
+        result = replace(result, **not_shown(own_response))
         _print_cells(result, physical)
         if channels:
             _print_channel_powers(result, channels, physical)
@@ -110,7 +117,7 @@ def _print_cells(result: Result, physical: bool) -> None:
         click.echo(LAST_MOMENT)
     if result.limits:
         click.echo(PRICE_NOTE)
-    if physical:
+    if physical and "Utility" in columns:
         click.echo(UTILITY_NOTE)
 
 

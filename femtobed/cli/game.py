@@ -40,7 +40,8 @@ def run_and_print(
     network = resolve(scenario, limit_in_watts(limit, limit_dbm))
     with progress_line() as progress:
         result = femtobed.run(network, out=out or True, progress=progress, **settings)
-    print_result_and_exit(result, json, network.show_dbm or limit_dbm is not None, network.channels)
+    physical = network.show_dbm or limit_dbm is not None
+    print_result_and_exit(result, json, physical, network.channels, bool(settings.get("response")))
 
 
 @click.command()

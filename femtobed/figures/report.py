@@ -13,6 +13,7 @@ from femtobed.figures import charts, limit_charts, tracking
 from femtobed.figures.markup import cards, image, page, table, tag
 from femtobed.records.read import RunRecord, load_run
 from femtobed.results.limit_phrases import BINDING_NOTE, highest_slot, limit_columns, limits_summary
+from femtobed.results.own_response import not_shown
 from femtobed.results.phrases import (
     CHANNEL_WAITS,
     LAST_MOMENT,
@@ -76,7 +77,9 @@ def report(run: str | os.PathLike[str], out: str | os.PathLike[str] | None = Non
 
 def _finished(record: RunRecord) -> dict[str, Any] | None:
     """The result, if the run got far enough for it to hold powers."""
-    return record.result if record.result and record.result["status"] != "failed" else None
+    if not record.result or record.result["status"] == "failed":
+        return None
+    return record.result | not_shown(bool(record.run["settings"].get("response")))
 
 
 def _outcome(record: RunRecord) -> Iterator[str]:
@@ -217,8 +220,10 @@ def _cells(record: RunRecord) -> Iterator[str]:
         notes = rate_notes(scenario.show_dbm, len(scenario.channels))
         means = "Gains are means over the channels, and powers are totals."
         yield tag("p", " ".join((means, *notes)), "quiet")
-    if result:
-        yield tag("p", f"{PRICE_NOTE} " * bool(result["limits"]) + UTILITY_NOTE, "quiet")
+    if result and result["limits"]:
+        yield tag("p", PRICE_NOTE, "quiet")
+    if "Utility" in columns:
+        yield tag("p", UTILITY_NOTE, "quiet")
     if len(scenario) > _MOST_ROWS:
         yield tag("p", f"These are the first {_MOST_ROWS:,}; cells.csv has them all.", "quiet")
 

@@ -14,6 +14,7 @@ from femtobed.results.collector import Collector
 from femtobed.results.cross import CAVEAT, settling
 from femtobed.results.imperfection import imperfection_warnings, residual_allowance
 from femtobed.results.optimum import Comparison, compare_with_optimum, is_within_limits
+from femtobed.results.own_response import response_warning
 from femtobed.scenarios.model import Scenario, game_of, network_of
 
 _RESIDUALS_PER_TOLERANCE = 10
@@ -52,6 +53,8 @@ def outcome_of_run(
         residual, is_settled = settling(playing, budget, pricing, offered, theirs, tolerance)
         fields["residual"] = residual
         fields["warnings"] += (CAVEAT,)
+    if settings.response and not failure:
+        fields["warnings"] += (response_warning(fields),)
     if any(settings.imperfections):
         is_settled |= residual <= residual_allowance(network, powers, budget, settings)
         fields["warnings"] += tuple(imperfection_warnings(settings, fields))

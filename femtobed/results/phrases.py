@@ -78,8 +78,8 @@ def rate(nats: float, result: Mapping[str, Any], physical: bool) -> str:
 
 def cell_columns(result: Mapping[str, Any], physical: bool, most_rows: int) -> dict[str, list[str]]:
     """The table of a result's first cells, by heading, without their names."""
-    names, prices, powers, rates, utilities = (
-        result[key][:most_rows] for key in ("cells", "prices", "powers", "rates", "utilities")
+    names, prices, powers, rates = (
+        result[key][:most_rows] for key in ("cells", "prices", "powers", "rates")
     )
     lost = set(result.get("lost_cells", ()))
     unit, per_nat = rate_unit(physical, channel_count(result))
@@ -90,12 +90,13 @@ def cell_columns(result: Mapping[str, Any], physical: bool, most_rows: int) -> d
             for name, watts in zip(names, powers, strict=True)
         ],
         f"Rate ({unit})": [f"{x * per_nat:.4f}" for x in rates],
-        "Utility": [f"{x:.4f}" for x in utilities],
     }
     if result.get("baseline"):
-        del columns["Price (per W)"], columns["Utility"]
-    if result.get("measured"):
-        del columns[f"Rate ({unit})"], columns["Utility"]
+        del columns["Price (per W)"]
+    elif result.get("measured"):
+        del columns[f"Rate ({unit})"]
+    elif result["utilities"] is not None:
+        columns["Utility"] = [f"{x:.4f}" for x in result["utilities"][:most_rows]]
     return columns
 
 

@@ -16,7 +16,9 @@ class Result:
     """An outcome of the game on the real channel, as `solve` gives it.
 
     The arrays hold a value for each of the N cells, in the scenario's order. Revenue and utilities
-    are in the currency of the scenario's `utility`. What a failed run cannot know is NaN.
+    are in the currency of the scenario's `utility`. What a failed run cannot know is NaN. With a
+    `Response` of your own, `utilities`, `spectral_radius`, `residual`, `revenue_bounds` and
+    `admission_thresholds` are still those of the paper's follower, and a warning says so.
 
     Attributes:
         status: `converged`; `slack`, an equilibrium that leaves part of the limit unsold;
