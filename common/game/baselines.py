@@ -11,16 +11,18 @@ import numpy as np
 from common.game.network import Array, Network
 
 COMPENSATION = 0.8
-"""The α of fractional power control: the part of its path loss that a user makes up for."""
+"""The usual α of fractional power control: the part of its path loss that a user makes up for."""
 _TIE = 1e-12
 """Shares this close are equal, so that rounding does not decide a tie between whole decibels."""
 
 
-def baseline_powers(name: str, network: Network, limits: float | Array) -> Array:
+def baseline_powers(
+    name: str, network: Network, limits: float | Array, compensation: float = COMPENSATION
+) -> Array:
     """The powers in watts, in the shape of `network.gain_to_mbs`.
 
     `limits` is Q, or several limits in the order of `Network.totals`. `full-power` needs a
-    finite peak for every cell.
+    finite peak for every cell. `compensation` is the α of `fractional`.
     """
     cells = len(network)
     gains = network.gain_to_mbs.reshape(1, -1, cells)
@@ -28,18 +30,21 @@ def baseline_powers(name: str, network: Network, limits: float | Array) -> Array
         gains = np.concatenate((gains, network.protected_gain.swapaxes(0, 1)))
     receivers, channels, _ = gains.shape
     load = gains / np.reshape(limits, (receivers, -1, 1))
-    direct = network.direct_gain.reshape(channels, cells)
-    peak = np.broadcast_to(network.max_power / channels, direct.shape)
+    # A user has one path loss, that of its mean gain over the band. It follows no channel's fade.
+    path_gain = network.direct_gain.reshape(channels, cells).mean(axis=0)
+    made_up = np.broadcast_to(path_gain**-compensation, (channels, cells))
+    peak = np.broadcast_to(network.max_power / channels, made_up.shape)
     bands = [slice(None)] if network.limits_band else [slice(c, c + 1) for c in range(channels)]
-    powers = [_RULES[name](load[:, band], peak[band], direct[band]) for band in bands]
+    powers = [_RULES[name](load[:, band], peak[band], made_up[band]) for band in bands]
     return np.concatenate(powers).reshape(network.gain_to_mbs.shape)
 
 
 # A rule sees K limits that each hold on the sum of C channels. `load` is K × C × N: the share of a
-# limit that a watt takes. `peak`, `direct` and the powers are C × N.
+# limit that a watt takes. `made_up` is h^(−α), the path loss that a user makes up for. It, `peak`
+# and the powers are C × N.
 
 
-def _iap(load: Array, peak: Array, direct: Array) -> Array:
+def _iap(load: Array, peak: Array, made_up: Array) -> Array:
     """The Iterative Allocation Process of CBRS. A cell gets the least that any limit grants it."""
     # A cell with no peak starts at a whole number of dBm, too high for any limit that hears it.
     too_high = 10 ** (np.ceil(-10 * np.log10(load[load > 0].min())) / 10)
@@ -65,17 +70,17 @@ def _iap_cuts_db(at_peak: Array) -> Array:
     return cuts_db
 
 
-def _equal_share(load: Array, peak: Array, direct: Array) -> Array:
+def _equal_share(load: Array, peak: Array, made_up: Array) -> Array:
     """Every cell takes the same share of the limit on which it weighs most."""
     return _raised_to_the_limits(1 / load.max(axis=0), load, peak)
 
 
-def _fractional(load: Array, peak: Array, direct: Array) -> Array:
+def _fractional(load: Array, peak: Array, made_up: Array) -> Array:
     """3GPP's open-loop uplink rule, p = min(P, P0·h^(−α))."""
-    return _raised_to_the_limits(direct**-COMPENSATION, load, peak)
+    return _raised_to_the_limits(made_up, load, peak)
 
 
-def _full_power(load: Array, peak: Array, direct: Array) -> Array:
+def _full_power(load: Array, peak: Array, made_up: Array) -> Array:
     return peak
 
 

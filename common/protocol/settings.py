@@ -291,6 +291,11 @@ class Settings:
 OPTIONS = options_of(Settings)
 
 
+def names_a_rule(baseline: str) -> bool:
+    """Whether it is one of `BASELINES`, perhaps with a value, as in `fractional=0.6`."""
+    return baseline.partition("=")[0] in BASELINES and ":" not in baseline
+
+
 def choose_objective(pricing: str, objective: str | None, planned: bool) -> str | None:
     """What a uniform price is for. An MBS that plans seeks revenue; one that bargains, clearing."""
     OPTIONS["objective"].checked(objective)

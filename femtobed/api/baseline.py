@@ -1,5 +1,6 @@
 """Powers set with no prices: by a rule in use, or by a researcher's own class."""
 
+import math
 import traceback
 from abc import ABC, abstractmethod
 from pathlib import Path
@@ -8,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from common.errors import InputError, listing
-from common.game.baselines import baseline_powers
+from common.game.baselines import COMPENSATION, baseline_powers
 from common.game.network import Array
 from common.protocol.plugins import load_class, reference
-from common.protocol.settings import BASELINES, DEFAULT_TOLERANCE, OPTIONS
+from common.protocol.settings import BASELINES, DEFAULT_TOLERANCE, OPTIONS, names_a_rule
 from femtobed.results.of_baseline import baseline_result
 from femtobed.results.types import Result
 from femtobed.scenarios.model import Scenario, game_of, network_of
@@ -53,10 +54,11 @@ def check_no_pricing(**options: object) -> None:
 
 
 def solve_baseline(scenario: Scenario, baseline: str | type) -> Result:
-    """`baseline` is one of `BASELINES`, FILE.py:Class, or a class."""
-    if isinstance(baseline, str) and baseline in BASELINES:
+    """`baseline` is one of `BASELINES`, `fractional=α`, FILE.py:Class, or a class."""
+    if isinstance(baseline, str) and names_a_rule(baseline):
         game, notes = game_of(scenario), _check_peaks(scenario, baseline)
-        powers = baseline_powers(baseline, game.network, game.budget)
+        rule = baseline.partition("=")[0]
+        powers = baseline_powers(rule, game.network, game.budget, _compensation(baseline))
         return baseline_result(scenario, baseline, powers, notes)
     if not (isinstance(baseline, type) or (isinstance(baseline, str) and ":" in baseline)):
         raise InputError(
@@ -67,6 +69,24 @@ def solve_baseline(scenario: Scenario, baseline: str | type) -> Result:
     name = baseline.__name__ if isinstance(baseline, type) else own.rpartition(":")[2]
     powers, notes = _within_peaks(scenario, name, _checked(scenario, name, _ask(own, scenario)))
     return baseline_result(scenario, name, powers, notes)
+
+
+def _compensation(baseline: str) -> float:
+    rule, is_given, text = baseline.partition("=")
+    if not is_given:
+        return COMPENSATION
+    if rule != "fractional":
+        raise InputError(f"--baseline: {rule} takes no value. Leave out ={text}.")
+    try:
+        alpha = float(text)
+    except ValueError:
+        alpha = math.nan
+    if not 0 <= alpha <= 1:
+        raise InputError(
+            f"--baseline: {text!r} is no share of the path loss. Give a number from 0 to 1, as in "
+            "fractional=0.6."
+        )
+    return alpha
 
 
 def _check_peaks(scenario: Scenario, name: str) -> list[str]:

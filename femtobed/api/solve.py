@@ -48,8 +48,8 @@ def solve(
         objective: What a uniform price is for: `revenue`, the default, or `clearing`, which makes
             the total interference meet the limit. With several limits, uniform prices always clear.
         baseline: A rule that sets the powers with no prices: `iap`, `equal-share`, `fractional`,
-            `full-power`, or a `Baseline` of your own, as a class or as `FILE.py:Class`. Of the
-            other options, only `limit` goes with it.
+            `full-power`, or a `Baseline` of your own, as a class or as `FILE.py:Class`.
+            `fractional=0.6` sets that rule's α. Of the other options, only `limit` goes with it.
         cross_prices: Whether the cells also charge each other for interference. The result is then
             the local optimum that they reach from silence.
 

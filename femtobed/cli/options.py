@@ -46,7 +46,7 @@ RUN_OPTIONS = tuple(_OPTIONS)
 baseline_option = click.option(
     "--baseline",
     metavar=f"[{'|'.join((*BASELINES, OWN_CLASS))}]",
-    help="Set the powers by this rule, with no prices.",
+    help="Set the powers by this rule, with no prices. fractional=0.6 sets that rule's alpha.",
 )
 
 

@@ -61,7 +61,7 @@ def test_iap_with_no_peaks_grants_what_any_high_peak_would_and_says_so():
     for peak in (1e6, 1e9):
         high = femtobed.solve(limited_network(0, 12, 3, max_power=peak), baseline="iap")
         np.testing.assert_allclose(result.powers, high.powers, rtol=1e-12)
-        assert not high.warnings
+        assert high.warnings == result.warnings[1:]
 
 
 @pytest.mark.parametrize("name", ["iap", "equal-share", "fractional"])
@@ -87,9 +87,8 @@ def test_a_rule_keeps_every_limit_and_peak(name, receivers, channels, scope, pea
 def test_the_level_is_the_one_that_bisection_finds(name, receivers, channels, scope, peak):
     scenario = limited_network(2, 9, receivers, channels, peak=peak, limit_scope=scope)
     rows, peaks = constraints(scenario), np.tile(scenario.max_power / channels, channels)
-    profile = (
-        1 / rows.max(axis=0) if name == "equal-share" else scenario.gain_to_hbs.ravel() ** -0.8
-    )
+    path_gain = np.tile(scenario.gain_to_hbs.reshape(channels, 9).mean(axis=0), channels)
+    profile = 1 / rows.max(axis=0) if name == "equal-share" else path_gain**-0.8
     expected = np.zeros(9 * channels)
     for band in np.arange(9 * channels).reshape(1 if scope == "band" else channels, -1):
         low, high = -200.0, 200.0
@@ -100,6 +99,26 @@ def test_the_level_is_the_one_that_bisection_finds(name, receivers, channels, sc
             low, high = (middle, high) if fits else (low, middle)
     result = femtobed.solve(scenario, baseline=name)
     np.testing.assert_allclose(powers_of(result), expected, rtol=1e-9)
+
+
+@pytest.mark.parametrize(("value", "alpha"), [("", 0.8), ("=0", 0), ("=0.5", 0.5), ("=1", 1)])
+def test_fractional_takes_one_path_loss_for_each_user(value, alpha):
+    """3GPP's rule in decibels, P0 + α·PL. The users' path losses are 0, 10 and 20 dB."""
+    fades = np.array([[1.9, 0.5, 1], [0.1, 1.5, 1]])
+    scenario = three_cells(channels=2, gain_to_hbs=fades * [1, 0.1, 0.01])
+    result = femtobed.solve(scenario, baseline=f"fractional{value}")
+    for powers in result.channel_powers.T:
+        assert 10 * np.log10(powers / powers[0]) == pytest.approx([0, 10 * alpha, 20 * alpha])
+        assert powers @ [0.01, 0.1, 1] == pytest.approx(5)
+
+
+def test_iap_says_that_it_can_leave_every_limit_unfilled():
+    """Each limit grants the cell that it hears well 0.501 W, and the other its peak of 1 W."""
+    gains = {"gain_to_mbs": [1, 0.4], "protected_gain": [[0.4, 1]], "interference_limit": 1}
+    result = femtobed.solve(three_cells(**gains, channels=3, max_power=3), baseline="iap")
+    (warning,) = result.warnings
+    assert "one grant for each channel" in warning and f"at {140 * 10**-0.3:.1f} %" in warning
+    assert not femtobed.solve(three_cells(max_power=3), baseline="iap").warnings
 
 
 def test_equal_share_passes_on_what_a_peak_leaves_unused():
@@ -168,6 +187,10 @@ def test_an_own_baseline_is_scaled_down_to_the_peaks():
         (answering([1, [2, 3]]), "Return real numbers"),
         (dict, "not a class with a method powers"),
         (Baseline, "abstract"),
+        ("fractional=1.1", "from 0 to 1"),
+        ("fractional=nan", "from 0 to 1"),
+        ("fractional=", "from 0 to 1"),
+        ("iap=1", "takes no value"),
         ("ipa", "Choose from iap"),
         (3, "Choose from iap"),
         ("absent.py:Own", "No such file"),
