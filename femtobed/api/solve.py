@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from common.errors import InputError
 from common.game import equilibrium
@@ -15,6 +15,7 @@ from common.protocol.settings import (
 )
 from femtobed.api.baseline import check_no_pricing, solve_baseline
 from femtobed.api.compatibility import check_cross_prices, check_objective
+from femtobed.api.needs import given_in_vain
 from femtobed.results.assessment import assess
 from femtobed.results.optimum import compare_with_optimum, is_within_limits
 from femtobed.results.types import Result
@@ -27,12 +28,12 @@ ScenarioLike: TypeAlias = Scenario | str | os.PathLike[str] | None
 def solve(
     scenario: ScenarioLike = None,
     *,
-    pricing: str = Settings.pricing,
-    assume: str = Settings.assume,
+    pricing: str | None = None,
+    assume: str | None = None,
     limit: float | None = None,
     objective: str | None = None,
     baseline: str | type | None = None,
-    cross_prices: bool = False,
+    cross_prices: bool | None = None,
 ) -> Result:
     """Compute the Stackelberg equilibrium directly, with no processes.
 
@@ -41,9 +42,9 @@ def solve(
 
     Args:
         scenario: A `Scenario`, the name of its TOML file, or None for the paper's example.
-        pricing: `uniform` for one price, or `nonuniform` for a price for each cell.
-        assume: The cross interference that the MBS plans for: `coupled` (what it really is),
-            `ideal` (none) or `worst` (the scenario's bound).
+        pricing: `uniform`, the default, for one price, or `nonuniform` for a price for each cell.
+        assume: The cross interference that the MBS plans for: `coupled` (what it really is, the
+            default), `ideal` (none) or `worst` (the scenario's bound).
         limit: An interference limit Q in watts, in place of the scenario's.
         objective: What a uniform price is for: `revenue`, the default, or `clearing`, which makes
             the total interference meet the limit. With several limits, uniform prices always clear.
@@ -65,15 +66,26 @@ def solve(
         >>> result.status, result.powers.shape, round(result.interference, 6)
         ('converged', (3,), 5.0)
     """
+    options = {"pricing": pricing, "assume": assume, "objective": objective}
+    given: dict[str, Any] = {
+        name: OPTIONS[name].checked(value)
+        for name, value in (options | {"cross_prices": cross_prices}).items()
+        if value is not None
+    }
+    scenario = resolve(scenario, limit)
     if baseline is not None:
-        check_no_pricing(
-            pricing=pricing, assume=assume, objective=objective, cross_prices=cross_prices
-        )
-        return solve_baseline(resolve(scenario, limit), baseline)
-    OPTIONS["pricing"].checked(pricing)
-    if cross_prices:
-        return _with_cross_prices(resolve(scenario, limit), pricing, assume, objective)
-    scenario, assumed = apply_assumption(resolve(scenario, limit), assume)
+        check_no_pricing(**given)
+        result = solve_baseline(scenario, baseline)
+    else:
+        find = _with_cross_prices if given.get("cross_prices") else _planned
+        result = find(scenario, pricing or Settings.pricing, assume or Settings.assume, objective)
+    if in_vain := given_in_vain("solve", given, scenario, baseline=baseline):
+        return dataclasses.replace(result, warnings=(*result.warnings, *in_vain))
+    return result
+
+
+def _planned(scenario: Scenario, pricing: str, assume: str, objective: str | None) -> Result:
+    scenario, assumed = apply_assumption(scenario, assume)
     game = game_of(scenario)
     network, budget = game.network, game.budget
     if network.has_several_limits:
@@ -115,7 +127,7 @@ def _with_cross_prices(
     """Which local optimum the cells reach depends on their path, so the real nodes play it out."""
     check_cross_prices(Settings(pricing=pricing, assume=assume, objective=objective))
     if not scenario.dense:
-        return solve(scenario, pricing=pricing, objective="clearing")
+        return _planned(scenario, pricing, Settings.assume, "clearing")
     from femtobed.api.run import run
     from femtobed.results.on_air import ON_THE_WAY
 

@@ -16,8 +16,8 @@ from femtobed.cli.options import (
     options,
     options_in,
     scheme_option,
+    typed,
     units_of_drops,
-    without_defaults,
 )
 
 _NOT_FOR_BASELINES = (
@@ -60,7 +60,7 @@ def compare(
     from femtobed.cli.display import print_table, progress_line
     from femtobed.records.write import fresh_path
 
-    given = without_defaults(given, _RUN_OPTIONS)
+    given = typed(given)
     given |= {"limit": limit_in_watts(limit, limit_dbm), "parameters": layout_parameters(changes)}
     folder = Path(out) if out else fresh_path("compare-")
     physical, channels = units_of_drops(given)

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 import femtobed
-from femtobed.cli.options import RUN_OPTIONS, baseline_option, limit_in_watts, options
+from femtobed.cli.options import RUN_OPTIONS, baseline_option, limit_in_watts, options, typed
 
 
 @click.command()
@@ -32,12 +32,14 @@ def run_and_print(
     limit_dbm: float | None,
     out: str | None,
     json: bool,
+    insecure: bool = False,
     **settings: Any,
 ) -> None:
     from femtobed.api.solve import resolve
     from femtobed.cli.display import print_result_and_exit, progress_line
 
     network = resolve(scenario, limit_in_watts(limit, limit_dbm))
+    settings = typed(settings) | ({"secure": False} if insecure else {})
     with progress_line() as progress:
         result = femtobed.run(network, out=out or True, progress=progress, **settings)
     physical = network.show_dbm or limit_dbm is not None
@@ -65,5 +67,5 @@ def solve(
 
     network = resolve(scenario, limit_in_watts(limit, limit_dbm))
     with redirect_stdout(sys.stderr):  # What a user's baseline prints must not spoil the JSON.
-        result = femtobed.solve(network, **settings)
+        result = femtobed.solve(network, **typed(settings))
     print_result_and_exit(result, json, network.show_dbm or limit_dbm is not None, network.channels)

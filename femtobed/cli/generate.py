@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 import femtobed
+from femtobed.cli.options import typed
 from femtobed.scenarios.layouts.parameters import LAYOUTS, Layout
 
 
@@ -25,7 +26,7 @@ def _command(name: str, layout: type[Layout]) -> click.Command:
         from femtobed.api.generate import scenario_path
 
         out = out or f"{name}-{parameters['seed']}"
-        scenario = femtobed.generate(name, out=out, **parameters)
+        scenario = femtobed.generate(name, out=out, **typed(parameters))
         kind = "dense" if scenario.dense else "sparse"
         if scenario.channels:
             kind += f"; channels: {len(scenario.channels)}"

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from common.errors import InputError
-from femtobed.cli.exits import FAILED, printable
+from femtobed.cli.exits import FAILED, print_problem, printable
 from femtobed.cli.game import run_and_print
-from femtobed.cli.options import RUN_OPTIONS, limit_in_watts, options
+from femtobed.cli.options import RUN_OPTIONS, limit_in_watts, options, typed
 
 if TYPE_CHECKING:
     from deploy.lab.install import Finding
@@ -87,7 +87,7 @@ def run(secure: bool, insecure: bool, **given: Any) -> None:
     """
     if secure and insecure:
         raise InputError("--secure and --insecure contradict each other. Give one at most.")
-    run_and_print(secure=not insecure, **given)
+    run_and_print(**given, insecure=insecure)
 
 
 @lab.command()
@@ -109,11 +109,14 @@ def services(
     Example:
       femtobed lab services lab.toml examples/dense.toml --out deployment
     """
+    from femtobed.api.needs import given_in_vain
     from femtobed.api.services import write_deployment
     from femtobed.api.solve import resolve
 
     network = resolve(scenario, limit_in_watts(limit, limit_dbm))
     units, verified = write_deployment(inventory, network, settings, Path(out))
+    for warning in given_in_vain("run", typed(settings), network):
+        print_problem("Warning", warning)
     checked = "systemd accepts them" if verified else "systemd is not here to check them"
     click.echo(
         f"Wrote {len(units)} units in {out}, a folder for each host; {checked}.\n"

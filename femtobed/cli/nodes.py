@@ -4,15 +4,17 @@ import json as json_module
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
-from click.core import ParameterSource
 
 from common.errors import InputError
 from common.transport.address import LOOPBACK, MBS_PORT, ORACLE_PORT
 from femtobed.cli.exits import EXIT_CODES, print_problem, printable
-from femtobed.cli.options import limit_in_watts, options, options_in
+from femtobed.cli.options import limit_in_watts, options, options_in, typed
+
+if TYPE_CHECKING:
+    from deploy.specs import NodeSpec
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
@@ -98,14 +100,23 @@ def _serve(
     **given: Any,
 ) -> None:
     from deploy.settings_file import load_settings
-    from femtobed.api.single_node import check_exposure, serve_alone, spec_for_one_node
+    from femtobed.api.needs import Case, without_effect
+    from femtobed.api.single_node import serve_alone, spec_for_one_node
+    from femtobed.api.solve import resolve
 
-    source = click.get_current_context().get_parameter_source
-    if settings and any(source(name) is ParameterSource.COMMANDLINE for name in given):
+    chosen, scenario = typed(given), None
+    if not settings:
+        scenario = given["scenario"] = resolve(given["scenario"])
+        spec = spec_for_one_node(role, **given)
+    elif chosen:
         raise InputError("--settings holds all that a node needs. Leave the rest out.")
-    spec = load_settings(Path(settings), role) if settings else spec_for_one_node(role, **given)
-    if not insecure:
-        check_exposure(spec)
+    else:
+        spec = load_settings(Path(settings), role)
+    names = [*chosen, *["oracle"] * ("oracle_at" in chosen), *["insecure"] * insecure]
+    names += ["limit_dbm"] * bool(settings and given.get("limit"))
+    case = Case(role, chosen | {"exposed": _is_exposed(spec, insecure)}, scenario)
+    for warning in without_effect(names, [case]):
+        print_problem("Warning", warning)
     outcome = serve_alone(spec, out)
     if json:
         click.echo(json_module.dumps(outcome, allow_nan=False))
@@ -118,6 +129,18 @@ def _serve(
     if outcome["reason"]:
         print_problem("Failed" if status == "failed" else "No equilibrium", outcome["reason"])
     sys.exit(EXIT_CODES.get(status, 0))
+
+
+def _is_exposed(spec: "NodeSpec", is_allowed: bool) -> bool:
+    from femtobed.api.single_node import check_exposure
+
+    try:
+        check_exposure(spec)
+    except InputError:
+        if is_allowed:
+            return True
+        raise
+    return False
 
 
 def _label(key: str) -> str:

@@ -1,7 +1,7 @@
 """The options that several commands share."""
 
 import tomllib
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 import click
@@ -66,14 +66,10 @@ def options(*names: str) -> Callable[[_F], _F]:
     return decorate
 
 
-def without_defaults(given: dict[str, Any], names: Collection[str]) -> dict[str, Any]:
-    """Of the options with these names, keep only those that the user typed."""
+def typed(given: dict[str, Any]) -> dict[str, Any]:
+    """Only the options that the user typed, so that the API can tell which have no effect."""
     source = click.get_current_context().get_parameter_source
-    return {
-        name: value
-        for name, value in given.items()
-        if name not in names or source(name) is not ParameterSource.DEFAULT
-    }
+    return {name: x for name, x in given.items() if source(name) is not ParameterSource.DEFAULT}
 
 
 def drop_options(command: _F) -> _F:
@@ -118,9 +114,9 @@ def units_of_drops(given: dict[str, Any]) -> tuple[bool, int]:
     """
     from femtobed.api.solve import resolve
 
-    if given["layout"]:
+    if given.get("layout"):
         return True, given["parameters"].get("channels") or 1
-    scenario = given["scenario"] = resolve(given["scenario"])
+    scenario = given["scenario"] = resolve(given.get("scenario"))
     return scenario.show_dbm, len(scenario.channels or [None])
 
 

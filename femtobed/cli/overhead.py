@@ -49,6 +49,7 @@ def overhead(
     Example:
       femtobed overhead --sizes 10,100 --scheme secant --scheme central --backhaul dsl,loss=10%
     """
+    from femtobed.api.needs import announce, given_in_vain
     from femtobed.cli.display import print_table, progress_line
     from femtobed.experiments.caveats import summarize_warnings
     from femtobed.experiments.schemes import method_and_objective
@@ -58,6 +59,7 @@ def overhead(
 
     if secure and insecure:
         raise InputError("--secure and --insecure contradict each other. Give one of them.")
+    announce(given_in_vain("run", {"insecure": insecure or None}, exposed=settings["inventory"]))
     settings["secure"] = secure if secure or insecure else None
     grid = {"sizes": numbers("--sizes", sizes, int), "schemes": schemes, "backhauls": backhauls}
     grid["limits"] = numbers("--limits", limits, int)

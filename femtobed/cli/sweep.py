@@ -20,8 +20,8 @@ from femtobed.cli.options import (
     options,
     options_in,
     scheme_option,
+    typed,
     units_of_drops,
-    without_defaults,
 )
 from femtobed.experiments.conditions import VARIABLE, shown
 
@@ -80,14 +80,14 @@ def sweep(
     from femtobed.records.write import fresh_path
     from femtobed.results.phrases import rate_notes
 
-    given = without_defaults(given, _RUN_OPTIONS)
+    given = typed(given)
     for name in VARIABLE.keys() & given.keys():
         values = given[name]
         if OPTIONS[name].kind is float:
             values = numbers(OPTIONS[name].flag, ",".join(values), float)
         given[name] = values if len(values) > 1 else values[0]
     if insecure:
-        if not given["inventory"] or given.get("secure"):
+        if not given.get("inventory") or given.get("secure"):
             raise InputError("--insecure goes with --inventory, and not with --secure. Drop it.")
         given["secure"] = False
     given |= {"limits": _limits(limits, limits_dbm), "parameters": layout_parameters(changes)}
