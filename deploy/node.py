@@ -18,7 +18,6 @@ from common.protocol.events import (
     Listening,
     Notice,
 )
-from common.protocol.plugin_files import provide
 from common.transport.address import Address
 from common.transport.driver import Wiring, ZmqDriver
 from common.transport.security import KeyPair
@@ -26,7 +25,7 @@ from common.wire.names import PackedNames
 from deploy.assembly import INTERFACES, assemble
 from deploy.devices import radios_of
 from deploy.local.packing import pack, unpack
-from deploy.specs import NodeSpec
+from deploy.specs import NodeSpec, with_plugins
 
 FAILED = 3
 LENGTH_BYTES = 8
@@ -42,7 +41,7 @@ def serve(
             log(line)
         record(event)
 
-    provide(spec.plugins)
+    spec = with_plugins(spec)
     wiring = Wiring(
         {INTERFACES[role]: Address(*address) for role, address in spec.addresses.items()},
         KeyPair(*spec.keys) if spec.keys else None,

@@ -8,11 +8,10 @@ import numpy as np
 
 from common.errors import InputError
 from common.files.text import read_text
-from common.protocol.plugin_files import provide
 from common.protocol.version import __version__
 from common.transport.address import Address
 from deploy.assembly import assemble
-from deploy.specs import NodeSpec
+from deploy.specs import NodeSpec, with_plugins
 
 FORMAT = 1
 
@@ -51,7 +50,7 @@ def load_settings(path: Path, role: str) -> NodeSpec:
         keys = [*(spec.keys or ()), *spec.hub_keys.values()]
         if any(len(key) != _KEY_CHARACTERS for key in keys):
             raise ValueError(f"a key must have {_KEY_CHARACTERS} characters")
-        provide(spec.plugins)
+        spec = with_plugins(spec)
         assemble(spec, lambda event: None)
     except InputError:
         raise

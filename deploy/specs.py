@@ -3,15 +3,14 @@
 import secrets
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from common.game.limits.slopes import Shape
 from common.game.network import Array, Indices, Network
-from common.protocol.plugin_files import gather
-from common.protocol.settings import Settings
+from common.protocol.plugins import received
+from common.protocol.settings import OPTIONS, Settings
 from common.wire.messages import MBS_SEAT, make_link
 from mbs_node.survey import state_columns
 
@@ -72,7 +71,7 @@ class NodeSpec:
     external: Sequence[str] = ()
     """At a hub: the cells whose HBSs someone else starts. At such an HBS: its own cell."""
     plugins: dict[str, str] = field(default_factory=dict, repr=False)
-    """By their paths at the launcher, the source of the user's files that it runs."""
+    """By their paths at the launcher, the files of the plug-ins that it runs."""
 
     @property
     def is_external(self) -> bool:
@@ -192,12 +191,23 @@ def node_specs(
     if settings.external:
         specs = [_with_external(spec, settings.external) for spec in specs]
     for reference in settings.plugins.values():
-        sources = gather(Path(reference.rpartition(":")[0]))
+        sources = received(reference, {}).snapshot.as_text()
         specs = [
             replace(spec, plugins=spec.plugins | sources) if _uses(spec, reference) else spec
             for spec in specs
         ]
     return with_keys(specs) if settings.secure else specs
+
+
+def with_plugins(spec: NodeSpec) -> NodeSpec:
+    """A spec that came as plain data, with each FILE.py:Class joined to its files again."""
+
+    def joined(known: dict[str, Any]) -> dict[str, Any]:
+        own = [name for name, option in OPTIONS.items() if option.names_a_class(known.get(name))]
+        inner = {"settings": joined(known["settings"])} if "settings" in known else {}
+        return known | inner | {name: received(known[name], spec.plugins) for name in own}
+
+    return replace(spec, knowledge=joined(spec.knowledge))
 
 
 def _with_external(spec: NodeSpec, cells: Sequence[str]) -> NodeSpec:

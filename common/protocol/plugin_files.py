@@ -1,92 +1,142 @@
-"""The source of a plug-in and of the modules beside it that it imports, away from their disk."""
+"""The snapshot of a plug-in: its file, the helpers beside it and its data files, each read once."""
 
 import ast
-import linecache
+import hashlib
+import os
 import sys
 from collections.abc import Iterator, Mapping
-from importlib.abc import PathEntryFinder, SourceLoader
-from importlib.machinery import (
-    EXTENSION_SUFFIXES,
-    ExtensionFileLoader,
-    FileFinder,
-    ModuleSpec,
-    SourceFileLoader,
-)
-from importlib.util import spec_from_file_location
+from dataclasses import dataclass
 from pathlib import Path
-from types import ModuleType
 
-provided: dict[str, bytes] = {}
-"""By path, the files that this process was sent. They go before any on its own disk."""
+from common.errors import InputError
 
+MOST_DATA_BYTES = 8 * 2**20
+"""Of one plug-in. Every process that runs it is sent a copy, and a run may have 128 of them."""
 
-def gather(plugin: Path) -> dict[str, str]:
-    """By path, the text of each file. It is empty for a class that has no file."""
-    sources: dict[str, str] = {}
-    waiting = [plugin]
-    while waiting:
-        path = waiting.pop()
-        if str(path) not in sources and path.is_file():
-            source = path.read_bytes()
-            sources[str(path)] = source.decode(errors="surrogateescape")
-            for name in set(_imports(source)) - {"femtobed", *sys.stdlib_module_names}:
-                waiting += [plugin.with_name(f"{name}.py"), *plugin.with_name(name).rglob("*.py")]
-    return sources
+NEVER_HELPERS = frozenset({"femtobed", *sys.stdlib_module_names})
+_ANY_BYTES = "surrogateescape"
 
 
-def as_bytes(text: str) -> bytes:
-    """The file that `gather` read, whatever its encoding."""
-    return text.encode(errors="surrogateescape")
+@dataclass(frozen=True)
+class Snapshot:
+    """A plug-in's file, and by absolute path the content of it and of all that goes with it."""
+
+    main: Path
+    files: Mapping[Path, bytes]
+
+    @classmethod
+    def take(cls, main: Path) -> "Snapshot":
+        """From the disk, with no code run. It has no files if `main` is not there."""
+        files: dict[Path, bytes] = {}
+        data: set[Path] = set()
+        waiting = [main]
+        while waiting:
+            path = waiting.pop()
+            if path not in files and path.is_file():
+                files[path] = _read(path)
+                nodes = _parsed(files[path])
+                waiting += _helpers(nodes, main.parent)
+                data.update(_data_files(nodes, path, main.parent))
+        if (size := sum(path.stat().st_size for path in data)) > MOST_DATA_BYTES:
+            raise InputError(
+                f"{main}: its data files have {size:,} bytes, and at most {MOST_DATA_BYTES >> 20} "
+                "MiB travel with a plug-in. Make them smaller, or copy them to every host and open "
+                "them by their paths."
+            )
+        return cls(main, {path: _read(path) for path in data} | files)
+
+    @classmethod
+    def from_text(cls, main: Path, texts: Mapping[str, str]) -> "Snapshot":
+        return cls(main, {Path(at): text.encode(errors=_ANY_BYTES) for at, text in texts.items()})
+
+    def as_text(self) -> dict[str, str]:
+        """As a node's spec holds the files, whatever their encoding."""
+        return {str(at): content.decode(errors=_ANY_BYTES) for at, content in self.files.items()}
+
+    def by_name(self) -> dict[str, bytes]:
+        """The files by their paths from the plug-in's folder, which are the same anywhere."""
+        folder = self.main.parent
+        inside = sorted(path for path in self.files if path.is_relative_to(folder))
+        return {str(path.relative_to(folder)): self.files[path] for path in inside}
+
+    def digests(self) -> dict[str, str]:
+        return {name: hashlib.sha256(data).hexdigest() for name, data in self.by_name().items()}
 
 
-def provide(sources: Mapping[str, str]) -> None:
-    """Have this process import these texts, in place of the files at their paths."""
-    for path, text in sources.items():
-        provided[path] = as_bytes(text)
-        linecache.cache[path] = len(text), None, text.splitlines(keepends=True), path
-        folder = str(Path(path).parent)
-        sys.path_importer_cache[folder] = _Folder(folder)
+def beside(file: Path, name: str) -> Path:
+    """Where the data file is that `file` names. Links are not followed, so it keeps its name."""
+    return Path(os.path.normpath(file.parent / name))
 
 
-def _imports(source: bytes) -> Iterator[str]:
+def _read(path: Path) -> bytes:
     try:
-        tree = ast.parse(source)
-    except (SyntaxError, ValueError):  # The node that runs it will say what is wrong.
-        return
-    for node in ast.walk(tree):
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Make it readable.") from None
+
+
+def _parsed(source: bytes) -> list[ast.AST]:
+    try:
+        return list(ast.walk(ast.parse(source)))
+    except (SyntaxError, ValueError):  # Loading it will say what is wrong.
+        return []
+
+
+def _helpers(nodes: list[ast.AST], folder: Path) -> Iterator[Path]:
+    """The files that the imports could mean. A package is taken whole."""
+    names: list[str] = []
+    for node in nodes:
+        match node:
+            case ast.ImportFrom(module=str(name)):
+                names.append(name)
+            case ast.Import(names=aliases) | ast.ImportFrom(names=aliases):
+                names += [alias.name for alias in aliases]
+            case ast.Call(func=ast.Name(id=called) | ast.Attribute(attr=called)) if called in (
+                "import_module",
+                "__import__",
+            ):
+                if (literal := _literal(node)) is None:  # It could be any of them.
+                    yield from folder.glob("*.py")
+                else:
+                    names.append(literal)
+    for name in {name.partition(".")[0] for name in names} - NEVER_HELPERS - {""}:
+        yield folder / f"{name}.py"
+        yield from (folder / name).rglob("*.py")
+
+
+def _data_files(nodes: list[ast.AST], file: Path, folder: Path) -> Iterator[Path]:
+    """The files that calls of `femtobed.data_file` name."""
+    spellings = set()
+    for node in nodes:
         if isinstance(node, ast.Import):
-            yield from (alias.name.partition(".")[0] for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
-            yield node.module.partition(".")[0]
+            ours = (alias for alias in node.names if alias.name == "femtobed")
+            spellings |= {f"{alias.asname or alias.name}.data_file" for alias in ours}
+        elif isinstance(node, ast.ImportFrom) and node.module == "femtobed":
+            ours = (alias for alias in node.names if alias.name in ("data_file", "*"))
+            spellings |= {alias.asname or "data_file" for alias in ours}
+    for node in nodes if spellings else ():
+        if not (isinstance(node, ast.Call) and ast.unparse(node.func) in spellings):
+            continue
+        place = f"{file}, line {node.lineno}"
+        if (name := _literal(node)) is None:
+            raise InputError(
+                f"{place}: data files are collected before the code runs, so their names cannot "
+                'be computed. Write the name out, as in data_file("weights.npz").'
+            )
+        path = beside(file, name)
+        if Path(name).is_absolute() or not path.is_relative_to(folder):
+            raise InputError(
+                f"{place}: {name} is no relative path inside the plug-in's folder. Put the file, "
+                f"or a link to it, in {folder}, and name it from there."
+            )
+        if not path.is_file():
+            raise InputError(f"{place}: there is no data file {path}. Check the name.")
+        yield path
 
 
-class _Folder(PathEntryFinder):
-    """A folder on the import path, with the provided files laid over it."""
-
-    def __init__(self, folder: str) -> None:
-        self._folder = Path(folder)
-        loaders = (ExtensionFileLoader, EXTENSION_SUFFIXES), (SourceFileLoader, [".py"])
-        self._disk = FileFinder(folder, *loaders)
-
-    def find_spec(self, fullname: str, target: ModuleType | None = None) -> ModuleSpec | None:
-        stem = self._folder / fullname.rpartition(".")[2]
-        for path in (f"{stem}/__init__.py", f"{stem}.py"):
-            if path in provided:
-                return spec_from_file_location(fullname, path, loader=_Loader(path))
-        if any(path.startswith(f"{stem}/") for path in provided):
-            sys.path_importer_cache[str(stem)] = _Folder(str(stem))
-            namespace = ModuleSpec(fullname, None)
-            namespace.submodule_search_locations = [str(stem)]
-            return namespace
-        return self._disk.find_spec(fullname, target)
-
-
-class _Loader(SourceLoader):
-    def __init__(self, path: str) -> None:
-        self._path = path
-
-    def get_filename(self, fullname: str) -> str:
-        return self._path
-
-    def get_data(self, path: str) -> bytes:
-        return provided[path] if path in provided else Path(path).read_bytes()
+def _literal(call: ast.Call) -> str | None:
+    """The first argument, if it is text that is written out."""
+    match [*call.args, *(keyword.value for keyword in call.keywords)]:
+        case [ast.Constant(value=str(text)), *_]:
+            return text
+    return None

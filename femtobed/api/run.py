@@ -20,6 +20,7 @@ from deploy.limits import check_descriptors, hard_descriptor_limit
 from deploy.local.hosts import Location, local_host, uninterrupted
 from deploy.local.launcher import Redirect, launch
 from deploy.specs import NodeSpec, local_groups, new_run_id, node_specs
+from femtobed.api.given_classes import warn_of_other_files
 from femtobed.api.options import RunOptions, make_settings, spell_out_options, with_external
 from femtobed.api.solve import ScenarioLike, apply_assumption, resolve
 from femtobed.records.write import RecordWriter, new_folder
@@ -117,6 +118,7 @@ def _launching(
     redirect: Redirect | None = None,
 ) -> Drive:
     def drive(specs: Sequence[NodeSpec], collector: Collector) -> None:
+        warn_of_other_files(settings.plugins.values())
         places = locations([spec for spec in specs if not spec.is_external])
         launch(specs, places, collector, restart=settings.restart, redirect=redirect)
 
@@ -145,7 +147,6 @@ def run_cluster(
     if out:
         folder = new_folder() if out is True else Path(out)
         writer = RecordWriter(folder, scenario, settings, facts)
-        writer.keep_plugins(settings.plugins, specs)
     if not settings.external:
         collector = Collector(scenario.interference_limit, settings.secure, writer, progress)
     elif writer:

@@ -99,13 +99,15 @@ def compare(
         raise InputError("compare is of equilibria, and takes no duration. To track, use sweep.")
     for scheme in schemes:
         grid.check_scheme(scheme, sample, setup, options, _REMEDY)
+    setup = setup.with_snapshots(schemes)
     folder = None if out is None else claim_folder(Path(out), "result")
 
     wanted = [Trial(scheme, sample.interference_limit, s) for scheme in schemes for s in seeds]
     task = _Task(setup, link_for_each_cell="processes" not in options)
     rows, rates = {}, {}
     workers = workers or (1 if len(seeds) == 1 else None)
-    with closing(local.results(task.run, sorted(wanted, key=lambda t: t.seed), workers)) as results:
+    by_drop = sorted(wanted, key=lambda t: t.seed)
+    with closing(local.results(task.run, by_drop, workers, setup.classes)) as results:
         for row, cell_rates in results:
             rows[Trial.of(row)], rates[Trial.of(row)] = row, cell_rates
             if progress:

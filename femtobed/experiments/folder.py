@@ -6,14 +6,17 @@
 
 import fcntl
 import json
-from collections.abc import Iterable, Iterator
+import logging
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from io import FileIO
 from pathlib import Path
 from typing import Any
 
 from common.errors import ClusterError, InputError
+from common.protocol.plugins import Plugin
 from common.protocol.version import __version__
+from femtobed.experiments.same_code import checked_digests
 from femtobed.experiments.schemes import method_of, parse_scheme, takes_objective
 from femtobed.experiments.trials import Row, Trial
 from femtobed.records.read import read_lines
@@ -24,6 +27,8 @@ NO_INDOOR_CAP = 1e6
 """The `most_indoor_m` that gives the `office` drops of format 1."""
 
 Definition = dict[str, Any]
+
+_log = logging.getLogger(__name__)
 
 
 class FinishedTrials:
@@ -63,7 +68,9 @@ def read_definition(folder: Path | None) -> Definition:
 
 
 @contextmanager
-def open_folder(folder: Path | None, definition: Definition) -> Iterator[FinishedTrials]:
+def open_folder(
+    folder: Path | None, definition: Definition, plugins: Mapping[str, Plugin]
+) -> Iterator[FinishedTrials]:
     """Begin a sweep in a new folder, or resume the same sweep in its own."""
     if folder is None:
         yield FinishedTrials()
@@ -78,19 +85,31 @@ def open_folder(folder: Path | None, definition: Definition) -> Iterator[Finishe
     except OSError as error:
         raise InputError(f"{folder} cannot be used ({error}). Choose another --out.") from None
     with file:
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"A sweep is running in {folder}. Wait, or change --out.") from None
+        _lock(folder, file)
         found = read_definition(folder)
         try:
             finished = FinishedTrials((_in_full(row, found) for row in read_lines(trials)), file)
         except (ValueError, LookupError, TypeError) as error:
             raise InputError(f"{trials} is damaged ({error}). Remove the bad line.") from None
         _check_same(folder, found, wanted, finished.rows.values())
+        if plugins:
+            schemes = {trial.scheme for trial in finished.rows}
+            wanted["plugins"] = checked_digests(folder, found, plugins, schemes)
         file.truncate(trials.read_bytes().rfind(b"\n") + 1)  # A line that was cut short.
         _write(header, found | wanted)
         yield finished
+
+
+def _lock(folder: Path, file: FileIO) -> None:
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise InputError(f"A sweep is running in {folder}. Wait, or change --out.") from None
+    except OSError as error:
+        _log.warning(
+            f"{folder} cannot be locked ({error.strerror}), as on some clusters' file systems. "
+            "The sweep goes on. Start no other in this folder until it ends."
+        )
 
 
 def _write(header: Path, definition: Definition) -> None:

@@ -11,7 +11,7 @@ from femtobed.api.generate import generate
 from femtobed.api.run import run
 from femtobed.experiments.caveats import write_with_warnings
 from femtobed.experiments.schemes import label, method_of, parse_scheme
-from femtobed.experiments.trials import checked_settings, wire_columns
+from femtobed.experiments.trials import checked_settings, snapshots, wire_columns
 from femtobed.figures.style import (
     add_legend,
     line_style,
@@ -114,11 +114,12 @@ def overhead(
         backhauls = ("none",) if in_lab else BACKHAULS
     secure = in_lab if secure is None else secure
     shared = {"secure": secure, "processes": processes, "seed": seed, "inventory": inventory}
+    chosen = {scheme: parse_scheme(scheme) for scheme in schemes}
+    for options in chosen.values():
+        options |= snapshots(options, needs_file=True)
     trials: list[tuple[str, str, tuple[int, int], dict[str, Any]]] = [
-        (backhaul, scheme, size, {**parse_scheme(scheme), "backhaul": backhaul, **shared})
-        for backhaul, scheme, size in product(
-            dict.fromkeys(backhauls), dict.fromkeys(schemes), networks
-        )
+        (backhaul, scheme, size, {**chosen[scheme], "backhaul": backhaul, **shared})
+        for backhaul, scheme, size in product(dict.fromkeys(backhauls), chosen, networks)
     ]
     for *_, size, options in trials:
         checked_settings(networks[size], options, in_process=False)

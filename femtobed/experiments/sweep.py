@@ -1,6 +1,5 @@
 """A grid over limits, schemes and seeded drops."""
 
-import hashlib
 import logging
 import os
 from collections.abc import Mapping, Sequence
@@ -128,30 +127,27 @@ def sweep(
         workers = 1
         run_options = {"secure": True, **options, "inventory": str(Path(inventory).absolute())}
     setup = Setup(source, objective or stored.get("objective"), run_options)
-    own_code = {
-        Path(reference.rpartition(":")[0])
-        for scheme in schemes
-        for reference in grid.check_scheme(scheme, sample, setup, options, _REMEDY, conditions)
-    }
+    for scheme in schemes:
+        grid.check_scheme(scheme, sample, setup, options, _REMEDY, conditions)
+    setup = setup.with_snapshots(schemes)
     definition = {
         "networks": source.describe(),
-        "options": setup.run_options,
+        "options": run_options,
         "objective": setup.objective,
-        **{str(f): hashlib.sha256(f.read_bytes()).hexdigest() for f in own_code if f.exists()},
     }
     trials = [
         Trial(scheme, limit, drop, each)
         for scheme, limit, each, drop in product(schemes, limits, conditions, seeds)
     ]
-    with open_folder(folder, definition) as finished:
+    with open_folder(folder, definition, setup.plugins) as finished:
         if stored:
             _announce_resuming(folder, definition)
         # Drop by drop, so that an interrupted sweep has whole curves.
         missing = sorted((t for t in trials if t not in finished.rows), key=lambda t: t.seed)
         with closing(
-            dask.results(setup.run_trial, missing, scheduler)
+            dask.results(setup.run_trial, missing, scheduler, setup.classes)
             if scheduler and missing
-            else local.results(setup.run_trial, missing, workers)
+            else local.results(setup.run_trial, missing, workers, setup.classes)
         ) as results:
             for count, row in enumerate(results, len(trials) - len(missing) + 1):
                 finished.keep(row)

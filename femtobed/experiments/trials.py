@@ -1,8 +1,8 @@
 """One point of a sweep or a comparison. It gives the same numbers in whichever process it runs."""
 
 import hashlib
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -10,7 +10,9 @@ import numpy as np
 
 from common.errors import ClusterError
 from common.game.network import Array
-from common.protocol.settings import Settings
+from common.protocol.plugin_modules import serving
+from common.protocol.plugins import Plugin, reference
+from common.protocol.settings import BASELINES, OPTIONS, Settings
 from common.protocol.version import __version__
 from deploy.lab.inventory import load_inventory
 from deploy.lab.placement import assign_cells
@@ -44,6 +46,18 @@ def checked_settings(scenario: Scenario, options: Mapping[str, Any], in_process:
     if (inventory := options.get("inventory")) is not None:
         assign_cells(load_inventory(inventory), game_of(scenario), settings)
     return settings
+
+
+def snapshots(options: Mapping[str, Any], needs_file: bool) -> dict[str, Plugin]:
+    """Of each option that names a user's class, taken now."""
+    taken = {}
+    for name, value in options.items():
+        if name in OPTIONS and OPTIONS[name].names_a_class(value):
+            own = value if isinstance(value, type) else str(value)
+            taken[name] = reference(OPTIONS[name].flag, own, needs_file)
+        elif name == "baseline" and value not in BASELINES and ":" in value:
+            taken[name] = reference("--baseline", value, needs_file)
+    return taken
 
 
 def wire_columns(result: RunResult) -> Row:
@@ -154,10 +168,34 @@ class Setup:
     run_options: dict[str, Any] | None
     """None for `solve`. The nodes run in process, unless these name an `inventory`."""
     version: str = field(default=__version__)
+    of_schemes: Mapping[str, Mapping[str, Plugin]] = field(default_factory=dict)
+    """By scheme and option, the plug-ins that the schemes name."""
+
+    def with_snapshots(self, schemes: Iterable[str]) -> "Setup":
+        """With the user's code as it is now, for every trial and in whichever process it runs."""
+        shared = self.run_options or {}
+        in_lab = "inventory" in shared
+        return replace(
+            self,
+            run_options=self.run_options and shared | snapshots(shared, in_lab),
+            of_schemes={scheme: snapshots(parse_scheme(scheme), in_lab) for scheme in schemes},
+        )
+
+    @property
+    def plugins(self) -> dict[str, Plugin]:
+        """Each snapshot, by the scheme or the flag that it is for."""
+        shared = (self.run_options or {}).items()
+        return {OPTIONS[name].flag: own for name, own in shared if isinstance(own, Plugin)} | {
+            scheme: own for scheme, named in self.of_schemes.items() for own in named.values()
+        }
+
+    @property
+    def classes(self) -> list[type]:
+        return [plugin.given for plugin in self.plugins.values() if plugin.given]
 
     def options(self, scheme: str) -> dict[str, Any]:
         """What `solve` or `run` is given for this scheme."""
-        options = parse_scheme(scheme)
+        options = {**parse_scheme(scheme), **self.of_schemes.get(scheme, {})}
         if "baseline" in options:
             return options
         objective = {"objective": self.objective} if takes_objective(scheme) else {}
@@ -172,7 +210,7 @@ class Setup:
                 f"a worker has femtobed {__version__}, not {self.version}. Install the same on all"
             )
         options: dict[str, Any] = self.options(trial.scheme) | {"limit": trial.limit}
-        with one_thread():
+        with one_thread(), serving([plugin.snapshot for plugin in self.plugins.values()]):
             scenario = self.source.drop(trial.seed)
             if self.run_options is None or "baseline" in options:
                 return solve(scenario, **options)

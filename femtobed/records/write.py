@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from common.errors import ClusterError, InputError
-from common.protocol.plugin_files import as_bytes
+from common.protocol.plugins import Plugin, received
 from common.protocol.settings import Settings
 from common.protocol.version import __version__
 from deploy.limits import shortage
@@ -84,7 +84,7 @@ class RecordWriter:
         self, folder: Path, scenario: Scenario | None, settings: Settings, facts: Mapping[str, Any]
     ) -> None:
         self.folder = claim_folder(folder)
-        self._header = {
+        self._header: dict[str, Any] = {
             "format_version": FORMAT,
             "version": __version__,
             "started": datetime.now(UTC).isoformat(timespec="seconds"),
@@ -104,25 +104,20 @@ class RecordWriter:
             if scenario is not None:
                 save_scenario(scenario, folder)
             (folder / "logs").mkdir()
+            for option, reference in settings.plugins.items():
+                self._keep_plugin(option, received(reference, {}))
         with suppress(OSError):  # Given back at the end, so that a full disk still takes a result.
             (folder / ".reserve").write_bytes(bytes(_RESERVE_BYTES))
 
-    def keep_plugins(self, references: Mapping[str, str], specs: Sequence[NodeSpec]) -> None:
-        """Copy the files that the nodes are sent. `run.json` says which option uses which."""
-        sources = {Path(path): text for spec in specs for path, text in spec.plugins.items()}
-        kept = {}
-        for option, reference in references.items():
-            file, _, name = reference.rpartition(":")
-            origin, home = Path(file), Path("plugins", option)
-            if origin in sources:
-                kept[option] = f"{home / origin.name}:{name}"
-            for path in (path for path in sources if path.is_relative_to(origin.parent)):
-                copy = self.folder / home / path.relative_to(origin.parent)
-                with self._writing():
-                    copy.parent.mkdir(parents=True, exist_ok=True)
-                    copy.write_bytes(as_bytes(sources[path]))
-        if kept:
-            self._header["plugins"] = kept
+    def _keep_plugin(self, option: str, plugin: Plugin) -> None:
+        """Copy its snapshot. `run.json` says which option uses which."""
+        home = Path("plugins", option)
+        for name, content in plugin.snapshot.by_name().items():
+            (copy := self.folder / home / name).parent.mkdir(parents=True, exist_ok=True)
+            copy.write_bytes(content)
+        if plugin.snapshot.files:
+            kept = self._header.setdefault("plugins", {})
+            kept[option] = f"{home / plugin.snapshot.main.name}:{plugin.name}"
 
     def invite(self, spec: NodeSpec) -> Path:
         """Write an external HBS's settings, and say where they are."""

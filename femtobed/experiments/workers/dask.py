@@ -1,8 +1,10 @@
 """Workers of a Dask cluster. Dask itself gives the trials of one that dies to another."""
 
+import pickle
 import warnings
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from functools import lru_cache
 from itertools import islice
 from typing import Any, TypeVar
 from uuid import uuid4
@@ -10,6 +12,7 @@ from uuid import uuid4
 from common.errors import ClusterError, FemtobedError, InputError, listing
 from common.protocol.version import __version__
 from femtobed.api.run import one_thread
+from femtobed.experiments.workers.packing import pack
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
@@ -20,7 +23,7 @@ _REMEDY = f"Install femtobed {__version__} for the scheduler and every worker, a
 
 
 def results(
-    task: Callable[[_Item], _Result], items: Sequence[_Item], address: str
+    task: Callable[[_Item], _Result], items: Sequence[_Item], address: str, classes: Sequence[type]
 ) -> Generator[_Result, None, None]:
     try:
         import distributed
@@ -30,13 +33,14 @@ def results(
             "scheduler and every worker."
         ) from None
     dask: Any = distributed
+    packed = pack(task, classes)
     try:
         with dask.Client(address, timeout=_PATIENCE_SECONDS, set_as_default=False) as client:
             _check_installs(client)
             # A task, because Dask can run one again. Scattered data is lost with its workers.
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
-                shared = client.submit(lambda: task, key=f"scenario-{uuid4()}")
+                shared = client.submit(lambda: packed, key=f"scenario-{uuid4()}")
             executor, waiting = client.get_executor(pure=False), iter(items)
             running: set[Future[_Result]] = set()
             while True:
@@ -59,9 +63,12 @@ def results(
         ) from None
 
 
-def _work(task: Callable[[_Item], _Result], item: _Item) -> _Result:
+def _work(packed: bytes, item: object) -> Any:
     one_thread()  # For good: a worker's threads would undo each other's limits.
-    return task(item)
+    return _unpacked(packed)(item)
+
+
+_unpacked = lru_cache(maxsize=1)(pickle.loads)
 
 
 def _check_installs(client: Any) -> None:

@@ -23,6 +23,7 @@ import loky
 
 from common.errors import ClusterError
 from deploy.local.hosts import uninterrupted
+from femtobed.experiments.workers.packing import pack
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
@@ -35,7 +36,10 @@ _log = logging.getLogger(__name__)
 
 
 def results(
-    task: Callable[[_Item], _Result], items: Sequence[_Item], count: int | None
+    task: Callable[[_Item], _Result],
+    items: Sequence[_Item],
+    count: int | None,
+    classes: Sequence[type],
 ) -> Generator[_Result, None, None]:
     """On `count` workers, by default one for each core. One worker is this process itself."""
     count = min(count or loky.cpu_count(), len(items))
@@ -44,8 +48,7 @@ def results(
         if not workers:
             yield from map(task, items)
             return
-        # By value, so that a class from the user's script or notebook arrives too.
-        packed = pickle.dumps(loky.wrap_non_picklable_objects(task, keep_wrapper=False))
+        packed = pack(task, classes)
         waiting = list(reversed(items))
         for worker in workers:
             worker.send(packed)
