@@ -121,7 +121,10 @@ def units_of_drops(given: dict[str, Any]) -> tuple[bool, int]:
 
 
 def scheme_option(default: str, baselines: bool = True) -> Callable[[_F], _F]:
-    others = f"; or a baseline: {', '.join(BASELINES)} or baseline/{OWN_CLASS}" * baselines
+    others = (
+        f"; or a baseline: {', '.join(BASELINES)}, fractional=ALPHA or baseline/{OWN_CLASS}"
+        * baselines
+    )
     return click.option(
         "--scheme",
         "schemes",

@@ -1,11 +1,11 @@
-"""A scheme in one word, such as `nonuniform/central`, `uniform/cross` or `iap`."""
+"""A scheme in one word, such as `nonuniform/central`, `uniform/cross` or `fractional=0.6`."""
 
 import re
 from collections.abc import Mapping
 from typing import Any
 
 from common.errors import InputError, suggestion
-from common.protocol.settings import BASELINES, OPTIONS
+from common.protocol.settings import BASELINES, OPTIONS, names_a_rule
 
 _SETTING_OF: dict[str, tuple[str, Any]] = {
     **{word: (o.name, word) for o in OPTIONS.values() if o.in_scheme for word in o.choices},
@@ -27,6 +27,8 @@ def parse_scheme(scheme: str) -> dict[str, Any]:
             (option, value), after = ("baseline", after), ""
         elif word in _SETTING_OF:
             option, value = _SETTING_OF[word]
+        elif names_a_rule(word):
+            option, value = "baseline", word
         elif re.search(r"\.py:\w+$", rest):
             (option, value), after = ("search", rest), ""
         else:

@@ -112,6 +112,15 @@ def test_fractional_takes_one_path_loss_for_each_user(value, alpha):
         assert powers @ [0.01, 0.1, 1] == pytest.approx(5)
 
 
+def test_an_experiment_takes_an_alpha_for_each_scheme():
+    scenario, schemes = three_cells(gain_to_hbs=[1, 0.1, 0.01]), ["fractional=0", "fractional=1"]
+    # One power of 5/1.11 for all; then an SNR of 5/101.01 for all.
+    expected = [np.log1p(np.array([1, 0.1, 0.01]) * 5 / 1.11).sum(), 3 * math.log1p(5 / 101.01)]
+    swept = femtobed.sweep(scenario, schemes=schemes, limits=[5], workers=1)
+    for rows in (femtobed.compare(scenario, schemes=schemes), swept):
+        assert [row["sum_rate"] for row in rows] == pytest.approx(expected)
+
+
 def test_iap_says_that_it_can_leave_every_limit_unfilled():
     """Each limit grants the cell that it hears well 0.501 W, and the other its peak of 1 W."""
     gains = {"gain_to_mbs": [1, 0.4], "protected_gain": [[0.4, 1]], "interference_limit": 1}
