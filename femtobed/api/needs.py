@@ -52,10 +52,12 @@ class Case:
 def _is_random(case: Case) -> bool:
     if case.command in ("generate", "oracle") or case.has("layout", "drops"):
         return True
+    if case.command == "solve":
+        return False
     fades = case.command == "run" and case.has("blocks", "duration")
     errs = case.has("measurement_error_db", "gain_error_db")
     link = case.settings.link
-    return case.command != "solve" and bool(fades or errs or link.jitter or link.loss)
+    return bool(fades or errs or link.jitter or link.loss)
 
 
 def _fades_in_steps(case: Case) -> bool:

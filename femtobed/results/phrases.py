@@ -63,8 +63,9 @@ def rate_notes(physical: bool, channels: int) -> list[str]:
     """What a rate on several channels is."""
     if channels == 1:
         return []
-    summed = f"Rates in nats are sums over the {channels} channels."
-    return [f"Rates in bit/s/Hz are over the whole band. {summed}" if physical else summed]
+    if physical:
+        return [f"Rates in bit/s/Hz are over the whole band of {channels} channels."]
+    return [f"Rates in nats are sums over the {channels} channels."]
 
 
 def channel_count(result: Mapping[str, Any]) -> int:
