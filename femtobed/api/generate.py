@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 from common.errors import InputError
+from femtobed.api.needs import announce, given_in_vain
 from femtobed.scenarios.layouts.generate import draw_scenario
 from femtobed.scenarios.layouts.parameters import LAYOUTS
 from femtobed.scenarios.layouts.write import write_drawn
@@ -40,6 +41,7 @@ def generate(
         (True, (8, 8))
     """
     scenario = draw_scenario(layout, sparse, parameters)
+    announce(given_in_vain("generate", parameters, sparse=sparse))
     if out is not None:
         changed = (k for k, value in parameters.items() if value != getattr(LAYOUTS[layout], k))
         flags = [f"--{key.replace('_', '-')} {parameters[key]}" for key in changed]

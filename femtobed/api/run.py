@@ -21,6 +21,7 @@ from deploy.local.hosts import Location, local_host, uninterrupted
 from deploy.local.launcher import Redirect, launch
 from deploy.specs import NodeSpec, local_groups, new_run_id, node_specs
 from femtobed.api.given_classes import warn_of_other_files
+from femtobed.api.needs import given_in_vain
 from femtobed.api.options import RunOptions, make_settings, spell_out_options, with_external
 from femtobed.api.solve import ScenarioLike, apply_assumption, resolve
 from femtobed.records.write import RecordWriter, new_folder
@@ -84,14 +85,16 @@ def run(
         assignment = assign_cells(hosts, game_of(scenario), settings)
         facts = {"driver": "lab", "inventory": Path(inventory).absolute()}
         drive = _launching(assignment.locations, settings)
-        return run_cluster(scenario, settings, assignment.groups, drive, facts, out, progress)
-
-    settings = make_settings(scenario, options, in_process)
-    groups = local_groups(scenario.names, settings)
-    if not in_process:
-        check_descriptors("this machine", hard_descriptor_limit(), len(groups) + 2, 0)
-    driver, drive = ("virtual", _virtually) if in_process else ("local", locally(settings))
-    return run_cluster(scenario, settings, groups, drive, {"driver": driver}, out, progress)
+        groups = assignment.groups
+    else:
+        settings = make_settings(scenario, options, in_process)
+        groups = local_groups(scenario.names, settings)
+        if not in_process:
+            check_descriptors("this machine", hard_descriptor_limit(), len(groups) + 2, 0)
+        driver, drive = ("virtual", _virtually) if in_process else ("local", locally(settings))
+        facts = {"driver": driver}
+    in_vain = given_in_vain("run", options, scenario, in_process=in_process)
+    return run_cluster(scenario, settings, groups, drive, facts, out, progress, in_vain)
 
 
 def _virtually(specs: Sequence[NodeSpec], collector: Collector) -> None:
@@ -139,6 +142,7 @@ def run_cluster(
     facts: Mapping[str, Any],
     out: Out = None,
     progress: Progress | None = None,
+    warnings: Sequence[str] = (),
 ) -> RunResult:
     """One run by any driver, with its record. `facts` go into `run.json`."""
     actual, node_settings = inputs_for_nodes(scenario, settings)
@@ -165,6 +169,7 @@ def run_cluster(
         result = result_of_run(actual, node_settings, groups, collector, failure, folder)
         if isinstance(collector, ExternalCollector) and not failure:
             result = collector.qualified(result)
+        result = replace(result, warnings=(*result.warnings, *warnings))
         try:
             if writer:
                 writer.finish(result, traffic_rows(collector.counts_by_node(), settings.secure))

@@ -13,10 +13,12 @@ import numpy as np
 from common.errors import InputError, listing
 from common.game.network import Array
 from common.protocol.settings import BASELINES
-from femtobed.api.solve import ScenarioLike
+from femtobed.api.needs import announce, given_in_vain
+from femtobed.api.solve import ScenarioLike, resolve
 from femtobed.experiments import grid
 from femtobed.experiments.averages import averages, left_out, seeds_to_average
 from femtobed.experiments.caveats import summarize_warnings, write_with_warnings
+from femtobed.experiments.in_vain import options_in_vain
 from femtobed.experiments.trials import USE_OF, Row, Setup, Trial, fifth_percentile
 from femtobed.experiments.workers import local
 from femtobed.figures.comparison import draw_comparison
@@ -40,7 +42,7 @@ def compare(
     schemes: Sequence[str] | None = None,
     limit: float | None = None,
     drops: int | None = None,
-    seed: int = 0,
+    seed: int | None = None,
     solve: bool = False,
     workers: int | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -62,7 +64,7 @@ def compare(
             cross prices, and every baseline that suits the network.
         limit: An interference limit Q in watts, in place of the network's.
         drops: How many drops. By default a layout has 20, and a scenario is used once, unfaded.
-        seed: The seed of the first drop. The others count up from it.
+        seed: The seed of the first drop, by default 0. The others count up from it.
         solve: Compute the prices with `solve`. There are then no rounds, slots, bytes or peaks.
         workers: How many local processes share the work. By default one for each core, or only
             this process if there is one drop.
@@ -73,7 +75,8 @@ def compare(
 
     Returns:
         A row for each scheme, with the columns of `compare.csv`, such as `sum_rate`, `fairness` and
-            `revenue`. Rates are in nat/s/Hz. A figure that a scheme does not have is None.
+            `revenue`. Rates are in nats, summed over any channels. A figure that a scheme does not
+            have is None.
 
     Raises:
         InputError: An argument cannot be used, or `out` is not empty.
@@ -86,10 +89,11 @@ def compare(
         [('uniform', 9.04, 4), ('equal-share', 8.97, None)]
     """
     source = grid.choose_source(scenario, layout, parameters or {}, drops)
-    seeds = grid.choose_seeds(source, drops, seed, workers)
-    sample = source.drop(seed) if limit is None else source.drop(seed).with_limit(limit)
+    seeds = grid.choose_seeds(source, drops, seed or 0, workers)
+    sample = resolve(source.drop(seeds[0]), limit)
     # One HBS process is quicker, and it also counts what a link for each cell would carry.
     setup = Setup(source, None, None if solve else {"processes": 1, **options})
+    are_named = schemes is not None
     schemes = grid.distinct(_default_schemes(sample, setup) if schemes is None else schemes)
     if not 0 < len(schemes) * len(seeds) <= grid.MOST_TRIALS:
         raise InputError(f"Choose schemes and drops that make 1 to {grid.MOST_TRIALS:,} trials.")
@@ -100,6 +104,11 @@ def compare(
     for scheme in schemes:
         grid.check_scheme(scheme, sample, setup, options, _REMEDY)
     setup = setup.with_snapshots(schemes)
+    given = options | {"seed": seed, "layout": layout, "drops": drops}
+    announce(given_in_vain("generate", parameters or {}))
+    announce(
+        options_in_vain(schemes, given, [sample], not solve, are_named=are_named, in_process=True)
+    )
     folder = None if out is None else claim_folder(Path(out), "result")
 
     wanted = [Trial(scheme, sample.interference_limit, s) for scheme in schemes for s in seeds]
@@ -132,7 +141,8 @@ def compare(
             for name, rate in zip(source.drop(trial.seed).names, rates[trial].tolist(), strict=True)
         )
         write_csv(folder / "rates.csv", cells)
-        draw_comparison(table, pooled, show_dbm or sample.show_dbm, remark, folder / "compare")
+        physical, channels = show_dbm or sample.show_dbm, len(sample.channels or [None])
+        draw_comparison(table, pooled, physical, channels, remark, folder / "compare")
     return table
 
 

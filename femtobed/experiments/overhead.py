@@ -8,8 +8,10 @@ from typing import Any
 
 from common.errors import InputError
 from femtobed.api.generate import generate
+from femtobed.api.needs import announce
 from femtobed.api.run import run
 from femtobed.experiments.caveats import write_with_warnings
+from femtobed.experiments.in_vain import of_one_trial, options_in_vain
 from femtobed.experiments.schemes import label, method_of, parse_scheme
 from femtobed.experiments.trials import checked_settings, snapshots, wire_columns
 from femtobed.figures.style import (
@@ -123,6 +125,7 @@ def overhead(
     ]
     for *_, size, options in trials:
         checked_settings(networks[size], options, in_process=False)
+    announce(options_in_vain(list(dict.fromkeys(schemes)), {}, networks.values(), runs_nodes=True))
     folder = None if out is None else claim_folder(Path(out), "result")
 
     rows: list[dict[str, Any]] = []
@@ -173,7 +176,7 @@ def _figures(scheme: str, result: RunResult) -> dict[str, Any]:
         "method": method_of(scheme, runs_nodes=True),
         **{key: getattr(result, key) for key in ("objective", "revenue", "optimal_revenue")},
         **wire_columns(result),
-        "warnings": list(result.warnings),
+        "warnings": of_one_trial(result.warnings),
     }
 
 

@@ -13,11 +13,13 @@ import numpy as np
 from common.errors import InputError
 from common.protocol.settings import OPTIONS, PRICINGS
 from common.protocol.version import __version__
+from femtobed.api.needs import announce, given_in_vain
 from femtobed.api.solve import ScenarioLike
 from femtobed.experiments import caveats, grid
 from femtobed.experiments.averages import averages
 from femtobed.experiments.conditions import VARIED, combinations
 from femtobed.experiments.folder import NO_INDOOR_CAP, Definition, open_folder, read_definition
+from femtobed.experiments.in_vain import options_in_vain
 from femtobed.experiments.sweep_plot import draw_averages
 from femtobed.experiments.trials import Row, Setup, Trial
 from femtobed.experiments.workers import dask, local
@@ -42,7 +44,7 @@ def sweep(
     schemes: Sequence[str] = PRICINGS,
     objective: str | None = None,
     drops: int | None = None,
-    seed: int = 0,
+    seed: int | None = None,
     in_process: bool = False,
     inventory: str | os.PathLike[str] | None = None,
     workers: int | None = None,
@@ -69,7 +71,7 @@ def sweep(
         objective: As for `solve` and `run`, in the schemes that name none. By default it is that
             of the sweep in `out`, if there is one.
         drops: How many drops. By default a layout has 20, and a scenario is used once, unfaded.
-        seed: The seed of the first drop. The others count up from it.
+        seed: The seed of the first drop, by default 0. The others count up from it.
         in_process: Let the nodes bargain, on virtual time. Otherwise each trial uses `solve`.
         inventory: A lab's TOML file. The nodes then bargain on its hosts, one trial at a time, and
             under CURVE unless `secure` is False.
@@ -85,7 +87,7 @@ def sweep(
 
     Returns:
         A row for each trial, ready for `pandas.DataFrame`, with the columns of `sweep.csv`. Powers
-            are in watts, and rates in nat/s/Hz.
+            are in watts, and rates in nats, summed over any channels.
 
     Raises:
         InputError: An argument cannot be used, or `out` holds another sweep.
@@ -105,8 +107,8 @@ def sweep(
         cap = stored.get("networks", {}).get("most_indoor_m", Office.most_indoor_m)
         parameters = {"most_indoor_m": cap, **(parameters or {})}
     source = grid.choose_source(scenario, layout, parameters or {}, drops)
-    seeds = grid.choose_seeds(source, drops, seed, workers)
-    sample = source.drop(seed)
+    seeds = grid.choose_seeds(source, drops, seed or 0, workers)
+    sample = source.drop(seeds[0])
     if limits is None:
         limits = list(sample.interference_limit * 10 ** (_DEFAULT_SPAN_DB / 10))
     limits = sorted({sample.with_limit(limit).interference_limit for limit in np.ravel(limits)})
@@ -130,6 +132,11 @@ def sweep(
     for scheme in schemes:
         grid.check_scheme(scheme, sample, setup, options, _REMEDY, conditions)
     setup = setup.with_snapshots(schemes)
+    given = options | {"objective": objective, "seed": seed, "layout": layout, "drops": drops}
+    given |= {"in_process": in_process or None, "inventory": inventory}
+    given |= {"workers": workers, "scheduler": scheduler}
+    announce(given_in_vain("generate", parameters or {}))
+    announce(options_in_vain(schemes, given, [sample], run_options is not None, conditions))
     definition = {
         "networks": source.describe(),
         "options": run_options,
@@ -155,7 +162,8 @@ def sweep(
                     progress(f"{count:,} of {len(trials):,} trials")
         rows = [finished.rows[trial] for trial in trials]
         if folder:
-            _write_results(folder, rows, definition, show_dbm or sample.show_dbm)
+            channels = len(sample.channels or [None])
+            _write_results(folder, rows, definition, show_dbm or sample.show_dbm, channels)
     return rows
 
 
@@ -174,7 +182,9 @@ def _announce_resuming(folder: Path | None, definition: Definition) -> None:
         )
 
 
-def _write_results(folder: Path, rows: list[Row], definition: Definition, dbm: bool) -> None:
+def _write_results(
+    folder: Path, rows: list[Row], definition: Definition, dbm: bool, channels: int
+) -> None:
     remarks = [_UNCAPPED] * _is_uncapped(definition) + [SCALED_TOGETHER] * ("limits" in rows[0])
     if any(row["version"] != __version__ for row in rows):
         remarks.append(f"{caveats.versions(rows)}.")
@@ -185,4 +195,4 @@ def _write_results(folder: Path, rows: list[Row], definition: Definition, dbm: b
         )
     caveats.write_with_warnings(folder / "sweep.csv", rows)
     write_csv(folder / "means.csv", means := averages(rows))
-    draw_averages(means, dbm, remarks, folder / "sweep")
+    draw_averages(means, dbm, channels, remarks, folder / "sweep")

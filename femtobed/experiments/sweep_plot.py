@@ -13,14 +13,14 @@ from femtobed.experiments.conditions import VARIABLE, shown
 from femtobed.experiments.schemes import label
 from femtobed.experiments.trials import Row
 from femtobed.figures.style import add_legend, line_style, new_figure, own_style, save
-from femtobed.results.phrases import rate_unit
+from femtobed.results.phrases import rate_notes, rate_unit
 
 _LIMIT = "interference_limit"
 
 
 @own_style()
 def draw_averages(
-    table: Sequence[Row], physical: bool, remarks: Sequence[str], stem: Path, channels: int = 1
+    table: Sequence[Row], physical: bool, channels: int, remarks: Sequence[str], stem: Path
 ) -> None:
     """Against the first thing that varies, with a curve for each scheme and value of the rest."""
     unit, per_nat = rate_unit(physical, channels)
@@ -59,7 +59,7 @@ def draw_averages(
         axes.set_ylabel(text.format(unit=unit))
     drops = max(line["trials"] for line in table)
     caption = [f"Means of {drops} drops with 95 % intervals." if drops > 1 else "", left_out(table)]
-    if text := "\n".join(filter(None, (*caption, *remarks))):
+    if text := "\n".join(filter(None, (*caption, *remarks, *rate_notes(physical, channels)))):
         figure.suptitle(text, fontsize="medium", wrap=True)
     add_legend(figure, panels)
     save(figure, stem)

@@ -16,14 +16,15 @@ from common.protocol.settings import BASELINES, OPTIONS, Settings
 from common.protocol.version import __version__
 from deploy.lab.inventory import load_inventory
 from deploy.lab.placement import assign_cells
-from femtobed.api.generate import generate
 from femtobed.api.options import make_settings
 from femtobed.api.run import one_thread, run
 from femtobed.api.solve import solve
 from femtobed.experiments.conditions import Conditions, conditions_of
+from femtobed.experiments.in_vain import of_one_trial
 from femtobed.experiments.schemes import method_of, parse_scheme, takes_objective
 from femtobed.results.limit_phrases import fullest_use, limit_name, use
 from femtobed.results.types import Result, RunResult, jsonable
+from femtobed.scenarios.layouts.generate import draw_scenario
 from femtobed.scenarios.model import Scenario, game_of, limits_of, network_of, with_gains
 from femtobed.scenarios.units import to_dbm
 from oracle_node.air import ChannelGains, Fading
@@ -140,7 +141,8 @@ class Source:
 
 @lru_cache(maxsize=2)
 def _generated(layout: str, parameters: tuple[tuple[str, Any], ...], seed: int) -> Scenario:
-    return generate(layout, seed=seed, **dict(parameters))
+    constants = dict(parameters, seed=seed)
+    return draw_scenario(layout, bool(constants.pop("sparse", False)), constants)
 
 
 class Trial(NamedTuple):
@@ -249,5 +251,5 @@ class Setup:
             "optimal_revenue": result.optimal_revenue,
             "version": __version__,
             "reason": result.reason,
-            "warnings": list(result.warnings),
+            "warnings": of_one_trial(result.warnings),
         }

@@ -8,7 +8,7 @@ import numpy as np
 
 from common.game.network import Array
 from femtobed.figures.style import add_legend, line_style, new_figure, own_style, save
-from femtobed.results.phrases import rate_unit
+from femtobed.results.phrases import rate_notes, rate_unit
 
 _MARKERS_ON_A_CURVE = 0.15
 """Their spacing, as a share of the panel's diagonal."""
@@ -20,9 +20,9 @@ def draw_comparison(
     table: Sequence[Mapping[str, Any]],
     rates: Mapping[str, Array],
     physical: bool,
+    channels: int,
     remark: str | None,
     stem: Path,
-    channels: int = 1,
 ) -> None:
     """`table` has the rows of `compare`, and `rates` the rates of each scheme's cells, in nats."""
     unit, per_nat = rate_unit(physical, channels)
@@ -45,12 +45,13 @@ def draw_comparison(
     sums.set_yticks(range(len(table)), [row["scheme"] for row in table], parse_math=False)
     sums.set(xlabel=f"Sum rate ({unit})", ylim=(len(table) - 0.4, -0.6))
     sums.margins(x=0.45)
+    sums.set_xlim(left=0)  # A wide interval would carry the margin below 0.
     sums.grid(False, axis="y")
     shares.set(xlabel=f"A cell's rate ({unit})", ylabel="Share of the cells at or below that rate")
     shares.set_yticks(np.linspace(0, 1, 6))
     drops = max(row["averaged"] for row in table)
     caption = f"Means of {drops} drops with 95 % intervals, and all their cells." * (drops > 1)
-    if text := "\n".join(filter(None, (caption, remark))):
+    if text := "\n".join(filter(None, (caption, remark, *rate_notes(physical, channels)))):
         figure.suptitle(text, fontsize="medium", wrap=True)
     if drops:
         add_legend(figure, [shares])

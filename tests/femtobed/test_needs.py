@@ -99,8 +99,56 @@ def test_solve_names_what_is_missing(options, warning):
 
 
 def test_the_command_line_warns_only_of_what_was_typed(cli):
-    assert not cli("solve").stderr
+    assert not cli("solve").stderr and not cli("run", "--in-process").stderr
+    typed = "--correlation", 0.99, "--cold-start", "--step", 5
+    done = cli("run", "--in-process", *typed, "--out", "run")
+    kept = femtobed.load_run(cli.folder / "run").result["warnings"]
+    assert done.stderr.splitlines() == [f"Warning: {warning}" for warning in kept]
+    assert ["--blocks" in x for x in kept] == [True, True, False] and "subgradient" in kept[2]
+    assert not cli("generate", "office", "--cells", 2).stderr
+    assert (
+        "without --receivers"
+        in cli("generate", "office", "--receiver-distance-m", 100, "--out", "b").stderr
+    )
     assert "Warning: --assume has no effect" in cli("solve", "--assume", "coupled").stderr
+
+
+@pytest.mark.parametrize(
+    ("choices", "flags"),
+    [
+        ({"objective": "revenue"}, []),
+        ({"objective": "revenue", "schemes": ["clearing", "nonuniform"]}, ["--objective"]),
+        ({"schemes": ["nonuniform/revenue"]}, ["--scheme"]),
+        ({"seed": 0}, ["--seed"]),
+        ({"seed": 0, "drops": 2}, []),
+        ({"in_process": True}, []),
+        ({"in_process": True, "step": 0.001}, ["--step"]),
+        ({"in_process": True, "step": 0.01, "schemes": ["secant", "subgradient"]}, []),
+        ({"in_process": True, "seed": 1, "backhaul": ["none", "dsl"]}, []),
+        ({"in_process": True, "step": 1, "schemes": ["iap"]}, ["--step", "--in-process"]),
+        (
+            {"layout": "office", "parameters": {"receiver_distance_m": 50}, "drops": 2},
+            ["--receiver-distance-m"],
+        ),
+    ],
+)
+def test_a_sweep_warns_once_of_what_no_trial_uses(choices, flags, caplog):
+    rows = femtobed.sweep(limits=[5], workers=1, **choices)
+    assert [message.split()[1] for message in caplog.messages] == flags
+    assert not any("no effect" in warning for row in rows for warning in row["warnings"])
+
+
+def test_compare_warns_only_of_schemes_that_were_named(caplog):
+    femtobed.compare(solve=True)
+    assert "no effect" not in caplog.text
+    femtobed.compare(schemes=["uniform/cross"], step=1)
+    assert "--step has no" in caplog.text and "uniform/cross: --cross-prices has no" in caplog.text
+
+
+@pytest.mark.long
+def test_overhead_warns_of_a_word_in_a_scheme(caplog):
+    (row,) = femtobed.overhead([2], ["nonuniform/revenue"], ["none"])
+    assert "--objective has no effect" in caplog.text and "no effect" not in str(row)
 
 
 def test_a_node_by_hand_warns_before_it_starts(cli):

@@ -56,3 +56,16 @@ def test_the_table_of_a_comparison_shows_the_band_of_a_layout(cli):
     drop = femtobed.generate("suburban", channels=4, sparse=True)
     bits = np.log2(1 + drop.gain_to_hbs * drop.max_power / 4 / drop.noise).mean(axis=0)
     assert f" {bits.sum():.2f} " in cli("compare", *layout, *AT_PEAK).stdout
+
+
+def test_the_figures_show_the_band(quarters, tmp_path, monkeypatch):
+    drawn = []
+    for module in ("figures.comparison", "experiments.sweep_plot"):
+        monkeypatch.setattr(f"femtobed.{module}.save", lambda figure, _: drawn.append(figure.axes))
+    femtobed.compare(quarters, schemes=["full-power"], out=tmp_path / "a")
+    femtobed.sweep(quarters, schemes=["full-power"], limits=[1e6], workers=1, out=tmp_path / "b")
+    (sums, cells), (_, sum_rate, worst_rate, *_) = drawn
+    assert sums.patches[0].get_width() == pytest.approx(5.5)
+    assert cells.lines[0].get_xdata()[-1] == pytest.approx(2.75)
+    assert sum_rate.lines[0].get_ydata() == pytest.approx([5.5])
+    assert worst_rate.lines[0].get_ydata() == pytest.approx([2.75])

@@ -1,0 +1,42 @@
+"""The options of an experiment that none of its trials uses."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+from femtobed.api.needs import Case, NoEffect, without_effect
+from femtobed.experiments.conditions import Conditions
+from femtobed.experiments.schemes import method_of, parse_scheme, takes_objective
+from femtobed.scenarios.model import Scenario
+
+
+def options_in_vain(
+    schemes: Sequence[str],
+    options: Mapping[str, Any],
+    samples: Iterable[Scenario],
+    runs_nodes: bool,
+    conditions: Sequence[Conditions] = ((),),
+    are_named: bool = True,
+    **facts: Any,
+) -> list[str]:
+    """The warnings for the `options` that all schemes share, and for the words of each scheme.
+
+    An option of None was not given, and nor were the `facts`, or schemes that are not named.
+    """
+    given = {name: value for name, value in options.items() if value is not None}
+    points, cases, warnings = list(product(samples, conditions)), [], []
+    for scheme in schemes:
+        words = parse_scheme(scheme)
+        command = "solve" if method_of(scheme, runs_nodes) in ("solve", "baseline") else "run"
+        own = [Case(command, given | facts | words | dict(each), at) for at, each in points]
+        if are_named:
+            warnings += [f"--scheme {scheme}: {text}" for text in without_effect(words, own)]
+        fixed = {"fixed_objective": not takes_objective(scheme)}
+        cases += [replace(case, options={**case.options, **fixed}) for case in own]
+    return [*without_effect(given, cases), *warnings]
+
+
+def of_one_trial(warnings: Iterable[str]) -> list[str]:
+    """Without those of options, which another trial may use, or which the experiment itself set."""
+    return [warning for warning in warnings if not isinstance(warning, NoEffect)]
