@@ -34,6 +34,7 @@ __version__: str = _import_own("common.protocol.version").__version__
 if TYPE_CHECKING:
     from common.errors import ClusterError, InputError
     from common.game.search import PriceSearch
+    from common.protocol.plugin_modules import data_file
     from common.protocol.radio import Radio
     from femtobed.api.baseline import Baseline
     from femtobed.api.generate import generate
@@ -65,6 +66,7 @@ _HOMES = {
     "RunResult": "femtobed.results.types",
     "Scenario": "femtobed.scenarios.model",
     "compare": "femtobed.experiments.compare",
+    "data_file": "common.protocol.plugin_modules",
     "generate": "femtobed.api.generate",
     "load_run": "femtobed.records.read",
     "load_scenario": "femtobed.scenarios.load",
@@ -91,6 +93,7 @@ __all__ = [
     "Scenario",
     "__version__",
     "compare",
+    "data_file",
     "generate",
     "load_run",
     "load_scenario",

@@ -116,7 +116,7 @@ def load_class(text: str, method: str) -> Any:
     return text.loaded
 
 
-def mentions(text: str, method: str) -> bool:
+def has_method(text: str, method: str) -> bool:
     """Whether the user wrote this method, in the class or in one that it inherits from.
 
     A class that cannot be loaded here may have it: its libraries may be on its node's host alone,

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from common.errors import InputError
-from common.protocol.plugins import mentions
+from common.protocol.plugins import has_method
 from common.protocol.settings import OPTIONS, Settings
 
 _SEVERAL = "this scenario has several limits"
@@ -100,7 +100,7 @@ def fitted_to_limits(settings: Settings, has_several: bool, dense: bool) -> Sett
     check_objective(settings.pricing, settings.objective)
     if search in ("bisection", "subgradient"):
         raise InputError(f"--search {search} moves a single price, and {_SEVERAL}. Leave it out.")
-    if "search" in settings.plugins and not mentions(search, "next_prices"):
+    if "search" in settings.plugins and not has_method(search, "next_prices"):
         raise InputError(
             f"--search: {search} moves a single price, and {_SEVERAL}. Give it a method "
             "next_prices. See docs/extending.md."

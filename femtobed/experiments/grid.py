@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from common.errors import InputError
-from common.protocol.settings import BASELINES, OPTIONS, Settings
+from common.protocol.settings import Settings
 from femtobed.api.compatibility import check_cross_prices, check_objective
 from femtobed.api.solve import ScenarioLike, apply_assumption, resolve, solve
 from femtobed.experiments.conditions import Conditions
@@ -49,8 +49,8 @@ def check_scheme(
     options: Mapping[str, Any],
     remedy: str,
     combinations: Sequence[Conditions] = ((),),
-) -> list[str]:
-    """Refuse a scheme that cannot run. Gives the user's own classes that it needs.
+) -> None:
+    """Refuse a scheme that cannot run.
 
     `options` are the user's further options of `run`, and `remedy` says how to have nodes bargain.
     """
@@ -65,15 +65,14 @@ def check_scheme(
         if options.get("duration"):
             raise InputError(f"--scheme: {scheme} is a baseline, which cannot track. Drop it.")
         solve(sample, baseline=baseline)
-        return [] if baseline in BASELINES else [baseline]
+        return
     if network_of(sample).has_several_limits:
         check_objective(chosen.get("pricing", "uniform"), setup.options(scheme).get("objective"))
     if setup.run_options is None:
         if "cross_prices" in chosen:
             check_cross_prices(Settings(**chosen))
         apply_assumption(sample, chosen.get("assume", "coupled"))
-        return []
+        return
     for conditions in combinations:
         given = setup.options(scheme) | dict(conditions)
-        settings = checked_settings(sample, given, "inventory" not in given)
-    return [value for name, value in vars(settings).items() if OPTIONS[name].names_a_class(value)]
+        checked_settings(sample, given, "inventory" not in given)

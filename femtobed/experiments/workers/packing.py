@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterable
 
-import cloudpickle  # type: ignore[import-untyped]  # It comes with loky.
+import cloudpickle
 
 from femtobed.api.given_classes import Contents
 
