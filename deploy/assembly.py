@@ -31,6 +31,7 @@ from oracle_node.channel import OwnChannel
 from oracle_node.ledger import Ledger
 from oracle_node.machine import Oracle
 from oracle_node.moving import MovingOracle
+from oracle_node.multipath import Multipath
 
 INTERFACES = {"mbs": BACKHAUL, "oracle": AIR}
 """The interface of which each role is the hub."""
@@ -81,15 +82,23 @@ def _machine(spec: NodeSpec) -> tuple[Machine, int]:
     sizes = known.pop("imperfections", None)
     flaws = Flaws(Imperfections(*sizes), spec.seed, cells) if sizes else None
     band = known.pop("limits_band", False)
+    multipath = Multipath.from_plain(**known.pop("multipath")) if "multipath" in known else None
     if spec.radio:
         del known["radio"], known["slot_seconds"]
     if "ceilings" in known:
-        return _moving_oracle(spec, known, option, band), 0
+        return _moving_oracle(spec, known, option, band, multipath), 0
     arrays = {key: np.asarray(value, float) for key, value in known.items() if value is not None}
     if spec.role == "oracle":
         kind = WatchingOracle if spec.external else Oracle
         oracle = kind(
-            cells, ChannelGains(**arrays), option, spec.seed, spec.run, spec.patience, band
+            cells,
+            ChannelGains(**arrays),
+            option,
+            spec.seed,
+            spec.run,
+            spec.patience,
+            band,
+            multipath,
         )
         if isinstance(oracle, WatchingOracle):
             oracle.watch(spec.external)
@@ -100,12 +109,18 @@ def _machine(spec: NodeSpec) -> tuple[Machine, int]:
     ), link
 
 
-def _moving_oracle(spec: NodeSpec, known: dict[str, Any], correlation: float, band: bool) -> Oracle:
+def _moving_oracle(
+    spec: NodeSpec,
+    known: dict[str, Any],
+    correlation: float,
+    band: bool,
+    multipath: Multipath | None,
+) -> Oracle:
     own, times = known.pop("channel"), (known.pop("block_seconds"), known.pop("slot_seconds"))
     arrays = {key: np.asarray(value, float) for key, value in known.items() if value is not None}
     ledger = Ledger(arrays.pop("ceilings"), arrays.pop("noise"), band)
     mean = ChannelGains(**arrays)
-    fading = Fading(mean, correlation, spec.seed).from_the_mean()
+    fading = Fading(mean, correlation, spec.seed, multipath).from_the_mean()
     gains_at = OwnChannel(own, spec.cells, mean).at if own else lambda _: fading.next_block()
     first = gains_at(0.0) if own else mean
     oracle = MovingOracle(spec.cells, first, correlation, spec.seed, spec.run, spec.patience, band)

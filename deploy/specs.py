@@ -13,6 +13,7 @@ from common.protocol.plugins import received
 from common.protocol.settings import OPTIONS, Settings
 from common.wire.messages import MBS_SEAT, make_link
 from mbs_node.survey import state_columns
+from oracle_node.multipath import Multipath
 
 _FRAME_BYTES, _NAME_BYTES, _FLOAT_BYTES = 1_024, 5, 8
 
@@ -27,6 +28,7 @@ class Game:
     cross_interference_bound: float | None
     limits: Array | None = None
     """With several limits, all of them, in the order of `Network.totals`."""
+    multipath: Multipath | None = None
 
     @property
     def dense(self) -> bool:
@@ -148,6 +150,8 @@ def oracle_spec(game: Game, settings: Settings) -> NodeSpec:
     }
     if game.shape:
         knowledge |= {"protected_gain": network.protected_gain, "limits_band": network.limits_band}
+    if game.multipath:
+        knowledge["multipath"] = vars(game.multipath)
     if settings.duration:
         ceilings = np.atleast_1d(game.budget) * (1 + settings.relative_tolerance(1.0))
         knowledge |= {"ceilings": ceilings, "noise": network.noise, "channel": settings.channel}

@@ -24,10 +24,10 @@ from femtobed.experiments.in_vain import of_one_trial
 from femtobed.experiments.schemes import method_of, parse_scheme, takes_objective
 from femtobed.results.limit_phrases import fullest_use, limit_name, use
 from femtobed.results.types import Result, RunResult, jsonable
+from femtobed.scenarios.fades import faded
 from femtobed.scenarios.layouts.generate import draw_scenario
-from femtobed.scenarios.model import Scenario, game_of, limits_of, network_of, with_gains
+from femtobed.scenarios.model import Scenario, game_of, limits_of, multipath_of, network_of
 from femtobed.scenarios.units import to_dbm
-from oracle_node.air import ChannelGains, Fading
 
 Row = dict[str, Any]
 Point = tuple[str, float, Conditions]
@@ -113,14 +113,7 @@ class Source:
     def drop(self, seed: int) -> Scenario:
         if self.scenario is None:
             return _generated(self.layout, self.parameters, seed)
-        if not self.fades:
-            return self.scenario
-        mean = network_of(self.scenario)
-        gains = ChannelGains(
-            mean.gain_to_mbs, mean.direct_gain, mean.cross_gain, mean.protected_gain
-        )
-        fading = Fading(gains, 0.0, seed)
-        return with_gains(self.scenario, **vars(fading.next_block()))
+        return faded(self.scenario, seed) if self.fades else self.scenario
 
     def describe(self) -> dict[str, Any]:
         """Enough to tell whether a stored sweep has the same networks."""
@@ -136,6 +129,9 @@ class Source:
             ratios = [f"{limit.watts / limits[0].watts:.12g}" for limit in limits]
             shape = network.protected_gain.shape, network.limits_band, self.scenario.channels
             digest.update(network.protected_gain.tobytes() + repr((shape, ratios)).encode())
+        if multipath := multipath_of(self.scenario):  # Without it, the same gains fade otherwise.
+            spreads = multipath.indoor_delay_spread_ns, multipath.outdoor_delay_spread_ns
+            digest.update(repr(spreads).encode() * self.fades)
         return {"scenario": digest.hexdigest(), "fades": self.fades}
 
 

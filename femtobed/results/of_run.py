@@ -17,6 +17,7 @@ from femtobed.results.timing import air_by_round, air_warnings, round_timing, sa
 from femtobed.results.traffic import round_traffic, traffic_by_purpose, unanswered, unbatched_cost
 from femtobed.results.types import RunResult
 from femtobed.results.wire import wire_of_run
+from femtobed.scenarios.fades import fading_warnings
 from femtobed.scenarios.model import Scenario, game_of
 
 
@@ -37,6 +38,9 @@ def result_of_run(
     if lost and not failure:
         warnings.append(f"Lost {listing(lost)}. The result is that of the other cells.")
     warnings += air.pop("warnings")
+    is_moving = settings.duration and settings.correlation < 1
+    if settings.blocks or (is_moving and not (settings.channel or settings.radio)):
+        warnings += fading_warnings(scenario)
     tolerance = settings.relative_tolerance(scenario.interference_limit)
     result = RunResult(
         **outcome,

@@ -24,6 +24,10 @@ _MAY_FADE_TWICE = (
     "mean gains. So is a layout with channels that femtobed 0.2.0 wrote, or whose gains were "
     "edited: generate it again."
 )
+_FADED_TWICE = (
+    "This drop is a fade of the scenario, and --blocks or --duration fades it again, more deeply "
+    "than Rayleigh fading. Leave out --drops, and raise --blocks or --duration instead."
+)
 
 
 def faded(scenario: Scenario, seed: int) -> Scenario:
@@ -34,12 +38,15 @@ def faded(scenario: Scenario, seed: int) -> Scenario:
     if multipath:
         return with_multipath(drop, replace(multipath, amplitudes=fading.amplitudes))
     drop.notes = (*scenario.notes, *fading_warnings(scenario))
+    drop._is_a_fade = True
     return drop
 
 
 def fading_warnings(scenario: Scenario) -> list[str]:
     """What to say of fading a scenario whose gains may hold a fade that cannot be taken out."""
-    if not scenario.channels or multipath_of(scenario) or _MAY_FADE_TWICE in scenario.notes:
+    if scenario._is_a_fade:
+        return [_FADED_TWICE]
+    if not scenario.channels or multipath_of(scenario):
         return []
     if len(scenario.channels) == 1:  # Only its positions show that a layout drew it.
         may_hold_a_fade = scenario.positions.keys() >= set(CELL_POSITIONS)
@@ -48,14 +55,13 @@ def fading_warnings(scenario: Scenario) -> list[str]:
     return [_MAY_FADE_TWICE] * may_hold_a_fade
 
 
-def write_fade(scenario: Scenario, path: Path) -> str:
-    """Write the fade that the gains hold, and give the scenario's line that names it."""
+def write_fade(scenario: Scenario, path: Path) -> None:
+    """Write the fade that the gains hold. The scenario's key `fade` is to name the file."""
     multipath = multipath_of(scenario)
     assert multipath is not None
     content: dict[str, Any] = {key: getattr(multipath, key) for key in _NUMBERS}
     content.update(multipath.amplitudes, checksum=_checksum(scenario))
     np.savez(path, **content)
-    return f'fade = "{path.name}"'
 
 
 def with_stored_fade(scenario: Scenario, folder: Path, name: object, place: str) -> Scenario:

@@ -11,6 +11,7 @@ from common.errors import InputError, suggestion
 from common.files.text import read_toml
 from femtobed.scenarios.arrays import read_array_table
 from femtobed.scenarios.entries import Entries
+from femtobed.scenarios.fades import with_stored_fade
 from femtobed.scenarios.formats.binary import SUFFIXES, holds_arrays
 from femtobed.scenarios.grid import read_grid
 from femtobed.scenarios.keys import CELL_KEYS, TOP_KEYS, Key
@@ -35,7 +36,7 @@ from femtobed.scenarios.values import Values, add_once, check_names, linear, ord
 
 FORMAT = 1
 
-_ABOUT_CHANNELS = ("channels", "limit_scope")
+_ABOUT_CHANNELS = ("channels", "limit_scope", "fade")
 _REQUIRED = {
     "interference_limit": "at the top",
     "noise": "at the top",
@@ -92,6 +93,7 @@ class _Reader:
             )
         show_dbm = top.pop("show_dbm", None)
         top.pop("channels", None)
+        fade = top.pop("fade", None)
         check_scope(scope := top.pop("limit_scope", "channel"), self._place("limit_scope"))
         cells, links = self._section(top, "cells") or {}, self._section(top, "links")
         if (protected := self._section(top, "protected")) is not None:
@@ -119,7 +121,7 @@ class _Reader:
             read += self._protected.given.values()
         positions = {key: given.pop(key) for key in list(given) if key.endswith("_m")}
         in_decibels = self._in_decibels or any(values.key.unit for values in read)
-        return Scenario(
+        scenario = Scenario(
             **given,
             names=self._names,
             channels=self._channels,
@@ -128,6 +130,9 @@ class _Reader:
             show_dbm=in_decibels if show_dbm is None else bool(show_dbm),
             notes=list(dict.fromkeys(self._notes)),
         )
+        if fade is None:
+            return scenario
+        return with_stored_fade(scenario, self._path.parent, fade, self._place("fade"))
 
     def _fit_to_channels(self, at_the_top: list[Values]) -> None:
         """A list of noises is for the channels at the top, and for the cells under `[cells]`."""

@@ -167,6 +167,8 @@ class Scenario:
         self._protected_limit = _fixed(limits, len(self.protected_names))
         self._network = network_from(arrays, cells, count, to_receivers, limit_scope == "band")
         self._multipath: Multipath | None = None
+        self._is_a_fade = False
+        """It is a sweep's drop of a scenario with no `Multipath`, so its gains are no means."""
         self.names = tuple(
             (f"cell{i + 1}" for i in range(cells)) if names is None else map(str, names)
         )
@@ -290,7 +292,8 @@ def game_of(scenario: Scenario) -> Game:
     network, limits = scenario._network, None
     if network.has_several_limits:
         limits = np.array([limit.watts for limit in limits_of(scenario)])
-    return Game(scenario.names, network, scenario._limit, scenario.cross_interference_bound, limits)
+    bound = scenario.cross_interference_bound
+    return Game(scenario.names, network, scenario._limit, bound, limits, scenario._multipath)
 
 
 def with_more_noise(scenario: Scenario, watts: float) -> Scenario:

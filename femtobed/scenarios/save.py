@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from common.game.network import Array
+from femtobed.scenarios.fades import write_fade
 from femtobed.scenarios.keys import MBS_POSITION, PROTECTED_POSITIONS
 from femtobed.scenarios.load import FORMAT
-from femtobed.scenarios.model import Scenario
+from femtobed.scenarios.model import Scenario, multipath_of
 from femtobed.scenarios.shapes import unmistakable
 
 _MOST_INLINE_VALUES = 200
@@ -43,6 +44,11 @@ def save_scenario(scenario: Scenario, folder: Path) -> Path:
         f"show_dbm = {json.dumps(scenario.show_dbm)}",
         *([f"channels = {_texts(scenario.channels)}"] if scenario.channels else []),
         *(['limit_scope = "band"'] if scenario.limit_scope == "band" else []),
+    ]
+    if multipath_of(scenario):
+        write_fade(scenario, folder / "fade.npz")
+        lines.append('fade = "fade.npz"')
+    lines += [
         "\n[cells]",
         *(f"{key} = {_array(key, array, folder)}" for key, array in cells.items()),
         f"name = {_texts(scenario.names)}",

@@ -8,6 +8,7 @@ import numpy as np
 
 from common.errors import InputError
 from common.game.network import Array
+from femtobed.scenarios.fades import write_fade
 from femtobed.scenarios.keys import CELL_POSITIONS, PROTECTED_POSITIONS
 from femtobed.scenarios.layouts.generate import DIGITS
 from femtobed.scenarios.model import Scenario
@@ -35,11 +36,12 @@ def write_drawn(scenario: Scenario, path: Path, origin: str) -> None:
         return f'{key}_db = "{file.name}"'
 
     table, channels, columns = path.with_name(f"{stem}cells.csv"), scenario.channels, {}
+    fade = path.with_name(f"{stem}fade.npz")
     lines = [
         f"# {origin}",
         f"interference_limit_dbm = {_dbm(scenario.interference_limit)}",
         f"noise_dbm = {_dbm(scenario.noise.flat[0])}",
-        *([f"channels = {len(channels)}"] if channels else []),
+        *([f"channels = {len(channels)}", f'fade = "{fade.name}"'] if channels else []),
         "mbs_x_m = 0\nmbs_y_m = 0\n\n[cells]",
         f'table = "{table.name}"',
     ]
@@ -65,12 +67,14 @@ def write_drawn(scenario: Scenario, path: Path, origin: str) -> None:
     columns |= {key: scenario.positions[key] for key in CELL_POSITIONS}
     cells = _Table(["name", *columns], scenario.names, np.column_stack([*columns.values()]))
 
-    for file in (path, table, *files):
+    for file in (path, table, *files, *[fade] * bool(channels)):
         if file.exists():
             raise InputError(f"{file} already exists, and is never overwritten. Change --out.")
     path.parent.mkdir(parents=True, exist_ok=True)
     for file, content in {table: cells, **files}.items():
         _write_table(file, content)
+    if channels:
+        write_fade(scenario, fade)
     path.write_text("\n".join(lines) + "\n", encoding="utf-8")
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import kstest
 
-from femtobed import Scenario, generate
+from femtobed import InputError, Scenario, generate, load_run, load_scenario, run, solve, sweep
 from femtobed.scenarios.fades import faded, fading_warnings
 from femtobed.scenarios.model import multipath_of, network_of
 from oracle_node.air import ChannelGains, Fading
@@ -71,3 +71,74 @@ def test_gains_that_differ_by_channel_may_hold_a_fade(given, warned):
     scenario = Scenario(**plain | given)
     assert len(fading_warnings(scenario)) == len(faded(scenario, 0).notes) == warned
     assert scenario.notes == ()
+
+
+def is_warned(warnings):
+    return any("faded twice" in warning for warning in warnings)
+
+
+@pytest.fixture
+def written(tmp_path):
+    generate("suburban", channels=4, out=tmp_path / "drop", **DROP)
+    return tmp_path / "drop/scenario.toml"
+
+
+@pytest.mark.parametrize("moving", [{"blocks": 60}, {"duration": 0.6}])
+def test_the_oracle_fades_once(monkeypatch, moving):
+    blocks, next_block = [], Fading.next_block
+    monkeypatch.setattr(Fading, "next_block", lambda f: blocks.append(next_block(f)) or blocks[-1])
+    given = {"cells": 150, "sparse": True}
+    drop = generate("office", channels=4, **given)
+    result = run(drop, correlation=0, processes=1, in_process=True, **moving)
+    mean = generate("office", **given)
+    assert_rayleigh(np.array([x.gain_to_mbs for x in blocks]) / mean.gain_to_mbs, 300)
+    assert_rayleigh(np.array([x.direct_gain for x in blocks]) / mean.gain_to_hbs, 30)
+    assert not is_warned(result.warnings)
+
+
+def test_files_and_a_record_fade_as_the_drop_does(written, tmp_path):
+    drawn = run(generate("suburban", channels=4, **DROP), blocks=2, in_process=True)
+    stored = run(written, blocks=2, processes=1, out=tmp_path / "record")
+    again = run(load_run(tmp_path / "record").scenario, blocks=2, in_process=True)
+    assert again.sum_rate == drawn.sum_rate == pytest.approx(stored.sum_rate)
+    assert not is_warned((*stored.warnings, *again.warnings))
+
+
+def test_the_drops_of_a_sweep_are_fades_about_the_means(tmp_path):
+    given = {"limits": [1e-13], "schemes": ["nonuniform"], "drops": 2, "workers": 1}
+    generate("suburban", channels=1, out=tmp_path, **DROP)
+    rows, plain = (
+        sweep(tmp_path / "scenario.toml", **given),
+        sweep(generate("suburban", **DROP), **given),
+    )
+    assert [x["sum_rate"] for x in rows] == pytest.approx([x["sum_rate"] for x in plain], rel=1e-3)
+
+
+def test_a_drop_that_is_faded_again_is_warned_of():
+    given = {"limits": [5], "schemes": ["uniform"], "drops": 1, "workers": 1}
+    (row,) = sweep(blocks=1, in_process=True, **given)
+    assert any("fades it again" in warning for warning in row["warnings"])
+
+
+@pytest.mark.parametrize("channels", [1, 4])
+@pytest.mark.parametrize("change", ["as 0.2.0 wrote it", "edited"])
+def test_a_scenario_that_cannot_be_unfaded_warns_when_it_fades(tmp_path, change, channels):
+    generate("suburban", cells=3, channels=channels, out=tmp_path)
+    path = tmp_path / "scenario.toml"
+    if change == "edited":
+        np.save(tmp_path / "links.npy", np.load(tmp_path / "links.npy") + 0.01)
+    else:
+        path.write_text(path.read_text().replace('fade = "fade.npz"', ""))
+    for moving in {"blocks": 1}, {"duration": 0.05}:
+        assert is_warned(run(path, in_process=True, **moving).warnings)
+    (row,) = sweep(path, limits=[1e-13], schemes=["nonuniform"], drops=1, workers=1)
+    assert is_warned(row["warnings"])
+    assert not is_warned((*solve(path).warnings, *run(path, in_process=True).warnings))
+
+
+@pytest.mark.parametrize("content", [None, b"", b"PK\x03\x04 cut short", b"text"])
+def test_a_fade_that_is_missing_or_damaged_is_refused(written, content):
+    fade = written.with_name("fade.npz")
+    fade.unlink() if content is None else fade.write_bytes(content)
+    with pytest.raises(InputError, match=r"line \d.*'fade.npz' cannot be used.*remove this line"):
+        load_scenario(written)
