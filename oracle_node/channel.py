@@ -72,7 +72,8 @@ class OwnChannel:
         if key not in self._shapes:
             raise self._error(f"{key!r}, and this scenario has {', '.join(self._shapes)}")
         gains, shape = np.array(value, float), self._shapes[key]
-        if gains.shape != shape and (1, *gains.shape) != shape:
+        # The scenario or the network may have an axis of one channel that the other has not.
+        if gains.shape not in (shape, (1, *shape)) and (1, *gains.shape) != shape:
             raise self._error(f"{key} in the shape {gains.shape}, and not {shape}")
         if not ((gains >= 0) & (gains < _LARGEST)).all():
             raise self._error(f"a {key} that is negative, NaN or infinite. Gains are not in dB")

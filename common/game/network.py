@@ -82,6 +82,14 @@ class Network:
         gains = self.gain_to_mbs[None], self.direct_gain[None], self.noise[None]
         return type(self)(self.utility, *gains, self.max_power)
 
+    def simplest(self) -> Self:
+        """With one channel and no receiver but the MBS, the network in the shapes of one limit."""
+        if self.protected_gain is None or self.protected_gain.shape[:2] != (1, 0):
+            return self
+        cross = None if self.cross_gain is None else self.cross_gain[0]
+        gains = self.gain_to_mbs[0], self.direct_gain[0], self.noise[0]
+        return type(self)(self.utility, *gains, self.max_power, cross)
+
     @cached_property
     def has_peaks(self) -> bool:
         return bool(np.isfinite(self.max_power).any())

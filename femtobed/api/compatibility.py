@@ -8,7 +8,7 @@ from common.protocol.plugins import has_method
 from common.protocol.settings import OPTIONS, Settings
 
 _SEVERAL = "this scenario has several limits"
-_FOR_SEVERAL = ("newton", "quasi-newton")
+FOR_SEVERAL = ("newton", "quasi-newton")
 
 
 def check_objective(pricing: str, objective: str | None) -> None:
@@ -88,11 +88,16 @@ def check_imperfections(settings: Settings) -> None:
         )
 
 
+def fitted_to_one_channel(settings: Settings) -> Settings:
+    """One channel may name a search for several limits. On one price, each is the secant method."""
+    return replace(settings, search="secant") if settings.search in FOR_SEVERAL else settings
+
+
 def fitted_to_limits(settings: Settings, has_several: bool, dense: bool) -> Settings:
     """The settings with the defaults that suit the scenario, or an error if one cannot."""
     search = settings.search
     if not has_several:
-        if search in _FOR_SEVERAL:
+        if search in FOR_SEVERAL:
             raise InputError(
                 f"--search {search} is for several limits, and this scenario has one. Leave it out."
             )

@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from common.protocol.settings import OPTIONS, Settings
+from femtobed.api.compatibility import FOR_SEVERAL
 from femtobed.scenarios.model import Scenario, network_of
 
 _log = logging.getLogger(__name__)
@@ -81,6 +82,11 @@ def _keeps_its_search(case: Case) -> bool:
     return case.settings.search != "secant" or not network_of(case.scenario).has_several_limits
 
 
+def _has_limits_for_its_search(case: Case) -> bool:
+    assert case.scenario is not None
+    return case.settings.search not in FOR_SEVERAL or network_of(case.scenario).has_several_limits
+
+
 def _uses_an_oracle(case: Case) -> bool:
     if case.command == "mbs":
         return case.settings.needs_oracle(case.dense)
@@ -120,6 +126,7 @@ NEEDS = (
         lambda c: not c.has("duration"),
     ),
     Need(["search"], "a single limit, which secant needs", _keeps_its_search),
+    Need(["search"], "several limits, and on one it is secant", _has_limits_for_its_search),
     Need(["step"], "--search subgradient", lambda c: c.settings.search == "subgradient"),
     Need(["cold_start"], "--blocks of 2 or more", lambda c: (c.settings.blocks or 0) > 1),
     Need(

@@ -161,6 +161,8 @@ def _load(folder: Path) -> RunRecord:
     slot_columns["seconds"] -= slot_columns["seconds"][:1].sum()
     rounds = _columns(round_lines, _ROUND_COLUMNS)
     if limits := len(several_limits(run, scenario)):
+        if scenario and not network_of(scenario).has_several_limits:
+            _as_one_channel(round_lines, slot_lines, run["settings"]["pricing"])
         for key in _LIMIT_COLUMNS:
             rounds[key] = _by_limit([line.get(key) for line in round_lines], limits)
         slot_columns["totals"] = _by_limit([x for at in slot_lines for x in at["totals"]], limits)
@@ -179,10 +181,23 @@ def _load(folder: Path) -> RunRecord:
 
 
 def several_limits(run: dict[str, Any], scenario: Scenario | None) -> list[Limit]:
-    """The limits of a run that has several, and otherwise none. An MBS alone knows no names."""
+    """The limits of a run that has several or has channels. An MBS alone knows no names."""
     if scenario is None:
         return [Limit(f"limit {k}", None, x) for k, x in enumerate(run.get("limits", ()), 1)]
-    return limits_of(scenario) if network_of(scenario).has_several_limits else []
+    return limits_of(scenario) if scenario.channels or scenario.protected_names else []
+
+
+def _as_one_channel(
+    rounds: list[dict[str, Any]], slots: list[dict[str, Any]], pricing: str
+) -> None:
+    """Nodes with one limit write no list for each limit, which a run with channels is to have."""
+    for line in rounds:
+        price = line["price"] and line["price"] ** (1 if pricing == "uniform" else 2)
+        alone = price, line["demand"], line["interference"]
+        for key, value in zip(_LIMIT_COLUMNS, alone, strict=True):
+            line.setdefault(key, [value])
+    for line in slots:
+        line.setdefault("totals", [[total] for total, _ in line["slots"]])
 
 
 def read_lines(path: Path) -> list[dict[str, Any]]:

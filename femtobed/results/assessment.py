@@ -7,7 +7,7 @@ import numpy as np
 from common.game.followers import residual, settle
 from common.game.network import Array, Indices, Network, payments
 from common.game.pricing import sparse_plan
-from femtobed.results.limits import assess_limits
+from femtobed.results.limits import assess_limits, one_channel_fields
 from femtobed.results.phrases import against_limit
 from femtobed.scenarios.model import Scenario
 
@@ -30,6 +30,8 @@ def assess(
         fields = _assess_one(
             scenario, network, pricing, objective, prices, powers, tolerance, present
         )
+        if scenario.channels:
+            fields |= one_channel_fields(scenario, network, pricing, fields)
     warnings = [*scenario.notes, *fields["warnings"]]
     if (radius := fields.get("spectral_radius", 0.0)) >= 1:
         warnings.append(

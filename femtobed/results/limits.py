@@ -10,6 +10,8 @@ from common.game.network import Array, Indices, Network, payments
 from femtobed.results.phrases import against_limit
 from femtobed.scenarios.model import Scenario, limits_of
 
+_SAME_PRICE = 1e-3
+
 
 def assess_limits(
     scenario: Scenario,
@@ -57,6 +59,27 @@ def assess_limits(
         fields["spectral_radius"] = playing.spectral_radius()
         fields["residual"] = residual(playing, watts, prices[:, present], powers[:, present])
     return fields
+
+
+def one_channel_fields(
+    scenario: Scenario, network: Network, pricing: str, fields: dict[str, Any]
+) -> dict[str, Any]:
+    """The fields that any scenario with channels has, for one that plays with a single limit."""
+    ((receiver, channel, limit),) = limits_of(scenario)
+    prices, powers = fields["prices"], fields["powers"]
+    price = float(prices.min())
+    if pricing != "uniform":
+        # The limit's shadow price is the square of the base price. A cell that is neither silent
+        # nor at its peak shows it, but a plan for coupled cells has none that they share.
+        shown = prices**2 * network.floor_amid(powers) / network.utility
+        shown = shown[(powers > 0) & (powers < network.max_power)]
+        if len(shown):
+            price = float(shown.mean() if np.ptp(shown) <= _SAME_PRICE * shown.min() else np.nan)
+        else:
+            price = 0.0 if fields["interference"] < limit else np.nan
+    row = {"receiver": receiver, "channel": channel, "limit": limit}
+    row |= {"interference": fields["interference"], "price": price}
+    return {"limits": [row], "channel_powers": powers[:, None]}
 
 
 def place(row: dict[str, Any]) -> str:

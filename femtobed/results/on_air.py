@@ -29,7 +29,7 @@ def on_the_air(
         slots, peaks = ledger["slots"], np.array(ledger["peaks"])
         tracking = tracking_of(ledger, at_mbs)
         warnings = tracking_warnings(tracking, settings)
-        if shape:
+        if rows:
             add_to_limits(rows, ledger)
     else:
         slots, peaks = _slots_and_peaks(collector, settings.needs_oracle(scenario.dense), budget)

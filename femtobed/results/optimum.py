@@ -2,12 +2,18 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from common.game.equilibrium import plan
 from common.game.network import Array, Network
 
 _SAME_REVENUE = 1e-3
 _MOST_DENSE_CELLS = 1_000
 """Beyond this, finding the optimum would take longer than the run that it is compared with."""
+_OVER_CHANNELS = (
+    "With one limit for several channels, a uniform price clears it, and a higher one may earn "
+    "more. --pricing nonuniform earns the most."
+)
 
 
 def is_within_limits(fields: dict[str, Any], tolerance: float) -> bool:
@@ -33,7 +39,8 @@ def compare_with_optimum(
     """`revenue` is None for an outcome that is no equilibrium within the limit. `remedy` names the
     options that get the optimum."""
     if network.has_several_limits and pricing == "uniform":
-        return Comparison(None, [])  # The best uniform prices are known for one limit only.
+        # The best uniform price is known for one limit on one channel only.
+        return Comparison(None, [_OVER_CHANNELS] * (np.size(limit) == 1))
     if network.cross_gain is not None and len(network) > _MOST_DENSE_CELLS:
         unchecked = (
             f"With more than {_MOST_DENSE_CELLS:,} coupled cells, this revenue was not compared "

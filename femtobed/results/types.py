@@ -53,7 +53,7 @@ class Result:
             network.
         limits: With several limits, a row for each: its `receiver`, its `channel` (None for a limit
             on the band), the `limit` and the `interference` in watts, and its `price` for a watt.
-            In a run there is also its `peak_interference`. None with one limit.
+            In a run there is also its `peak_interference`. None with one limit and no channels.
         channel_powers: With channels, the powers in watts, shape (N, C). Otherwise None. `powers`
             and `rates` are then each cell's totals.
         warnings: What else you should know before you use these figures.

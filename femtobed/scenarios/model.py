@@ -36,7 +36,8 @@ class Scenario:
     With C `channels`, the gains and the noise may have a leading axis of channels, and are the
     same on all if they have none. The noise is that of one channel, and may also have shape (C,).
     `max_power` is a cell's total. If C equals N, a shape that could mean two things is refused:
-    give `gain_to_hbs` as (C, N, N) or (C, 1, N), and `noise` as (1, N) or (C, 1).
+    give `gain_to_hbs` as (C, N, N) or (C, 1, N), and `noise` as (1, N) or (C, 1). One channel
+    plays the same game as none.
 
     Args:
         interference_limit: The most total interference that the MBS tolerates, in watts. It is
@@ -165,7 +166,8 @@ class Scenario:
         check_limit_count(len(self.protected_names), count, limit_scope, "protected_gain")
         limits = by_receiver.pop("protected_limit", self._limit)
         self._protected_limit = _fixed(limits, len(self.protected_names))
-        self._network = network_from(arrays, cells, count, to_receivers, limit_scope == "band")
+        network = network_from(arrays, cells, count, to_receivers, limit_scope == "band")
+        self._network = network.simplest()
         self._multipath: Multipath | None = None
         self._is_a_fade = False
         """It is a sweep's drop of a scenario with no `Multipath`, so its gains are no means."""
@@ -212,8 +214,10 @@ class Scenario:
         return self._protected_limit if self.protected_names else None
 
     def _as_given(self, array: Array) -> Array:
-        """Without the network's axis of channels, if the scenario has none."""
-        return array[0] if self._network.has_several_limits and not self.channels else array
+        """With an axis of channels if the scenario has any, whether or not its network has one."""
+        if self._network.has_several_limits:
+            return array if self.channels else array[0]
+        return array[None] if self.channels else array
 
     @property
     def utility(self) -> Array:
