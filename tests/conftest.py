@@ -9,11 +9,13 @@ from threadpoolctl import threadpool_limits
 
 from tests.support.preloaded import Preloaded
 from tests.support.processes import FEMTOBED, ROOT, Commands
+from tests.support.tolerances import guard_comparisons
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck
 )
 settings.load_profile("seeded")
+guard_comparisons()
 
 
 def pytest_collection_finish():

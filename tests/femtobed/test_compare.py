@@ -81,7 +81,7 @@ def test_a_sweeps_rows_carry_the_same_figures(in_process):
     swept = sweep(**grid, limits=limits, in_process=in_process, objective="revenue")
     for trial, row in zip(swept, compare(**grid, solve=not in_process), strict=True):
         for key in row.keys() - {"drops", "equilibria", "averaged", "sum_rate_ci95", "warnings"}:
-            assert trial.get(key) == pytest.approx(row[key]), key
+            assert trial.get(key) == pytest.approx(row[key], abs=0), key
 
 
 def test_an_old_sweep_takes_a_baseline_and_keeps_its_columns_straight(tmp_path):
