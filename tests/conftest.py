@@ -69,3 +69,8 @@ def powder():
 @pytest.fixture(scope="session")
 def grenoble():
     return measured("Grenoble", "one_channel.toml")
+
+
+@pytest.fixture(scope="session")
+def street():
+    return measured("street", "scenario.toml")

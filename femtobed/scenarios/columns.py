@@ -9,12 +9,13 @@ import numpy as np
 from common.errors import InputError, listing
 from common.game.network import Array
 from femtobed.scenarios.arrays import Variables
+from femtobed.scenarios.axes import axes_line
 from femtobed.scenarios.formats.binary import holds_arrays, open_variables
 from femtobed.scenarios.grid import MOST_TITLE_ROWS, Grid, Row, read_grid
 from femtobed.scenarios.keys import header_spelling, is_unit
 from femtobed.scenarios.source import Source
 from femtobed.scenarios.tables import join_units
-from femtobed.scenarios.values import as_numbers
+from femtobed.scenarios.values import as_floats
 
 
 class Columns(ABC):
@@ -97,7 +98,7 @@ class _ArrayColumns(Columns):
 
     def numbers(self, column: int, rows: Sequence[int]) -> Array:
         place = self._variables.place(self.headers[column])
-        return as_numbers(self._load(column)[list(rows)], place)
+        return as_floats(self._load(column)[list(rows)], place, self._variables.source.amplitude)
 
     def place(self, column: int, row: int) -> str:
         return f"{self._variables.place(self.headers[column])}, value {row + 1}"
@@ -110,6 +111,8 @@ class _ArrayColumns(Columns):
             raise InputError(
                 f"{self._variables.place(name)}: the shape is {' × '.join(map(str, array.shape))}. "
                 f"Give every column one value for each of the {self._length:,} rows."
+                + f" For an array, write {axes_line(array.shape)}."
+                * (array.ndim > 1)
             )
         return array
 

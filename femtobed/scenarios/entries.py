@@ -1,7 +1,8 @@
 """The value of a key in a scenario file: numbers, a file, or one for each channel."""
 
 import re
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,9 @@ from femtobed.scenarios.arrays import read_array, read_array_names
 from femtobed.scenarios.formats.binary import holds_arrays
 from femtobed.scenarios.grid import read_grid
 from femtobed.scenarios.keys import BY_CHANNEL, CELL_KEYS, Key
+from femtobed.scenarios.labels import Known, Names
 from femtobed.scenarios.matrices import read_values
-from femtobed.scenarios.rows import Names, read_by_channel, read_by_receiver
+from femtobed.scenarios.rows import read_by_channel, read_by_receiver
 from femtobed.scenarios.source import Source
 from femtobed.scenarios.sources import source_of
 from femtobed.scenarios.tables import read_table
@@ -29,6 +31,8 @@ class Entries:
     notes: list[str]
     section: str | None = None
     """For a section whose keys are spelled as others are."""
+    offered: list[Sequence[str]] = field(default_factory=list)
+    """The labels of arrays that were read while the cells had no names."""
 
     def place(self, spelling: str) -> str:
         heading = self.section and re.search(rf"(?m)^[ \t\[\"]*{self.section}\b", self.text)
@@ -75,11 +79,11 @@ class Entries:
             return self.inline(key, raw)
         source = self.source(key.spelling, raw)
         if holds_arrays(source.path):
-            values = read_array(source, key, cells, self.notes, leading_axes=bool(channels))
-        elif channels:
+            known = Known(names, channels, offered=self.offered)
+            return read_array(source, key, known, cells, self.notes, leading_axes=bool(channels))
+        if channels:
             return read_by_channel(read_grid(source, self.notes), key, names, channels, self.notes)
-        else:
-            values = read_values(read_grid(source, self.notes), key, names, self.notes)
+        values = read_values(read_grid(source, self.notes), key, names, self.notes)
         return values.transposed() if source.transposed else values
 
     def to_receivers(
@@ -94,8 +98,8 @@ class Entries:
             return self.inline(key, raw)
         source = self.source(key.spelling, raw)
         if holds_arrays(source.path):
-            values = read_array(source, key, cells, self.notes, leading_axes=True)
-            values = values.transposed() if source.transposed else values
+            known = Known(names, channels, receivers, self.offered)
+            values = read_array(source, key, known, cells, self.notes, leading_axes=True)
         else:
             grid = read_grid(source, self.notes)
             values = read_by_receiver(grid, key, names, cells, receivers, self.notes)
@@ -107,7 +111,8 @@ class Entries:
             return self.inline(key, raw)
         source = self.source(key.spelling, raw)
         if holds_arrays(source.path):
-            return read_array(source, key, None, self.notes, labelled=False)
+            known = Known(cells=receivers, receivers=receivers)
+            return read_array(source, key, known, None, self.notes, labelled=False)
         return read_values(read_grid(source, self.notes), key, receivers, self.notes)
 
     def _one_for_each(self, key: Key, files: Any, channels: Names) -> list[Any]:

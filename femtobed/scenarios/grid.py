@@ -113,7 +113,7 @@ class Grid:
 
     def _number(self, written: str, row: Row, column: str) -> float:
         try:
-            return parse_number(written, self._decimal_comma)
+            return parse_number(written, self._decimal_comma, self.source.amplitude)
         except ValueError as error:
             raise InputError(f"{self.place(row, column)}: {error}") from None
 

@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Callable, Container, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from common.errors import InputError, listing, suggestion
 from common.game.network import Array
+from femtobed.scenarios.axes import check_roles
 from femtobed.scenarios.keys import CELL_KEYS, LINK_KEYS, PROTECTED_KEYS
 from femtobed.scenarios.limits import MAX_CHANNELS
-from femtobed.scenarios.measurements import LinkList, Links, identity
+from femtobed.scenarios.readings import LinkFile, Links, identity
 from femtobed.scenarios.shapes import unmistakable
 from femtobed.scenarios.source import Source
 from femtobed.scenarios.values import Values, check_names, check_size
@@ -19,25 +21,32 @@ PARTS = ("user", "hbs")
 """The keys under `[cells]` that name radios."""
 _COLUMNS = ("tx", "rx", "channel", *LINK_KEYS, "tx_power_dbm")
 _FILE_OPTIONS = ("sheet", "variable", "encoding", "decimal")
-_KEYS = ("file", *_COLUMNS, "where", "mbs", *_FILE_OPTIONS)
+_CHOICES = {"values": tuple(LINK_KEYS), "repeated": ("mean", "median", "sum")}
+_KEYS = ("file", *_COLUMNS, "where", "mbs", "axes", "amplitude", *_CHOICES, *_FILE_OPTIONS)
 
 
-def link_list(
+def link_file(
     section: Mapping[str, Any], place: Callable[[str], str], source: Callable[[object], Source]
-) -> LinkList:
+) -> LinkFile:
     """The section, checked. `place` says where a key stands, and `source` finds a file."""
     for key in section:
         if key not in _KEYS:
             raise InputError(f"{place(key)}: this key is unknown here. {suggestion(key, _KEYS)}")
     if "file" not in section:
-        raise InputError(f'{place("links")}: the list is not named. Add file = "links.csv".')
+        raise InputError(f'{place("links")}: no file is named. Add file = "links.csv".')
     file = section["file"] if isinstance(section["file"], dict) else {"file": section["file"]}
     found = source(file | {key: section[key] for key in _FILE_OPTIONS if key in section})
     if found.transposed or found.index is not None:
         raise InputError(
-            f"{place('file')}: a list of links takes neither transposed nor index. Swap tx and rx "
-            "for the one, and use where for the other."
+            f"{place('file')}: [links] takes neither transposed nor index. For an array, say both "
+            "in axes. For a list, swap tx and rx for the one, and use where for the other."
         )
+    if not isinstance(amplitude := section.get("amplitude", False), bool):
+        raise InputError(f"{place('amplitude')}: give true or false.")
+    for key, choices in _CHOICES.items():
+        if key in section and section[key] not in choices:
+            remedy = suggestion(str(section[key]), choices)
+            raise InputError(f"{place(key)}: {section[key]!r} is unknown. {remedy}")
 
     headers = {key: section[key] for key in _COLUMNS if key in section}
     power = headers.get("tx_power_dbm")
@@ -50,7 +59,15 @@ def link_list(
                 "tx_power_dbm": " Or give one number.",
             }
             raise InputError(f"{place(key)}: give a column's header, in quotes.{hint.get(key, '')}")
-    return LinkList(found, headers, power, _where(section.get("where", {}), place("where")))
+    return LinkFile(
+        replace(found, amplitude=amplitude),
+        headers,
+        power,
+        _where(section.get("where", {}), place("where")),
+        check_roles(section["axes"], place("axes")) if "axes" in section else None,
+        section.get("values"),
+        section.get("repeated"),
+    )
 
 
 def _where(raw: object, place: str) -> dict[str, list[Any]]:
@@ -68,7 +85,7 @@ def radio_names(raw: object, place: str, what: str = "cell") -> list[str]:
     """One radio or a list of them, as text."""
     given = raw if isinstance(raw, list) else [raw]
     if not given or not all(type(name) in (str, int) and str(name).strip() for name in given):
-        raise InputError(f'{place}: name each radio as the list of links does: "ap1", or 31.')
+        raise InputError(f'{place}: name each radio as the file of links does: "ap1", or 31.')
     names = [str(name) for name in given]
     check_names([identity(name) for name in names], lambda i: f"{place}, value {i + 1}", what)
     return names
@@ -147,7 +164,7 @@ def cell_gains(
         for channel, user in np.argwhere(gains == 0)[:1].tolist():
             on = f" on channel {links.channels[channel]}" if channels > 1 else ""
             raise InputError(
-                f"{source}: no row that is kept has a gain from {users[user]!r} to "
+                f"{source}: nothing that is kept has a gain from {users[user]!r} to "
                 f"{receivers[receiver_of[user]]!r}{on}, and a direct link must be heard. Add one, "
                 f"or remove the cell{' or the channel' * (channels > 1)}."
             )
@@ -188,6 +205,5 @@ def _matrices(links: Links, first: int, receivers: int, cells: int, source: str)
 def _note_unheard(heard: Any, links: int, what: str, source: str, notes: list[str]) -> None:
     if unheard := links - np.count_nonzero(heard):
         notes.append(
-            f"{source}: {unheard:,} of {links:,} {what} have no row with a gain, and count as not "
-            "heard."
+            f"{source}: {unheard:,} of {links:,} {what} have no gain, and count as not heard."
         )

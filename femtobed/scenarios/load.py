@@ -10,17 +10,20 @@ import numpy as np
 from common.errors import InputError, suggestion
 from common.files.text import read_toml
 from femtobed.scenarios.arrays import read_array_table
+from femtobed.scenarios.axes import KEPT
 from femtobed.scenarios.entries import Entries
 from femtobed.scenarios.fades import with_stored_fade
 from femtobed.scenarios.formats.binary import SUFFIXES, holds_arrays
 from femtobed.scenarios.grid import read_grid
 from femtobed.scenarios.keys import CELL_KEYS, TOP_KEYS, Key
+from femtobed.scenarios.labels import Known
 from femtobed.scenarios.limits import channel_names, check_limit_count, check_scope
+from femtobed.scenarios.link_arrays import is_array, read_link_array
 from femtobed.scenarios.links import (
     PARTS,
     cell_gains,
     cell_radios,
-    link_list,
+    link_file,
     on_channels,
     protected_gains,
     protected_radios,
@@ -31,6 +34,7 @@ from femtobed.scenarios.model import Scenario
 from femtobed.scenarios.protected import Protected
 from femtobed.scenarios.shapes import count_cells
 from femtobed.scenarios.source import Source
+from femtobed.scenarios.suspects import gains_above_one, other_order
 from femtobed.scenarios.tables import read_table
 from femtobed.scenarios.values import Values, add_once, check_names, linear, order_of, refuse_totals
 
@@ -63,11 +67,14 @@ def load_scenario(path: str | os.PathLike[str]) -> Scenario:
         >>> femtobed.load_scenario("office.toml").gain_to_mbs.shape
         (4,)
     """
-    return _Reader(Path(path)).scenario()
+    reader = _Reader(Path(path))
+    scenario = reader.scenario()
+    # The labels of an array's axes can be matched only once every file has had its say on names.
+    return _Reader(Path(path), names).scenario() if (names := reader.late_names()) else scenario
 
 
 class _Reader:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, names: list[str] | None = None) -> None:
         if path.name.lower().removesuffix(".gz").endswith((".csv", ".tsv", ".xlsx", *SUFFIXES)):
             raise InputError(
                 f"{path}: a scenario is a TOML file. Write one that names this file, with "
@@ -82,7 +89,8 @@ class _Reader:
         self._protected: Protected | None = None
         self._in_decibels = False
         self._given: dict[str, Values] = {}
-        self._names: list[str] | None = None
+        self._names = names
+        self._from_links: set[str] = set()
         self._radios: dict[str, list[str]] = {}
 
     def scenario(self) -> Scenario:
@@ -112,6 +120,9 @@ class _Reader:
         count = count_cells(list(ordered.values()), self._names, channels)
         given: dict[str, Any] = {quantity: linear(values) for quantity, values in ordered.items()}
         self._note_unheard(ordered["gain_to_hbs"], given["gain_to_hbs"])
+        for quantity in ("gain_to_mbs", "gain_to_hbs"):
+            if quantity not in self._from_links:
+                self._note_suspects(ordered[quantity], given[quantity])
         read = list(ordered.values())
         if self._protected:
             given |= self._protected.arguments(count, self._names, self._channels)
@@ -133,6 +144,11 @@ class _Reader:
         if fade is None:
             return scenario
         return with_stored_fade(scenario, self._path.parent, fade, self._place("fade"))
+
+    def late_names(self) -> list[str] | None:
+        """The cells' names, if labels were read before there were any. The first labels will do."""
+        offered = self._entries.offered
+        return self._names or list(offered[0]) if offered else None
 
     def _fit_to_channels(self, at_the_top: list[Values]) -> None:
         """A list of noises is for the channels at the top, and for the cells under `[cells]`."""
@@ -172,27 +188,30 @@ class _Reader:
             self._add(self._entries.of_cells(key, raw, names, count, self._channels))
         for values in measured:
             self._add(values)
+            self._from_links.add(values.key.quantity)
 
     def _read_table(self, source: Source, parts: tuple[str, ...]) -> None:
         if holds_arrays(source.path):
-            table = read_array_table(source, self._notes, parts, bool(self._channels))
+            known = Known(self._names, self._channels, offered=self._entries.offered)
+            table = read_array_table(source, known, self._notes, parts)
         else:
             table = read_table(read_grid(source, self._notes), self._notes, parts=parts)
         self._names = self._names or table.names
         for values in table.columns:
-            self._add(values.transposed() if source.transposed else values)
+            self._add(values)
         for part, radios in table.radios.items():
             if table.names and self._names and len(radios) == len(table.names):
                 radios = [radios[i] for i in order_of(table.names, self._names, str(source.path))]
             self._radios[part] = radio_names(radios, f"{source.path}, {part}")
 
     def _read_links(self, section: dict[str, Any], given: set[str]) -> list[Values]:
-        """The cells' gains from a list of links, which also settles the channels."""
-        listed = link_list(section, self._place, lambda raw: self._entries.source("file", raw))
+        """The cells' gains from a list or an array of links, which also settles the channels."""
+        listed = link_file(section, self._place, lambda raw: self._entries.source("file", raw))
         users, receivers = cell_radios(self._radios, section, given, self._place)
         names = self._protected.radios if self._protected else ()
         radios = protected_radios(names, receivers, self._place("protected"))
-        links = read_links(listed, receivers + radios, users, self._notes)
+        read = read_link_array if is_array(listed) else read_links
+        links = read(listed, receivers + radios, users, self._notes)
         are_named = isinstance(self._document.get("channels"), list)
         place = self._place("channels" if self._channels else "links")
         links, self._channels = on_channels(links, self._channels, are_named, place)
@@ -226,6 +245,12 @@ class _Reader:
         add_once(self._given, values)
         if self._names is None and values.labels:
             self._names = list(values.labels)
+
+    def _note_suspects(self, values: Values, gains: Any) -> None:
+        self._notes += gains_above_one(values, gains)
+        if values.is_dense and gains.ndim == len(KEPT):
+            cells = list(range(gains.shape[-1]))
+            self._notes += other_order(values.source, gains, KEPT, cells, cells)
 
     def _note_unheard(self, values: Values, gains: Any) -> None:
         if values.key.unit and values.is_dense and (unheard := np.count_nonzero(gains == 0)):

@@ -1,9 +1,8 @@
-"""Reading a list of links, one measurement a row, into the mean gain of each link."""
+"""Reading a list of links, one measurement a row, into the gain of each link."""
 
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,44 +12,22 @@ from common.game.network import Array
 from femtobed.scenarios.columns import Columns, open_columns
 from femtobed.scenarios.keys import LINK_KEYS, Key, check_unit
 from femtobed.scenarios.numerals import is_number, plain
-from femtobed.scenarios.source import Source
-from femtobed.scenarios.units import from_db
-from femtobed.scenarios.values import Values, folded, linear
+from femtobed.scenarios.readings import LinkFile, Links, Wanted, combined, identity, linear_gains
+from femtobed.scenarios.values import Values
 
-Wanted = str | int | float | bool
 _OTHER, _BLANK = -1, -2
 """In place of a position: a radio that plays no part, and an empty name."""
-_SILENT_DB = -400.0
-"""Simulators write such values as -999 for a link that is not heard."""
-
-
-@dataclass(frozen=True)
-class LinkList:
-    """A file of links, and what the scenario says about its columns."""
-
-    source: Source
-    headers: Mapping[str, str]
-    """The header of `tx`, `rx`, `gain_db` and so on, where it is not that word."""
-    tx_power_dbm: float | None
-    where: Mapping[str, Sequence[Wanted]]
-
-
-class Links(NamedTuple):
-    """The links that were measured. Entry i is from `user[i]` to `receiver[i]` on `channel[i]`."""
-
-    channel: NDArray[np.intp]
-    receiver: NDArray[np.intp]
-    user: NDArray[np.intp]
-    gain: Array
-    channels: list[str]
-    """Their names. A list with no channel column has one, whose name is empty."""
-    in_decibels: bool
 
 
 def read_links(
-    given: LinkList, receivers: Sequence[str], users: Sequence[str], notes: list[str]
+    given: LinkFile, receivers: Sequence[str], users: Sequence[str], notes: list[str]
 ) -> Links:
     """The links from any of the users to any of the receivers, which are given by position."""
+    if given.values:
+        raise InputError(
+            f"{given.source.path}: values is about an array, and this is read as a list. Add axes, "
+            f'or name the column: {given.values} = "...".'
+        )
     wanted = ["tx", "rx", "channel", *LINK_KEYS, *given.headers.values(), *given.where]
     with open_columns(given.source, wanted, notes) as columns:
         tx, rx = (_needed(columns, given, end) for end in ("tx", "rx"))
@@ -65,7 +42,7 @@ def read_links(
                 f"{columns.path}: no row that is kept links a user to an HBS or the MBS. Check "
                 "where, and the radios' names."
             )
-        gains = _gains(columns, given, key, measure, rows.tolist())
+        gains = _gains(columns, given, key, measure, rows.tolist(), notes)
         if empty := rows[np.isnan(gains)].tolist():
             notes.append(
                 f"{columns.place(measure, empty[0])}: rows with no value, {len(empty):,} in all, "
@@ -75,16 +52,19 @@ def read_links(
         by_channel = _column(columns, given, "channel")
         channels, channel = _channels(columns, by_channel, rows.tolist())
 
-    ends = np.array([channel, receiver[rows], user[rows]], dtype=np.intp)
-    links, link_of, counts = np.unique(ends, axis=1, return_inverse=True, return_counts=True)
-    if (counts > 1).any():
+    shape = len(channels), len(receivers), len(users)
+    link = np.ravel_multi_index((np.array(channel, np.intp), receiver[rows], user[rows]), shape)
+    links, gains, counts = combined(
+        link, gains, given.repeated or "mean", lambda i: columns.place(measure, rows[i]), notes
+    )
+    if (counts > 1).any() and not given.repeated:
         notes.append(
             f"{columns.path.name}: repeated rows are averaged in linear power, for "
             f"{np.count_nonzero(counts > 1):,} of {len(counts):,} links, with up to "
-            f"{counts.max():,} rows each."
+            f'{counts.max():,} rows each. If a row is a path, set repeated = "sum".'
         )
-    means = np.bincount(link_of.ravel(), gains) / counts
-    return Links(links[0], links[1], links[2], means, channels, bool(key.unit))
+    ends = np.unravel_index(links, shape)
+    return Links(ends[0], ends[1], ends[2], gains, channels, bool(key.unit))
 
 
 def _channels(columns: Columns, column: int | None, rows: list[int]) -> tuple[list[str], list[int]]:
@@ -103,12 +83,7 @@ def _channels(columns: Columns, column: int | None, rows: list[int]) -> tuple[li
     return names, [position[identity(texts[row])] for row in rows]
 
 
-def identity(name: str) -> str:
-    """What is the same in every spelling of a name. MATLAB and pandas write radio 7 as 7.0."""
-    return folded(re.sub(r"^(-?\d+)[.,]0+$", r"\1", name.strip()))
-
-
-def _column(columns: Columns, given: LinkList, role: str) -> int | None:
+def _column(columns: Columns, given: LinkFile, role: str) -> int | None:
     if role not in given.headers:
         return columns.find(role)
     if (column := columns.find(given.headers[role], any_unit=True)) is None:
@@ -116,13 +91,14 @@ def _column(columns: Columns, given: LinkList, role: str) -> int | None:
     return column
 
 
-def _needed(columns: Columns, given: LinkList, role: str) -> int:
+def _needed(columns: Columns, given: LinkFile, role: str) -> int:
     if (column := _column(columns, given, role)) is None:
-        raise columns.missing(role, f'Under [links], say which it is: {role} = "...".')
+        matrix = ' For a matrix, write axes = ["rx", "tx"].' * (role in ("tx", "rx"))
+        raise columns.missing(role, f'Under [links], say which it is: {role} = "...".{matrix}')
     return column
 
 
-def _measure(columns: Columns, given: LinkList) -> tuple[Key, int]:
+def _measure(columns: Columns, given: LinkFile) -> tuple[Key, int]:
     """What was measured, and its column."""
     named = [spelling for spelling in LINK_KEYS if spelling in given.headers]
     found = named or [spelling for spelling in LINK_KEYS if columns.find(spelling) is not None]
@@ -140,7 +116,7 @@ def _measure(columns: Columns, given: LinkList) -> tuple[Key, int]:
     return key, column
 
 
-def _kept(columns: Columns, given: LinkList, rows: int) -> NDArray[np.bool_]:
+def _kept(columns: Columns, given: LinkFile, rows: int) -> NDArray[np.bool_]:
     """The rows that `where` keeps."""
     kept = np.ones(rows, dtype=bool)
     for name, values in given.where.items():
@@ -189,28 +165,15 @@ def _refuse_blank(columns: Columns, column: int, measure: int, blank: NDArray[np
             raise InputError(f"{columns.place(column, row)}: this is empty. Name the radio.")
 
 
-def _gains(columns: Columns, given: LinkList, key: Key, column: int, rows: list[int]) -> Array:
-    """The linear gain of each row, or NaN where it has no value."""
+def _gains(
+    columns: Columns, given: LinkFile, key: Key, column: int, rows: list[int], notes: list[str]
+) -> Array:
     numbers = columns.numbers(column, rows)
-    decibels = -numbers if key.unit == "loss" else numbers
-    silent = decibels <= _SILENT_DB if key.unit else numbers == 0
-    heard = np.flatnonzero(~silent & ~np.isnan(numbers))
-    # A received power is checked as the gain that it would be from 0 dBm.
-    checked = key._replace(unit="db") if key.unit == "dbm" else key
-    values = Values(checked, numbers, "", lambda index: columns.place(column, rows[index[0]]))
-    gains = np.where(silent, 0.0, np.nan)
-    gains[heard] = linear(values.along(0, heard.tolist()))
-    if key.unit == "dbm":
-        return gains / from_db(_tx_power_dbm(columns, given, rows))
-    if given.tx_power_dbm is not None or "tx_power_dbm" in given.headers:
-        raise InputError(
-            f"{columns.path}: tx_power_dbm has no use with {key.spelling}. Remove it, or name the "
-            "column as received_dbm."
-        )
-    return gains
+    readings = Values(key, numbers, "", lambda index: columns.place(column, rows[index[0]]))
+    return linear_gains(given, readings, partial(_tx_power_dbm, columns, given, rows), notes)
 
 
-def _tx_power_dbm(columns: Columns, given: LinkList, rows: list[int]) -> Array:
+def _tx_power_dbm(columns: Columns, given: LinkFile, rows: list[int]) -> Array:
     if given.tx_power_dbm is not None:
         return np.asarray(given.tx_power_dbm, dtype=float)
     if (column := _column(columns, given, "tx_power_dbm")) is None:

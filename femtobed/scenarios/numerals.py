@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from contextlib import suppress
 
 UNSAVED = "\0"
 """Stands before a formula whose value was never saved. No text file can hold it."""
@@ -17,7 +18,7 @@ _SHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 _LIKE_A_NUMBER = re.compile(r"[-+(]?[.,]?\d[-+\d.,eij)]*( ?(dbm?|m?w|%))?|[-+]?(inf|nan)", re.I)
 
 
-def parse_number(written: str, decimal_comma: bool) -> float:
+def parse_number(written: str, decimal_comma: bool, amplitude: bool = False) -> float:
     """NaN for an empty cell. The message of a `ValueError` has the cause and the remedy."""
     if written.startswith(UNSAVED):
         raise ValueError(unsaved_formula(written))
@@ -30,10 +31,13 @@ def parse_number(written: str, decimal_comma: bool) -> float:
         text = text.replace(".", ",")
     if _NUMBER.fullmatch(text):
         return float(text)
+    if amplitude and _COMPLEX.fullmatch(text):
+        with suppress(ValueError):
+            return abs(complex(text.lower().replace(" ", "").replace("i", "j")))
     if _THOUSANDS.fullmatch(text):
         remedy = 'is ambiguous. Drop thousands separators, or give the file decimal = ",".'
-    elif _COMPLEX.fullmatch(text):
-        remedy = "is a complex amplitude, and femtobed needs power gains. Save abs(h)**2."
+    elif _COMPLEX.fullmatch(text) and not amplitude:
+        remedy = "is a complex amplitude. Save abs(h)**2, or under [links] add amplitude = true."
     else:
         remedy = "is not a number. Write it like -93.2 or 1e-9, with no unit."
     raise ValueError(f"{written[:40]!r} {remedy}")

@@ -11,6 +11,7 @@ from femtobed.scenarios.entries import Entries
 from femtobed.scenarios.keys import PROTECTED_KEYS, TOP_KEYS
 from femtobed.scenarios.limits import check_receivers, receiver_names
 from femtobed.scenarios.shapes import check_protected_gain
+from femtobed.scenarios.suspects import deaf_receivers, gains_above_one
 from femtobed.scenarios.values import Values, add_once, linear, order_of
 
 
@@ -46,8 +47,6 @@ class Protected:
                 add_once(
                     self.given, entries.to_receivers(key, raw, names, cells, channels, self.names)
                 )
-            else:
-                add_once(self.given, entries.of_receivers(key, raw, self.names))
         if "gain" not in self.given:
             raise InputError(
                 f'{entries.place("protected")}: the gains are missing. Add gain_db = "gains.csv", '
@@ -55,7 +54,11 @@ class Protected:
             )
         gain = self._with_receivers(self.given["gain"], cells)
         check_protected_gain(gain, cells, len(channels or ()) or None)
-        others = [self._in_order(v) for quantity, v in self.given.items() if quantity != "gain"]
+        others = []
+        for spelling, raw in self._section.items():
+            if (key := PROTECTED_KEYS[spelling]).quantity != "gain":
+                add_once(self.given, values := entries.of_receivers(key, raw, self.names))
+                others.append(self._in_order(values))
         check_receivers(gain, self.names, others, entries.place("name"))
 
         gains = linear(gain)
@@ -64,6 +67,9 @@ class Protected:
                 f"{gain.source}: {unheard:,} of {gains.size:,} links to protected receivers are "
                 "empty, nan or -inf, and count as not heard."
             )
+        entries.notes.extend(deaf_receivers(gain.source, gains, self.names, channels))
+        if not self.radios:
+            entries.notes.extend(gains_above_one(gain, gains))
         return {"protected_gain": gains, "protected_names": self.names} | {
             f"protected_{values.key.quantity.removeprefix('interference_')}": linear(values)
             for values in others

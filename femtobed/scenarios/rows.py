@@ -6,11 +6,10 @@ from dataclasses import replace
 from common.errors import InputError
 from femtobed.scenarios.grid import Grid, Row, is_index
 from femtobed.scenarios.keys import Key
+from femtobed.scenarios.labels import Names
 from femtobed.scenarios.matrices import is_headed_as, read_matrix, read_values
 from femtobed.scenarios.numerals import holds_value
 from femtobed.scenarios.values import Values, folded, order_of, refuse_totals
-
-Names = Sequence[str] | None
 
 
 def read_by_receiver(

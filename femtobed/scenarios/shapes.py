@@ -6,7 +6,8 @@ import numpy as np
 
 from common.errors import InputError
 from common.game.network import Array, Network
-from femtobed.scenarios.keys import BY_CHANNEL
+from femtobed.scenarios.axes import under_links
+from femtobed.scenarios.keys import BY_CHANNEL, GAINS
 from femtobed.scenarios.values import Values, check_size, shape_text
 
 
@@ -37,7 +38,7 @@ def _check_by_cell(values: Values, cells: int, witness: str) -> None:
         raise InputError(
             f"{values.source}: the shape is {shape_text(shape)}, but there are {cells} cells "
             f"(from {witness}). Give {wanted} values."
-            f"{hint * (len(shape) > 1 and values.key.quantity in BY_CHANNEL)}"
+            f"{hint * (len(shape) > 1 and values.key.quantity in BY_CHANNEL)}{_or_axes(values)}"
         )
 
 
@@ -53,7 +54,7 @@ def _check_by_channel(values: Values, n: int, c: int, witness: str) -> None:
     if shape not in fitting:
         raise InputError(
             f"{values.source}: the shape is {shape_text(shape)}, but there are {c} channels and "
-            f"{n} cells (from {witness}). Give {wanted}."
+            f"{n} cells (from {witness}). Give {wanted}.{_or_axes(values, c)}"
         )
     if c == n > 1 and quantity == "gain_to_hbs" and shape == (n, n):
         raise InputError(
@@ -76,8 +77,14 @@ def check_protected_gain(gain: Values, cells: int, channels: int | None) -> None
         raise InputError(
             f"{gain.source}: the shape is {shape_text(shape)}, but there are {cells} cells and "
             f"{channels or 'no'} channels. Give M × {cells}, with a row for each receiver"
-            f"{by_channel}."
+            f"{by_channel}.{_or_axes(gain, channels or 0)}"
         )
+
+
+def _or_axes(values: Values, channels: int = 0) -> str:
+    if values.numbers.ndim < 3 or values.key.quantity not in GAINS:
+        return ""
+    return f" Or keep the array as it is. {under_links(values.numbers.shape, (), channels)}"
 
 
 def unmistakable(gain_to_hbs: Array) -> Array:

@@ -15,3 +15,5 @@ class Source:
     decimal: str | None = None
     transposed: bool = False
     index: int | list[int | str] | None = None
+    amplitude: bool = False
+    """Whether the values may be complex. Only their magnitudes are then read."""

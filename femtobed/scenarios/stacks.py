@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from common.errors import InputError
-from femtobed.scenarios.keys import Key
+from femtobed.scenarios.axes import under_links
+from femtobed.scenarios.keys import GAINS, Key
 
 ALL = ":"
 """In a list of indices, an axis that is kept whole."""
@@ -67,6 +68,8 @@ def _no_single_axis(shape: Sequence[int], key: Key, choices: list[list[int | str
         return f"the shape {size} does not show which axis is the stack's. Write {options}."
     if not is_stack(shape, key):
         return f"the shape {size} is no stack. Remove index."
+    if key.quantity in GAINS:
+        return f"one index cannot make the shape {size} fit {key.spelling}. {under_links(shape)}"
     return (
         f"one index cannot make the shape {size} fit {key.spelling}. Give one for each axis, with "
         f'":" for those of the cells: index = {json.dumps([0] * (len(shape) - 2) + [ALL, ALL])}.'

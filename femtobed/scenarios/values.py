@@ -4,21 +4,26 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from common.errors import InputError, listing
 from common.game.network import Array
+from femtobed.scenarios.axes import under_links
 from femtobed.scenarios.keys import GAINS, POWERS, Key, path_loss_spelling
 from femtobed.scenarios.units import DBM_OFFSET, from_db
 
 MAX_CELLS = 1_000_000
 MAX_DENSE_CELLS = 5_000
+REAL_GAIN_DB = -40.0
+"""Real gains lie below this. Normalised ones may lie at 0 dB or a little above."""
+SILENT_DB = -400.0
+"""Simulators write such values as -999 for a link that is not heard."""
 
 _SMALLEST, _LARGEST = 1e-40, 1e40
-_SURELY_A_LOSS_DB, _REAL_GAIN_DB, _SURELY_LINEAR = 20.0, -40.0, 1e-3
+_SURELY_A_LOSS_DB, _SURELY_LINEAR = 20.0, 1e-3
 _TOTAL = re.compile(r"((grand |sub)?totals?|sum|mean|average|avg|all)\W*", re.I)
 
 Index = tuple[int, ...]
@@ -97,19 +102,27 @@ def as_numbers(raw: object, source: str) -> Array:
         array = np.asarray(raw)
     except ValueError:
         raise InputError(f"{source}: the rows differ in length. Give N rows of N values.") from None
-    if array.dtype.kind == "c":
-        raise InputError(
-            f"{source}: these are complex amplitudes, and femtobed needs power gains. "
-            "Save abs(h)**2 instead."
-        )
-    if array.dtype.kind not in "iuf":
-        raise InputError(f"{source}: this must hold numbers only, without quotes or units.")
     if array.ndim > 3 or array.size == 0:
         raise InputError(
             f"{source}: the shape {array.shape} cannot be used. Give one number, one for each "
             "cell, or for gain_to_hbs an N × N matrix. Only channels add an axis, at the front."
+            + (f" Or save the array. {under_links(array.shape)}" if array.size else "")
         )
     check_size(array.shape, source)
+    return as_floats(array, source)
+
+
+def as_floats(array: NDArray[Any], source: str, amplitude: bool = False) -> Array:
+    """An array of any shape. Of an `amplitude`, the magnitude."""
+    if array.dtype.kind == "c" and amplitude:
+        array = np.hypot(array.real, array.imag, dtype=np.float64)
+    if array.dtype.kind == "c":
+        raise InputError(
+            f"{source}: these are complex amplitudes, and femtobed needs power gains. Save "
+            "abs(h)**2 instead, or name the file under [links], with amplitude = true."
+        )
+    if array.dtype.kind not in "iuf":
+        raise InputError(f"{source}: this must hold numbers only, without quotes or units.")
     return np.array(array, dtype=np.float64)
 
 
@@ -176,20 +189,25 @@ def _from_decibels(values: Values) -> Array:
 
 
 def _refuse_unlikely_gains(values: Values, decibels: Array) -> None:
-    """Normalised gains may lie at 0 dB or a little above. Real ones lie far below."""
     key, finite = values.key, np.isfinite(decibels)
     known = decibels[finite & (decibels != 0)]
     if not known.size:
         return
-    if (known > 0).all() or np.median(known) < _REAL_GAIN_DB:
+    too_high = finite & (decibels >= _SURELY_A_LOSS_DB)
+    if (known > 0).all():
         gain, loss = f"{key.quantity}_db", path_loss_spelling(key.quantity)
         seems, other = ("a gain", gain) if key.unit == "loss" else ("a path loss", loss)
-        too_high = finite & (decibels >= _SURELY_A_LOSS_DB)
         values.refuse(too_high, f"{{}} dB looks like {seems}. Turn its sign, or name it {other}.")
+    elif np.median(known) < REAL_GAIN_DB:
+        values.refuse(
+            too_high,
+            "{} is a gain far above 1, and unlike the others. If it is a placeholder for no "
+            "reading, leave it empty. Otherwise check its sign.",
+        )
     if key.unit == "db" and 0 < known.min() <= known.max() < _SURELY_LINEAR:
         values.refuse(decibels > 0, f"{{}} looks linear, not in dB. Name it {key.quantity}.")
     direct = decibels.diagonal(0, -2, -1) if values.is_dense else known
-    if (direct < _REAL_GAIN_DB).all():
+    if (direct < REAL_GAIN_DB).all():
         values.refuse(
             decibels == 0,
             "0 dB is a gain of 1, far above the others. Leave a link that is not heard empty, and "

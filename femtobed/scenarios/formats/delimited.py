@@ -12,6 +12,9 @@ from femtobed.scenarios.numerals import holds_value, is_number, plain
 from femtobed.scenarios.source import Source
 
 _QUOTED = re.compile(r'"[^"\n]*"|(?<=[\t;|, ])"[^"]*"(?=[\t;|, ]|$)', re.MULTILINE)
+_TOUCHSTONE = re.compile(
+    r"(?im)^[ \t]*#[ \t]*[kmg]?hz[ \t]+[syzhg][ \t]+(db|ma|ri)\b|^\[number of ports\]"
+)
 _MEASUREMENT = re.compile(r"-\d|\d[.,]\d")
 
 
@@ -19,11 +22,23 @@ def read_delimited(source: Source, notes: list[str]) -> tuple[Iterator[tuple[int
     """The cells of each row with its line number, and the delimiter. A space is any whitespace."""
     text = read_text(source.path, notes, source.encoding)
     refuse_structured_text(text, source.path)
+    _refuse_touchstone(text, source.path)
     if declared := re.match(r'"?sep=(.)"?[ \t]*(?=\n)', text):
         delimiter, text = declared[1], text[declared.end() :]
     else:
         delimiter = _find_delimiter(text, source)
     return _rows(text, delimiter, source.path, notes), delimiter
+
+
+def _refuse_touchstone(text: str, path: Path) -> None:
+    """By its line of options, which under its own suffix may be in any order, or bare."""
+    head, has_suffix = text[: 2**16], re.fullmatch(r"(?i)\.s\d+p", path.suffix)
+    if _TOUCHSTONE.search(head) or (has_suffix and re.search(r"(?m)^[ \t]*[#!]", head)):
+        raise InputError(
+            f"{path}: this is a Touchstone file of S-parameters, which is not read. Save "
+            'skrf.Network(...).s with numpy.save, and name that under [links], with axes = ["mean",'
+            ' "rx", "tx"] and amplitude = true.'
+        )
 
 
 def _find_delimiter(text: str, source: Source) -> str:

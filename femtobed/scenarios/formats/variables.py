@@ -1,6 +1,7 @@
 """What numpy, MATLAB and HDF5 files have in common: named variables, which may nest."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -18,6 +19,26 @@ class MatlabObject(NamedTuple):
             f"a MATLAB {self.kind} is not read. Save "
             f"{remedy.get(self.kind, 'a plain array')} in its place."
         )
+
+
+class Axis(NamedTuple):
+    """What a file says about one axis of an array."""
+
+    name: str = ""
+    labels: Sequence[str] | None = None
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """An array of a netCDF or HDF5 file, whose axes may have names and labels."""
+
+    load: Callable[[], Any]
+    axes: Callable[[], list[Axis]]
+    is_coordinate: bool
+    """Whether it only labels other arrays."""
+
+    def __call__(self) -> Any:
+        return self.load()
 
 
 Group = dict[str, Callable[[], Any] | MatlabObject]

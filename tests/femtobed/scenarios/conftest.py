@@ -15,3 +15,14 @@ def load(tmp_path):
         return load_scenario(tmp_path / "s.toml")
 
     return load
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Loads the text of a scenario, which needs no limit and no noise."""
+
+    def read(text):
+        (tmp_path / "s.toml").write_text(f"interference_limit = 1\nnoise = 1\n{text}")
+        return load_scenario(tmp_path / "s.toml")
+
+    return read

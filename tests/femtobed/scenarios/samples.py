@@ -1,10 +1,12 @@
 """One small network, which the tests of every reader write in their own form."""
 
+import h5py
 import numpy as np
 
 from tests.support.processes import ROOT
 
 FILES = ROOT / "tests/data/files"
+TRAPS = FILES / "traps"
 NAMES = ("a", "büro", "c")
 TO_MBS = np.array([-93.25, -101.5, -110.0])
 LINKS = np.array([[-60.5, -90.0, -95.0], [-85.0, -62.25, -99.0], [-80.0, -97.5, -58.0]])
@@ -17,3 +19,18 @@ def assert_clean(scenario, names=NAMES):
     assert scenario.names == names
     np.testing.assert_allclose(10 * np.log10(scenario.gain_to_mbs), TO_MBS, rtol=1e-12)
     np.testing.assert_allclose(10 * np.log10(scenario.gain_to_hbs), LINKS, rtol=1e-12)
+
+
+def save_labelled(path, **variables):
+    """As netCDF-4 stores them. Each variable is an array, and the labels of each named axis."""
+    with h5py.File(path, "w") as file:
+        for variable, (array, axes) in variables.items():
+            file[variable] = array
+            for dimension, (name, labels) in zip(file[variable].dims, axes.items(), strict=True):
+                if labels is None:
+                    dimension.label = name
+                    continue
+                if name not in file:
+                    file[name] = labels
+                    file[name].make_scale(name)
+                dimension.attach_scale(file[name])

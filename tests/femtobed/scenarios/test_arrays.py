@@ -62,7 +62,7 @@ def test_names_in_a_matlab_string_are_left_out_with_the_remedy(load, matlab):
         ("params.h", r"no variable is params.h. Did you mean params.H\?"),
         ("params", r"3 variables \(.*params.fc"),
         ("amplitude", "complex amplitudes"),
-        ("stack", "3 × 3 × 4 is a stack.*index = 0"),
+        ("stack", r'3 × 3 × 4 has too many axes.*axes = \["rx", "tx", "sum"\]'),
     ],
 )
 def test_what_cannot_be_used_in_a_matlab_file_is_named(load, matlab, variable, words):
@@ -123,6 +123,36 @@ def test_hdf5_never_fills_in_a_value(load, tmp_path):
             load(links=f'{{ file = "h.h5", variable = "{variable}" }}')
 
 
+@pytest.mark.parametrize("way", [{}, {"locking": True}, {"libver": "latest"}])
+@pytest.mark.parametrize("mode", ["r", "a"])
+def test_hdf5_that_a_notebook_has_open(load, tmp_path, mode, way):
+    with h5py.File(tmp_path / "h.h5", "w", **way) as file:
+        file["H"] = LINKS
+    with h5py.File(tmp_path / "h.h5", mode, **way) as file:
+        assert_clean(load(links='"h.h5"'))
+        assert file["H"][0, 0] == LINKS[0, 0]
+
+
+def test_hdf5_that_another_process_is_writing(load, tmp_path):
+    with h5py.File(tmp_path / "open.h5", "w", libver="latest") as file:
+        file["H"] = LINKS
+        file.flush()
+        marked_as_open = (tmp_path / "open.h5").read_bytes()
+    assert_clean(load(links='"h.h5"', h_h5=marked_as_open))
+
+
+def test_a_missing_filter_and_touchstone_are_named(load, tmp_path):
+    with h5py.File(tmp_path / "h.h5", "w") as file:
+        unknown = {"compression": 32015, "allow_unknown_filter": True, "chunks": (3, 3)}
+        file.create_dataset("H", (3, 3), float, **unknown).id.write_direct_chunk((0, 0), b"packed")
+    with pytest.raises(InputError, match=r"H: it is compressed by the HDF5 filter 32015.*gzip"):
+        load(links='"h.h5"')
+    for name, options in ("h.s2p", "#"), ("h.txt", "! VNA\n# GHz S MA R 50"):
+        (tmp_path / name).write_text(f"{options}\n3.5 0.1 0 0.2 0 0.2 0 0.1 0\n")
+        with pytest.raises(InputError, match="Touchstone"):
+            load(links=f'"{name}"')
+
+
 def test_the_size_limit_holds_for_what_a_variable_unpacks_to(load, tmp_path, monkeypatch):
     big = {"H": np.ones((300, 300))}
     savemat(tmp_path / "h.mat", {"params": big}, do_compression=True)
@@ -167,7 +197,7 @@ def test_stacks_of_vectors_follow_the_number_of_cells(load, tmp_path):
         ((2, 3, 3), "-1", "from 0 to 1"),
         ((2, 3, 3), "[0]", "3 entries"),
         ((2, 3, 3), "true", "whole number"),
-        ((2, 2, 3, 3), "0", r'index = \[0, 0, ":", ":"\]'),
+        ((2, 2, 3, 3), "0", r'axes = \["rx", "tx", "sum", "sum"\].*a number picks one drop'),
         ((3, 3), "0", "no stack"),
     ],
 )

@@ -210,7 +210,7 @@ def test_cross_links_that_are_not_heard_are_counted(load):
         ({"links_csv": LABELLED.replace("-62.25", "-inf")}, "direct link must be heard"),
         ({"key": "gain_to_hbs"}, "row 2, column a: -60.5 is not a linear gain.*gain_to_hbs_db"),
         ({"links_csv": BARE.replace("-", "")}, "looks like a path loss.*path_loss_to_hbs_db"),
-        ({"links_csv": BARE.replace("-90", "90")}, "row 1, column 2: 90 dB looks like a path loss"),
+        ({"links_csv": BARE.replace("-90", "90")}, "row 1, column 2: 90 is.*placeholder.*its sign"),
         ({"links_csv": BARE.replace("-90", "0").replace("-", "")}, "looks like a path loss"),
         ({"links_csv": BARE.replace("-90", "0")}, "row 1, column 2: 0 dB is a gain of 1"),
         ({"links_csv": "1e-9\n1e-8\n1e-9\n"}, "looks linear"),

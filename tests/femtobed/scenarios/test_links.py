@@ -84,6 +84,14 @@ def test_repeated_rows_are_averaged_in_linear_power(load):
     assert "averaged in linear power, for 1 of 5 links" in scenario.notes[1]
 
 
+@pytest.mark.parametrize(("repeated", "gain"), [("mean", 7.5), ("median", 6.5), ("sum", 30)])
+def test_repeated_amplitudes_are_squared_and_then_combined(load, repeated, gain):
+    text = listed("tx,rx,gain", lambda gain: 10 ** (gain / 20)) + "1,7,-2e-3\n1,7,3e-3j\n1,7,4e-3\n"
+    scenario = load(text, f"amplitude = true\nrepeated = '{repeated}'")
+    np.testing.assert_allclose(scenario.gain_to_hbs[0], [gain * 1e-6, 1e-9], rtol=1e-12)
+    assert not any("averaged" in note for note in scenario.notes)
+
+
 def test_a_table_of_cells_may_name_the_radios(load, tmp_path):
     (tmp_path / "cells.csv").write_text("name,user,hbs,utility\nb,2,8,3\na,1,7,2\n")
     scenario = load(cells='name = ["a", "b"]\ntable = "cells.csv"')
