@@ -3,6 +3,7 @@
 import math
 import traceback
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ from common.protocol.plugins import load_class, reference
 from common.protocol.settings import BASELINES, DEFAULT_TOLERANCE, OPTIONS, names_a_rule
 from femtobed.results.of_baseline import baseline_result
 from femtobed.results.types import Result
+from femtobed.scenarios.fades import mean_direct_gain
 from femtobed.scenarios.model import Scenario, game_of, network_of
 
 
@@ -58,7 +60,9 @@ def solve_baseline(scenario: Scenario, baseline: str | type) -> Result:
     if isinstance(baseline, str) and names_a_rule(baseline):
         game, notes = game_of(scenario), _check_peaks(scenario, baseline)
         rule = baseline.partition("=")[0]
-        powers = baseline_powers(rule, game.network, game.budget, _compensation(baseline))
+        # Only `fractional` reads the direct gains, and a path loss follows no fade.
+        network = replace(game.network, direct_gain=mean_direct_gain(scenario))
+        powers = baseline_powers(rule, network, game.budget, _compensation(baseline))
         return baseline_result(scenario, baseline, powers, notes)
     if not (isinstance(baseline, type) or (isinstance(baseline, str) and ":" in baseline)):
         raise InputError(

@@ -12,6 +12,7 @@ from zipfile import BadZipFile
 import numpy as np
 
 from common.errors import InputError
+from common.game.network import Array
 from femtobed.scenarios.keys import CELL_POSITIONS
 from femtobed.scenarios.model import Scenario, multipath_of, network_of, with_gains, with_multipath
 from oracle_node.air import ChannelGains, Fading
@@ -38,13 +39,23 @@ def faded(scenario: Scenario, seed: int) -> Scenario:
     if multipath:
         return with_multipath(drop, replace(multipath, amplitudes=fading.amplitudes))
     drop.notes = (*scenario.notes, *fading_warnings(scenario))
-    drop._is_a_fade = True
+    drop._fade_of = network_of(scenario)
     return drop
+
+
+def mean_direct_gain(scenario: Scenario) -> Array:
+    """The direct gains without the fade that they hold, as far as that is known."""
+    if scenario._fade_of is not None:
+        return scenario._fade_of.direct_gain
+    gains = network_of(scenario).direct_gain
+    if multipath := multipath_of(scenario):
+        gains = gains / np.square(multipath.amplitudes["direct_gain"]).mean(axis=0)
+    return gains
 
 
 def fading_warnings(scenario: Scenario) -> list[str]:
     """What to say of fading a scenario whose gains may hold a fade that cannot be taken out."""
-    if scenario._is_a_fade:
+    if scenario._fade_of is not None:
         return [_FADED_TWICE]
     if not scenario.channels or multipath_of(scenario):
         return []

@@ -169,8 +169,8 @@ class Scenario:
         network = network_from(arrays, cells, count, to_receivers, limit_scope == "band")
         self._network = network.simplest()
         self._multipath: Multipath | None = None
-        self._is_a_fade = False
-        """It is a sweep's drop of a scenario with no `Multipath`, so its gains are no means."""
+        self._fade_of: Network | None = None
+        """The means, if it is a sweep's drop of a scenario with no `Multipath`."""
         self.names = tuple(
             (f"cell{i + 1}" for i in range(cells)) if names is None else map(str, names)
         )
