@@ -1,7 +1,7 @@
 """A sweep's folder, which keeps the finished trials one by one so that the sweep can resume.
 
 `sweep.json` is the definition: all that a trial depends on besides its scheme, limit and seed.
-`trials.jsonl` has the rows, and only ever grows.
+`trials.jsonl` has the rows, and only ever grows. Of two rows of one trial, the later counts.
 """
 
 import fcntl

@@ -20,6 +20,7 @@ from femtobed.experiments.averages import averages
 from femtobed.experiments.conditions import VARIED, combinations
 from femtobed.experiments.folder import NO_INDOOR_CAP, Definition, open_folder, read_definition
 from femtobed.experiments.in_vain import options_in_vain
+from femtobed.experiments.outdated import outdated_trials
 from femtobed.experiments.sweep_plot import draw_averages
 from femtobed.experiments.trials import Row, Setup, Trial
 from femtobed.experiments.workers import dask, local
@@ -78,7 +79,7 @@ def sweep(
         workers: How many local processes share the trials. By default one for each core.
         scheduler: The address of a Dask scheduler, whose workers then do the trials.
         out: A folder for the CSVs and the plot. A sweep that is given its own folder again does
-            only the trials that are missing.
+            only the trials that are missing, or that an earlier femtobed got wrong.
         show_dbm: Plot in dBm and bit/s/Hz, even if the scenario is not in physical units.
         progress: A function that is given a line of text now and then, such as `print`.
         **options: Further options of `run`, such as `backhaul`. They need `in_process` or an
@@ -139,6 +140,7 @@ def sweep(
     announce(options_in_vain(schemes, given, [sample], run_options is not None, conditions))
     definition = {
         "networks": source.describe(),
+        "delay_spreads_ns": source.delay_spreads(),
         "options": run_options,
         "objective": setup.objective,
     }
@@ -149,8 +151,9 @@ def sweep(
     with open_folder(folder, definition, setup.plugins) as finished:
         if stored:
             _announce_resuming(folder, definition)
+        done = finished.rows.keys() - outdated_trials(trials, finished.rows, setup, sample)
         # Drop by drop, so that an interrupted sweep has whole curves.
-        missing = sorted((t for t in trials if t not in finished.rows), key=lambda t: t.seed)
+        missing = sorted((t for t in trials if t not in done), key=lambda t: t.seed)
         with closing(
             dask.results(setup.run_trial, missing, scheduler, setup.classes)
             if scheduler and missing

@@ -123,16 +123,22 @@ class Source:
         digest = hashlib.sha256(repr(self.scenario.cross_interference_bound).encode())
         for key in ("utility", "gain_to_mbs", "direct_gain", "noise", "max_power", "cross_gain"):
             digest.update(b"" if (array := getattr(network, key)) is None else array.tobytes())
-        if network.protected_gain is not None:
+        if network.has_several_limits or self.scenario.channels:
             # A trial scales all the limits together, so only their ratios tell networks apart.
             limits = limits_of(self.scenario)
             ratios = [f"{limit.watts / limits[0].watts:.12g}" for limit in limits]
-            shape = network.protected_gain.shape, network.limits_band, self.scenario.channels
-            digest.update(network.protected_gain.tobytes() + repr((shape, ratios)).encode())
-        if multipath := multipath_of(self.scenario):  # Without it, the same gains fade otherwise.
-            spreads = multipath.indoor_delay_spread_ns, multipath.outdoor_delay_spread_ns
-            digest.update(repr(spreads).encode() * self.fades)
+            protected = network.protected_gain
+            if protected is None:
+                protected = np.empty((1, 0, len(network)))
+            shape = protected.shape, self.scenario.limit_scope == "band", self.scenario.channels
+            digest.update(protected.tobytes() + repr((shape, ratios)).encode())
         return {"scenario": digest.hexdigest(), "fades": self.fades}
+
+    def delay_spreads(self) -> tuple[float, float] | None:
+        """Those of a scenario that knows its fade. Without them, the same gains fade otherwise."""
+        if self.scenario is None or not (multipath := multipath_of(self.scenario)):
+            return None
+        return multipath.indoor_delay_spread_ns, multipath.outdoor_delay_spread_ns
 
 
 @lru_cache(maxsize=2)
