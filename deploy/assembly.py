@@ -1,36 +1,37 @@
 """From a node's spec to its stack, the same for both drivers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
 from common.game.imperfection import Imperfections
-from common.game.limits.slopes import Shape
-from common.game.network import Network
+from common.game.limits.shape import ONE_LIMIT, Shape
+from common.game.network import Array, Network
 from common.protocol.backhaul import Backhaul, parse_backhaul
-from common.protocol.events import (
-    Event,
-)
+from common.protocol.events import Event
 from common.protocol.machine import Machine
+from common.protocol.radio import Radios
 from common.protocol.settings import Settings
 from common.transport.emulation import Emulator
 from common.transport.stack import Grant, Stack
 from common.wire.messages import AIR, BACKHAUL, MBS_SEAT, make_link
 from common.wire.names import PackedNames
-from deploy.devices import Devices
-from deploy.external import WatchingMbs, WatchingOracle
-from deploy.radio import RadioHbs, RadioMbs
+from deploy.external import tap_of
 from deploy.specs import NodeSpec, new_run_id
-from hbs_node.flaws import Flaws
+from hbs_node.imperfections import Imperfect, Perfect
 from hbs_node.machine import Hbs
+from hbs_node.parts import Equipment
+from hbs_node.response import Responses
 from mbs_node.machine import Mbs
-from mbs_node.offers import Market
+from mbs_node.market import Market
+from mbs_node.parts import choose
 from oracle_node.air import ChannelGains, Fading
 from oracle_node.channel import OwnChannel
+from oracle_node.clock import Clock, RunningClock
 from oracle_node.ledger import Ledger
 from oracle_node.machine import Oracle
-from oracle_node.moving import MovingOracle
 from oracle_node.multipath import Multipath
 
 INTERFACES = {"mbs": BACKHAUL, "oracle": AIR}
@@ -38,13 +39,9 @@ INTERFACES = {"mbs": BACKHAUL, "oracle": AIR}
 
 
 def assemble(
-    spec: NodeSpec, record: Callable[[Event], None], devices: Devices | None = None
+    spec: NodeSpec, record: Callable[[Event], None], radios: Radios | None = None
 ) -> Stack:
-    machine, link = _machine(spec)
-    if devices and isinstance(machine, RadioHbs):
-        machine.attach(devices, spec.knowledge["slot_seconds"])
-    elif devices and isinstance(machine, RadioMbs):
-        machine.attach(devices)
+    machine, link = {"mbs": _mbs, "hbs": _hbs, "oracle": _oracle}[spec.role](spec, radios)
     hub, backhaul = INTERFACES.get(spec.role), parse_backhaul(spec.backhaul)
     emulator = None
     if backhaul != Backhaul() and hub != AIR:
@@ -60,69 +57,53 @@ def assemble(
         emulator=emulator,
         grants=grants if spec.keys else None,
         known_names=known,
+        tap=tap_of(spec),
     )
 
 
-def _machine(spec: NodeSpec) -> tuple[Machine, int]:
-    known, cells = dict(spec.knowledge), spec.cells
-    if spec.role == "mbs":
-        run, lease = spec.run or new_run_id(), known.pop("lease")
-        settings = Settings(**known.pop("settings"))
-        if "shape" in known:
-            known |= {
-                "shape": Shape(**known["shape"]),
-                "limits": np.asarray(known["limits"], float),
-            }
-        mbs = RadioMbs if spec.radio else WatchingMbs if spec.external else Mbs
-        machine = mbs(Market(cells=cells, **known), settings, run, lease, closed=bool(spec.run))
-        if isinstance(machine, WatchingMbs):
-            machine.watch(spec.external, quoted=settings.feedback == "quoted")
-        return machine, make_link(MBS_SEAT, run)
-    option = known.pop("correlation" if spec.role == "oracle" else "response")
-    sizes = known.pop("imperfections", None)
-    flaws = Flaws(Imperfections(*sizes), spec.seed, cells) if sizes else None
-    band = known.pop("limits_band", False)
-    multipath = Multipath.from_plain(**known.pop("multipath")) if "multipath" in known else None
-    if spec.radio:
-        del known["radio"], known["slot_seconds"]
+def _mbs(spec: NodeSpec, radios: Radios | None) -> tuple[Machine, int]:
+    known, run = spec.knowledge, spec.run or new_run_id()
+    settings = Settings(**known["settings"])
+    market = Market(
+        np.atleast_1d(np.asarray(known.get("limits", known["limit"]), float)),
+        Shape(**known["shape"]) if "shape" in known else ONE_LIMIT,
+        spec.cells,
+        known["dense"],
+        known["cross_interference_bound"],
+    )
+    parts = choose(market, settings, run, known["lease"], radios)
+    return Mbs(spec.cells, parts, run, settings.patience, bool(spec.run)), make_link(MBS_SEAT, run)
+
+
+def _hbs(spec: NodeSpec, radios: Radios | None) -> tuple[Machine, int]:
+    known, link = spec.knowledge, spec.new_link()
+    sizes, response = known.get("imperfections"), known["response"]
+    equipment = Equipment(
+        spec.cells,
+        Network(**_arrays(Network, known), limits_band=known.get("limits_band", False)),
+        Responses(response, spec.cells) if response else None,
+        Imperfect(Imperfections(*sizes), spec.seed, spec.cells) if sizes else Perfect(),
+        radios,
+        known.get("slot_seconds", 0.0),
+    )
+    return Hbs(equipment, link, spec.run, spec.patience), link
+
+
+def _oracle(spec: NodeSpec, radios: Radios | None) -> tuple[Machine, int]:
+    known, band = spec.knowledge, spec.knowledge.get("limits_band", False)
+    first = ChannelGains(**_arrays(ChannelGains, known))
+    multipath = Multipath.from_plain(**known["multipath"]) if "multipath" in known else None
+    fading = Fading(first, known["correlation"], spec.seed, multipath)
+    clock = Clock(first, fading)
     if "ceilings" in known:
-        return _moving_oracle(spec, known, option, band, multipath), 0
-    arrays = {key: np.asarray(value, float) for key, value in known.items() if value is not None}
-    if spec.role == "oracle":
-        kind = WatchingOracle if spec.external else Oracle
-        oracle = kind(
-            cells,
-            ChannelGains(**arrays),
-            option,
-            spec.seed,
-            spec.run,
-            spec.patience,
-            band,
-            multipath,
-        )
-        if isinstance(oracle, WatchingOracle):
-            oracle.watch(spec.external)
-        return oracle, 0
-    link = spec.new_link()
-    return (RadioHbs if spec.radio else Hbs)(
-        cells, Network(**arrays, limits_band=band), link, spec.run, spec.patience, option, flaws
-    ), link
+        ledger = Ledger(np.asarray(known["ceilings"]), np.asarray(known["noise"]), band)
+        own = known["channel"] and OwnChannel(known["channel"], spec.cells, first)
+        times = known["block_seconds"], known["slot_seconds"]
+        clock = RunningClock((own or fading.from_the_mean()).at, ledger, *times, spec.seed)
+    return Oracle(spec.cells, clock, band, spec.run, spec.patience), 0
 
 
-def _moving_oracle(
-    spec: NodeSpec,
-    known: dict[str, Any],
-    correlation: float,
-    band: bool,
-    multipath: Multipath | None,
-) -> Oracle:
-    own, times = known.pop("channel"), (known.pop("block_seconds"), known.pop("slot_seconds"))
-    arrays = {key: np.asarray(value, float) for key, value in known.items() if value is not None}
-    ledger = Ledger(arrays.pop("ceilings"), arrays.pop("noise"), band)
-    mean = ChannelGains(**arrays)
-    fading = Fading(mean, correlation, spec.seed, multipath).from_the_mean()
-    gains_at = OwnChannel(own, spec.cells, mean).at if own else lambda _: fading.next_block()
-    first = gains_at(0.0) if own else mean
-    oracle = MovingOracle(spec.cells, first, correlation, spec.seed, spec.run, spec.patience, band)
-    oracle.move(gains_at, ledger, *times, spec.seed)
-    return oracle
+def _arrays(kind: type, known: Mapping[str, Any]) -> dict[str, Array]:
+    """Those of its fields that are arrays. In a settings file they are lists."""
+    names = (each.name for each in fields(kind) if each.name != "limits_band")
+    return {name: np.asarray(known[name], float) for name in names if known.get(name) is not None}

@@ -1,13 +1,14 @@
 """External HBSs, which someone else starts. They never report to the launcher, so the hubs do.
 
-Only a run with external cells uses these hubs, so no other run pays for the watching.
+Only in a run with external cells are the hubs tapped, so no other run pays for it.
 """
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 from common.protocol.events import Event
-from common.protocol.machine import Job, Output
+from common.protocol.machine import Job, Machine, Output
+from common.transport.stack import Tap
 from common.wire.codec import unpack_floats
 from common.wire.messages import (
     BACKHAUL,
@@ -21,8 +22,6 @@ from common.wire.messages import (
     Void,
 )
 from deploy.specs import NodeSpec
-from mbs_node.machine import Mbs
-from oracle_node.machine import Oracle
 
 
 @dataclass(frozen=True)
@@ -51,25 +50,33 @@ class TariffSent(Event):
     price: float
 
 
-class WatchingMbs(Mbs):
-    def watch(self, cells: Collection[str], quoted: bool) -> None:
+def tap_of(spec: NodeSpec) -> Tap | None:
+    if spec.role == "hbs" or not spec.external:
+        return None
+    if spec.role == "oracle":
+        return _OracleTap(spec.external)
+    return _MbsTap(spec.external, quoted=spec.knowledge["settings"]["feedback"] == "quoted")
+
+
+class _MbsTap(Tap):
+    def __init__(self, cells: Collection[str], quoted: bool) -> None:
         self._external, self._commits_quotes = frozenset(cells), quoted
         self._external_links: dict[int, str] = {}
         self._quotes: dict[int, Sighting] = {}
         self._on_air: dict[int, float] = {}
 
-    def receive(self, envelope: Envelope, now: float) -> Output:
+    def receive(self, machine: Machine, envelope: Envelope, now: float) -> Output:
         link, message = envelope.link, envelope.message
         if type(message) is Hello and not self._external.isdisjoint(message.cells):
             if len(message.cells) > 1:  # Its reports would be sums, of which no share is known.
                 refusal = Refuse("an external HBS serves one cell. Start one for each")
                 return [Envelope(BACKHAUL, link, envelope.run, 0, refusal)]
             self._external_links[link] = message.cells[0]
-        output = self._with_tariffs(super().receive(envelope, now))  # It raises if it drops it.
+        output = self._with_tariffs(machine.receive(envelope, now))  # It raises if it drops it.
         return self._sighted(envelope) + output if link in self._external_links else output
 
-    def job_done(self, job: Job, result: object, now: float) -> Output:
-        return self._with_tariffs(super().job_done(job, result, now))
+    def job_done(self, machine: Machine, job: Job, result: object, now: float) -> Output:
+        return self._with_tariffs(machine.job_done(job, result, now))
 
     def _sighted(self, envelope: Envelope) -> Output:
         link = envelope.link
@@ -96,13 +103,13 @@ class WatchingMbs(Mbs):
         return tariffs + output
 
 
-class WatchingOracle(Oracle):
-    def watch(self, cells: Collection[str]) -> None:
+class _OracleTap(Tap):
+    def __init__(self, cells: Collection[str]) -> None:
         self._external = frozenset(cells)
         self._external_links: dict[int, str] = {}
 
-    def receive(self, envelope: Envelope, now: float) -> Output:
-        output, link = super().receive(envelope, now), envelope.link
+    def receive(self, machine: Machine, envelope: Envelope, now: float) -> Output:
+        output, link = machine.receive(envelope, now), envelope.link
         match envelope.message:
             case Hello(_, cells) if len(cells) == 1 and cells[0] in self._external:
                 self._external_links[link] = cells[0]

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from common.game.limits.slopes import Shape
+from common.game.limits.shape import ONE_LIMIT, Shape
 from common.game.network import Array, Indices, Network
 from common.protocol.plugins import received
 from common.protocol.settings import OPTIONS, Settings
 from common.wire.messages import MBS_SEAT, make_link
-from mbs_node.survey import state_columns
+from common.wire.tables import state_columns
 from oracle_node.multipath import Multipath
 
 _FRAME_BYTES, _NAME_BYTES, _FLOAT_BYTES = 1_024, 5, 8
@@ -267,7 +267,7 @@ def _spec(
 
 def _largest_frame(names: Sequence[str], heard_cells: int, shape: Shape | None) -> int:
     """No honest message about these cells is larger."""
-    per_cell = _NAME_BYTES + _FLOAT_BYTES * state_columns(shape, heard_cells)
+    per_cell = _NAME_BYTES + _FLOAT_BYTES * state_columns(shape or ONE_LIMIT, heard_cells)
     totals = _FLOAT_BYTES * (shape.limits + 2) * shape.limits if shape else 0
     return (
         _FRAME_BYTES + totals + len("".join(names).encode(errors="replace")) + len(names) * per_cell

@@ -1,25 +1,27 @@
 """How an HBS answers each request of the MBS.
 
-An answer that may need the air is a procedure: a generator that yields each message for the oracle,
-is resumed with the oracle's reply, and returns the message for the MBS.
+An answer that may need the air is a procedure: a generator that yields each step on the air, is
+resumed with its reply, and returns the message for the MBS.
 """
 
 from collections.abc import Generator
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
 from common.game.followers import MAX_SLOTS
-from common.game.limits.slopes import Shape
-from common.game.network import Array, table_of
-from common.game.per_cell import PerCell
+from common.game.limits.shape import Shape
+from common.game.network import Array
 from common.protocol.events import BlockEarnings
-from common.wire.codec import make, pack_floats
+from common.protocol.machine import Answer, Job
+from common.wire import tables
+from common.wire.codec import Dropped, make, pack_floats
 from common.wire.messages import (
+    BOTH,
     SETTLED,
+    Cap,
     Commit,
     Confirm,
-    Feature,
     Listen,
     Message,
     Peak,
@@ -27,131 +29,184 @@ from common.wire.messages import (
     Phase,
     Price,
     Prices,
+    Report,
     Reserve,
     ReserveQuery,
     State,
     Survey,
     Tariff,
+    Totals,
     Transmit,
-    Welcome,
 )
-from hbs_node.cells import Cells
+from hbs_node.air import Air, Reception
+from hbs_node.demand import PerLimit
+from hbs_node.follower import Follower
 
-Procedure: TypeAlias = Generator[Listen | Transmit | BlockEarnings, Any, Message | None]
+_T = TypeVar("_T")
+Step: TypeAlias = Listen | Transmit | Job | tables.Sounding | Reception | BlockEarnings
+Procedure: TypeAlias = Generator[Step, Any, _T]
+Quote: TypeAlias = tuple[PerLimit, int]
+"""The totals and the flags."""
 
 
 class Answers:
-    def __init__(self, cells: Cells) -> None:
-        self._cells = cells
-        self._feedback, self._oracle, self._dense = "reported", False, False
-        self._needs_air = False
+    """Cells with no air between them, which go to each price at once. Its subclasses differ from it
+    only in what they do with a price."""
+
+    def __init__(self, follower: Follower, air: Air, shape: Shape, reports: bool) -> None:
+        """If the MBS measures the totals itself, nobody `reports` them."""
+        self.follower, self.air, self._shape, self._reports = follower, air, shape, reports
+        self._cells, self.has_base_price = len(follower.cells.own), not shape.per_cell
         self.block = 0
-        self.unheard = 0
-        """How many of the numbers in a Transmit the oracle does not answer."""
-        self.shape = Shape.of(cells.own) if cells.own.has_several_limits else None
 
-    @property
-    def sounded(self) -> int:
-        """How many gains a cell sounds, besides any cross gains."""
-        return (self.shape.receivers + 1) * self.shape.channels if self.shape else 2
+    def check(self, request: Message) -> None:
+        """What the codec cannot tell: whether a request fits these cells."""
+        match request:
+            case Price() | PeakQuery() | ReserveQuery() if not self.has_base_price:
+                raise Dropped("invalid")
+            case Prices(table):
+                tables.unpack_prices(table, self._shape)
+            case Tariff(table):
+                tables.unpack_tariff(table, self._cells, self._shape)
+            case Cap(table):
+                tables.unpack_caps(table, self._shape)
 
-    def agree(self, terms: Welcome, features: Feature) -> None:
-        self._feedback, self._oracle, self._dense = terms.feedback, terms.oracle, terms.dense
-        self._cells.is_quoting = terms.feedback == "quoted"
-        self._needs_air = terms.oracle and terms.feedback != "quoted"
-        self._cells.agree(terms.pricing, terms.precision, terms.dense, Feature.ROUGH in features)
+    def to(self, request: Message) -> Procedure[Message | None] | Message:
+        """The answer itself, if it needs nothing from the air."""
+        is_usual = type(request) is Price and request.block == self.block
+        if is_usual and (quote := self._at_once(request[0])):  # type: ignore[misc]
+            return make(Report, quote)
+        return self._to_any(request)
 
-    def to(self, request: Message) -> Procedure | Message:
-        """The answer itself, if it needs nothing from the oracle."""
-        if type(request) is not Price or request.block != self.block:
-            return self._to_other(request)
-        return self._to_price(request.price) if self._needs_air else self._report(request.price)
+    def plain_answer(self) -> Answer | None:
+        """The Report as a function of the price, for the fast path."""
+        is_plain = self.has_base_price and type(self.air) is Air
+        return self.follower.plain_answer() if is_plain else None
 
-    def _to_other(self, request: Message) -> Procedure:
+    def earnings(self) -> BlockEarnings:
+        """The machine fills in the round."""
+        return BlockEarnings(self.block, 0, self._cells, *self.follower.earnings())
+
+    def _at_once(self, prices: PerLimit) -> Quote | None:
+        """The answer to a price, unless that takes the air."""
+        quote = self.follower.quote(prices)
+        self.follower.transmit()
+        return quote
+
+    def _on_the_air(self, prices: PerLimit) -> Procedure[Quote]:
+        raise NotImplementedError
+
+    def _to_any(self, request: Message) -> Procedure[Message | None]:
+        follower, shape = self.follower, self._shape
         match request:
             case Price(base, block):
-                yield from self._sound(block, cross=False)
-                return (yield from self._to_price(base))
-            case Prices(prices, block, slopes):
-                yield from self._sound(block, cross=False)
-                return (yield from self._to_price(np.frombuffer(prices, "<f8"), slopes))
+                yield from self._sound(block)
+                quote = self._at_once(base) or (yield from self._on_the_air(base))
+                return Report(*quote) if self._reports else None
+            case Prices(table, block, slopes):
+                yield from self._sound(block)
+                prices = tables.unpack_prices(table, shape)
+                totals, flags = self._at_once(prices) or (yield from self._on_the_air(prices))
+                numbers = pack_floats(follower.slopes()) if slopes else b""
+                return Totals(pack_floats(totals), numbers, flags) if self._reports else None
             case Survey(block, cross):
                 cross_gain = yield from self._sound(block, cross)
-                own = self._cells.own
-                columns = own.utility, own.gain_to_mbs, own.direct_gain, own.noise, own.max_power
-                protected = (
-                    None if own.protected_gain is None else own.protected_gain.swapaxes(0, 1)
-                )
-                return State(pack_floats(table_of(len(own), *columns, protected, cross_gain)))
-            case Tariff(prices):
-                self._cells.set_tariff(np.frombuffer(prices, "<f8"))
-                return (
-                    yield from self._to_price(
-                        np.zeros(shape.limits) if (shape := self.shape) else 1.0
-                    )
-                )
+                return State(tables.pack_state(follower.cells.own, cross_gain))
+            case Tariff(table):
+                follower.heed(tariff=tables.unpack_tariff(table, self._cells, shape))
+                nothing_more = Prices(pack_floats(np.zeros(shape.limits)), self.block, False)
+                as_it_is = Price(1.0, self.block) if self.has_base_price else nothing_more
+                return (yield from self._to_any(as_it_is))
+            case Cap(table, block):
+                yield from self._sound(block)
+                follower.heed(caps=tables.unpack_caps(table, shape))
+                return Confirm(False)
             case ReserveQuery(interference, block):
-                yield from self._sound(block, cross=False)
-                return Reserve(self._cells.reserve_price(interference))
+                yield from self._sound(block)
+                return Reserve(follower.reserve_price(interference))
             case PeakQuery(everyone):
-                return Peak(self._cells.peak_price(everyone))
+                return Peak(follower.peak_price(everyone))
             case Commit(rise):
-                self._cells.transmit() if rise else self._cells.cut()
-                yield from self._slot(Phase.RISE if rise else Phase.CUT)
+                follower.transmit() if rise else follower.cut()
+                yield from self._slot(Phase.RISE if rise else Phase.CUT, SETTLED)
                 return Confirm(rise)
         raise AssertionError(request)
 
-    def block_earnings(self) -> BlockEarnings:
-        """The machine fills in the round."""
-        return BlockEarnings(self.block, 0, len(self._cells.own), *self._cells.earnings())
-
-    def _report(self, base: float | Array, slopes: bool = False) -> Message:
-        cells = self._cells
-        total, flags = cells.quote(base)
-        if self._feedback != "quoted":
-            cells.transmit()
-        return cells.report(total, flags, slopes)
-
-    def _to_price(self, base: float | Array, slopes: bool = False) -> Procedure:
-        if not self._needs_air:
-            return self._report(base, slopes)
-        cells, dense, phase = self._cells, self._dense, int(Phase.PRICE)
-        cells.new_price(base)
-        for slot in range(1, MAX_SLOTS + 1):
-            total, flags = cells.quote(base)
-            cells.transmit()
-            if slot == 1 and dense:
-                flags = 0  # What was heard before this price may be from a cell that has been lost.
-            heard, flags = yield make(Transmit, (phase, slot, cells.packed_powers(), flags))
-            if dense:
-                cells.read(heard)
-            if flags & SETTLED:
-                break
-        return cells.report(total, flags, slopes) if self._feedback == "reported" else None
-
-    def _slot(
-        self, phase: int, flags: int = SETTLED
-    ) -> Generator[Transmit, tuple[PerCell, int], int]:
+    def _slot(self, phase: int, flags: int) -> Procedure[int]:
         """Transmit for a single slot, and give the flags of all the cells that shared it."""
-        if self._oracle:
-            heard, flags = yield Transmit(phase, 1, self._cells.packed_powers(), flags)
-            if self._dense:
-                self._cells.read(heard)
-        return flags
+        heard, tolls, flags = yield self.air.transmit(int(phase), 1, flags)
+        self.follower.hear(heard, tolls)
+        return int(flags)
 
-    def _sound(
-        self, block: int, cross: bool
-    ) -> Generator[Listen | BlockEarnings, Array, Array | None]:
+    def _sound(self, block: int, cross: bool = False) -> Procedure[Array | None]:
         """Learn a new block's gains, and any cross gains that are asked for."""
         is_new = block != self.block
-        if not self._oracle or not (is_new or cross):
+        if not (is_new or cross):
             return None
         if is_new:
             if self.block:
-                yield self.block_earnings()
-            self._cells.fall_silent()  # Powers that suited the old gains may break the limit.
-        table = yield Listen(block, cross)
+                yield self.earnings()
+            self.follower.fall_silent()  # Powers that suited the old gains may break the limit.
+        gains: tables.Sounding = yield self.air.sound(block, cross)
         if is_new:
             self.block = block
-            self._cells.fade(table[:, : self.sounded])
-        return table[:, self.sounded :].T
+            self.follower.begin_block(gains)
+        return gains.cross_gain
+
+
+class Quoting(Answers):
+    """They say what they would do, and do it only at a Commit."""
+
+    def _at_once(self, prices: PerLimit) -> Quote:
+        return self.follower.quote(prices)
+
+
+class Settling(Answers):
+    """They play slots until all are at rest."""
+
+    def __init__(self, follower: Follower, air: Air, shape: Shape, reports: bool, dense: bool):
+        super().__init__(follower, air, shape, reports)
+        # What was heard before a price may be from a cell that has been lost since.
+        self._first_flags = 0 if dense else BOTH
+
+    def _at_once(self, prices: PerLimit) -> None:
+        return None
+
+    def _on_the_air(self, prices: PerLimit) -> Procedure[Quote]:
+        follower, transmit, phase = self.follower, self.air.transmit, int(Phase.PRICE)
+        follower.new_price(prices)
+        allowed = self._first_flags
+        for slot in range(1, MAX_SLOTS + 1):
+            totals, flags = follower.quote(prices)
+            follower.transmit()
+            heard, tolls, flags = yield transmit(phase, slot, flags & allowed)
+            follower.hear(heard, tolls)
+            if flags & SETTLED:
+                break
+            allowed = BOTH
+        return totals, flags
+
+
+class Tracking(Answers):
+    """On moving air, they sound their gains at each price, and move once."""
+
+    _gains: tuple[Array | None, ...] = (None,) * 3
+
+    def _at_once(self, prices: PerLimit) -> None:
+        return None
+
+    def _on_the_air(self, prices: PerLimit) -> Procedure[Quote]:
+        totals, flags = yield from self._quote_afresh(prices)
+        self.follower.transmit()
+        return totals, (yield from self._slot(Phase.PRICE, flags))
+
+    def _quote_afresh(self, prices: PerLimit) -> Procedure[Quote]:
+        gains: tables.Sounding = yield self.air.sound(0, False)
+        if not all(map(np.array_equal, gains, self._gains)):  # type: ignore[arg-type]
+            self._gains = gains
+            self.follower.follow_gains(gains)
+        return self.follower.quote(prices)
+
+
+class QuotingWhileTracking(Tracking):
+    _on_the_air = Tracking._quote_afresh

@@ -1,106 +1,163 @@
-"""What the cells of one HBS process would buy at each price."""
+"""What the cells of one HBS would buy at each price, for as long as they hear the same.
 
+A purchase is the interference x = g·p that a cell causes at the MBS.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from math import inf
+from typing import TypeAlias
 
 import numpy as np
 
 from common.game.followers import NEGLIGIBLE_SINR, best_response, is_pinned, transmits
+from common.game.limits.demand import BestResponse
 from common.game.network import Array, Network
-from common.game.per_cell import PerCell, every, per_cell, total
+from common.game.per_cell import PerCell, every, per_cell
 from common.game.pricing import weights
-from common.protocol.machine import Answer
 from common.wire.messages import BOTH, PINNED, SETTLED
 from hbs_node.response import Responses
 
+PerLimit: TypeAlias = PerCell
+"""Prices or totals: a float with one limit, and an array with several."""
 
-class Demand:
-    """What the cells buy at each base price, for as long as they hear the same.
 
-    `own` is their figures as arrays, and `each` the same as `per_cell` gives them.
-    """
+@dataclass(frozen=True)
+class Cells:
+    """What an HBS knows of its cells in one fading block. That is never a cross gain."""
 
-    __slots__ = ("_own", "_pricing", "_responses", "_tariff", "_weight", "cap", "floor", "heard")
+    own: Network
+    each: Network
+    """The same figures, in the arithmetic of their `Demand`."""
+    pricing: str
+    responses: Responses | None = None
+    tariff: Array | None = None
+    caps: Array | None = None
 
-    def __init__(
-        self,
-        own: Network,
-        each: Network,
-        heard: PerCell,
-        pricing: str,
-        tariff: Array | None,
-        responses: Responses | None,
-    ) -> None:
-        self._own, self._pricing, self._tariff, self._responses = own, pricing, tariff, responses
-        self.heard, self.floor = heard, each.floor(heard)
-        self.cap: PerCell = each.cap
-        self._weight: PerCell = (
-            weights(pricing, each.utility, self.floor)
-            if tariff is None
-            else per_cell(own.utility / tariff)
-        )
 
-    def at(self, base: float) -> PerCell:
-        if self._responses:
-            heard = np.atleast_1d(self.heard)
-            return per_cell(self._responses.bought(self._own, heard, self._asked(base)))
-        return best_response(self._weight, base, self.floor, self.cap)
+class Demand(ABC):
+    __slots__ = ("cells", "floor", "heard")
+    cells: Cells
+    heard: PerCell
+    floor: PerCell
 
-    def answer(self) -> Answer:
-        """The sum of `at` and its flags, as a function of the base price."""
+    @abstractmethod
+    def __init__(self, cells: Cells, heard: PerCell, tolls: Array | None) -> None: ...
 
-        def answer(base: float) -> tuple[float, int]:
-            bought = self.at(base)
-            return total(bought), SETTLED | self.pinned(bought)
+    @staticmethod
+    def of(figure: Array) -> PerCell:
+        """A figure of the cells in this kind's arithmetic."""
+        return figure
 
-        if len(self._own) > 1:
-            return answer
-        weight, floor, cap, settled = self._weight, self.floor, self.cap, SETTLED
-        negligible = NEGLIGIBLE_SINR * floor
+    @abstractmethod
+    def respond(self, prices: PerLimit) -> tuple[PerCell, int]:
+        """The best responses, and the flags of cells that have made them."""
 
-        def lone_answer(base: float) -> tuple[float, int]:
-            """`best_response` and `is_pinned` in one call, since each more slows the round."""
-            wanted = weight / base - floor
-            if negligible < wanted < cap:
-                return wanted, settled
-            return min(max(wanted, 0.0), cap), BOTH
+    @abstractmethod
+    def with_slopes(self, prices: PerLimit) -> BestResponse: ...
 
-        return lone_answer
+    @abstractmethod
+    def totals(self, bought: PerCell) -> PerLimit: ...
 
-    def pinned(self, best: PerCell) -> int:
-        """That bit of the flags, for this best response."""
-        if self._responses:  # Only a peak is sure to hold a user's own follower where it is.
-            return PINNED * every(best >= self.cap)
-        return PINNED if is_pinned(best, self.floor, self.cap) else 0
+    @abstractmethod
+    def paid(self, prices: PerLimit, bought: PerCell) -> Array:
+        """What each cell pays the MBS for a watt."""
 
-    def prices(self, base: float, bought: PerCell) -> Array:
-        asked = self._asked(base)
-        return np.where(bought > 0, asked, inf) if self._self_priced else asked
+    def allowed(self, bought: PerCell) -> PerCell:
+        """What is left of purchases that each keep to the peak, once their sums do too."""
+        return bought
+
+    def answer(self, prices: PerLimit) -> tuple[PerLimit, int]:
+        bought, flags = self.respond(prices)
+        return self.totals(bought), flags
 
     def peak_price(self, base: float, bought: PerCell, everyone: bool) -> float:
-        """The highest base price that has every cell, or every one that buys, at peak power."""
-        if self._responses:
-            return base
-        peaks = self._weight / (self.floor + self._own.cap)
-        asked = everyone | transmits(bought, self.floor, self._own.cap)
-        return float(peaks.min(where=asked, initial=inf)) * (1 - 1e-14)
+        """The highest base price known to have every cell, or every one that buys, at its peak."""
+        return base
 
-    def reserve_price(self, wanted: PerCell) -> float:
-        """The highest base price at which some cell buys its entry of `wanted`; 0 if none can."""
-        if self._responses:
-            return 0.0
-        prices = np.atleast_1d(self._weight) / (self.floor + wanted)
-        return float(prices.max(where=wanted <= self._own.cap, initial=0.0))
+    def reserve_price(self, bought: PerCell) -> float:
+        """The highest base price at which some cell buys that much; 0 if none is known to."""
+        return 0.0
 
-    @property
-    def _self_priced(self) -> bool:
-        """Whether each cell works out its own price from the base price."""
-        return self._tariff is None and self._pricing == "nonuniform"
+
+class OneLimitDemand(Demand):
+    """The paper's follower, which buys (a/b − c)⁺ at the base price b. A lone cell's figures are
+    plain floats, since numpy would take thirty times as long over them."""
+
+    __slots__ = ("_cap", "_weight")
+
+    def __init__(self, cells: Cells, heard: PerCell, tolls: Array | None) -> None:
+        each, self.cells, self.heard = cells.each, cells, heard
+        self.floor, self._cap = each.floor(heard), each.cap
+        self._weight: PerCell = (
+            weights(cells.pricing, each.utility, self.floor)
+            if cells.tariff is None
+            else per_cell(cells.own.utility / cells.tariff)
+        )
+
+    @staticmethod
+    def of(figure: Array) -> PerCell:
+        return per_cell(figure)
+
+    def totals(self, bought: PerCell) -> PerLimit:
+        return bought if type(bought) is float else float(bought.sum())
+
+    def respond(self, prices: PerLimit) -> tuple[PerCell, int]:
+        best = best_response(self._weight, prices, self.floor, self._cap)
+        return best, BOTH if is_pinned(best, self.floor, self._cap) else SETTLED
+
+    def with_slopes(self, prices: PerLimit) -> BestResponse:
+        best = np.atleast_2d(self.respond(prices)[0])
+        slope = np.where((best > 0) & (best < self._cap), (best + self.floor) / prices, 0.0)
+        return BestResponse(best, slope, np.zeros_like(best), best[0] >= self._cap)
+
+    def paid(self, prices: PerLimit, bought: PerCell) -> Array:
+        asked = self._asked(prices)
+        is_self_priced = self.cells.tariff is None and self.cells.pricing == "nonuniform"
+        return np.where(bought > 0, asked, inf) if is_self_priced else asked
+
+    def peak_price(self, base: float, bought: PerCell, everyone: bool) -> float:
+        cap = self.cells.own.cap
+        peaks, asked = self._weight / (self.floor + cap), transmits(bought, self.floor, cap)
+        return float(peaks.min(where=everyone | asked, initial=inf)) * (1 - 1e-14)
+
+    def reserve_price(self, bought: PerCell) -> float:
+        prices = np.atleast_1d(self._weight) / (self.floor + bought)
+        return float(prices.max(where=bought <= self.cells.own.cap, initial=0.0))
 
     def _asked(self, base: float) -> Array:
-        if self._tariff is not None:
-            return base * self._tariff
-        if not self._self_priced:
-            return np.full(len(self._own), base)
-        utility, at_peak = self._own.utility, self.floor + self._own.cap
-        asked: Array = np.maximum(base * utility / self._weight, utility / at_peak)
-        return asked
+        own, tariff = self.cells.own, self.cells.tariff
+        if tariff is not None:
+            return base * tariff
+        if self.cells.pricing == "uniform":
+            return np.full(len(own), base)
+        at_peak = own.utility / (self.floor + own.cap)
+        return np.asarray(np.maximum(base * own.utility / self._weight, at_peak))
+
+
+class LoneDemand(OneLimitDemand):
+    """The same for one cell in one call, since each more slows the round."""
+
+    __slots__ = ()
+
+    def respond(self, prices: PerLimit) -> tuple[PerCell, int]:
+        best = self._weight / prices - self.floor
+        if NEGLIGIBLE_SINR * self.floor < best < self._cap:
+            return best, SETTLED
+        return min(max(best, 0.0), self._cap), BOTH
+
+    answer = respond
+
+
+class OwnDemand(OneLimitDemand):
+    """A user's own follower, of which nothing is known but its answers."""
+
+    __slots__ = ()
+    peak_price, reserve_price = Demand.peak_price, Demand.reserve_price
+
+    def respond(self, prices: PerLimit) -> tuple[PerCell, int]:
+        own, responses = self.cells.own, self.cells.responses
+        assert responses is not None
+        chosen = responses.bought(own, np.atleast_1d(self.heard), self._asked(prices))
+        best = per_cell(np.minimum(chosen.ravel(), own.cap))
+        return best, SETTLED | PINNED * every(best >= self._cap)

@@ -1,21 +1,18 @@
 """An HBS as a state machine: it keeps its leases, and answers each request exactly once."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from math import inf
-from typing import Any
 
-from common.game.network import Network
 from common.protocol.events import BlockEarnings, HbsFinished, Notice
-from common.protocol.lease import Lease
-from common.protocol.machine import FastPath, Machine, Output
-from common.wire.codec import Dropped, make, unpack_floats, unpack_per_cell
+from common.protocol.lease import Lease, NoLease
+from common.protocol.machine import FastPath, Job, Machine, Output
+from common.wire.codec import Dropped, make
 from common.wire.messages import (
     AIR,
     BACKHAUL,
-    PRICE_RANGE,
+    ON_REQUEST,
+    PHASES,
     Bye,
-    Commit,
     Envelope,
     Feature,
     Gains,
@@ -23,41 +20,26 @@ from common.wire.messages import (
     Hello,
     Listen,
     Message,
-    PeakQuery,
     Phase,
+    Ping,
     Price,
-    Prices,
     Refuse,
     Renew,
-    ReserveQuery,
     Stop,
-    Survey,
-    Tariff,
     Transmit,
     Void,
     Welcome,
+    phase_of,
 )
-from hbs_node.answers import Answers, Procedure
-from hbs_node.cells import Cells
-from hbs_node.channels import ChannelCells
-from hbs_node.flaws import Flaws
-from hbs_node.response import Responses
-from hbs_node.tolled import TolledCells, TolledChannelCells
-from hbs_node.tracking import TrackingAnswers
+from hbs_node.answers import Procedure
+from hbs_node.parts import Equipment
 
 _FIRST_NOTICE_SECONDS = 1.0
+"""A shorter wait for a hub is usual, and not worth a line in the log."""
 _LONGEST_OUTAGE_SECONDS = 600.0
-_FEATURES = Feature.RESERVE | Feature.ROUGH | Feature.TRACKING
-_PHASES: dict[type, int] = {
-    Survey: Phase.SURVEY,
-    ReserveQuery: Phase.SURVEY,
-    Price: Phase.PRICE,
-    Prices: Phase.PRICE,
-    Tariff: Phase.PRICE,
-    PeakQuery: Phase.PEAK,
-    Commit: Phase.CUT,
-}
-"""The requests of the MBS, and where in a round each can first come."""
+"""Long enough for a lab's switch or host to come back."""
+_HASTY_FAREWELL_SECONDS = 0.2
+"""After a failure the oracle may be gone, so its Stop is not awaited for long."""
 _PRICE_PHASE = int(Phase.PRICE)  # Looking up a member of an enum runs Python code.
 
 
@@ -69,26 +51,15 @@ class Hbs(Machine):
     """
 
     def __init__(
-        self,
-        names: Sequence[str],
-        own: Network,
-        link: int,
-        run: int = 0,
-        patience: float = 60.0,
-        response: str | None = None,
-        flaws: Flaws | None = None,
+        self, equipment: Equipment, link: int, run: int = 0, patience: float = 60.0
     ) -> None:
         super().__init__()
-        self._names, self._link, self._run, self._patience = names, link, run, patience
+        self._equipment, self._link, self._run, self._patience = equipment, link, run, patience
         self._outage = max(patience, _LONGEST_OUTAGE_SECONDS) if run else patience
-        self._features = _FEATURES | Feature.LIMITS if own.has_several_limits else _FEATURES
-        self._features |= Feature(0) if response else Feature.CROSS
-        self._channels = own.gain_to_mbs.size // len(names)
-        kind = ChannelCells if own.has_several_limits else Cells
-        self.cells = kind(own, Responses(response, names) if response else None, flaws)
-        self._answers = Answers(self.cells)
-        self._mbs = Lease(names)
-        self._oracle: Lease | None = None
+        self.answers, self._has_terms = equipment.idle(), False
+        self._features: dict[type, Feature] = {Hello: equipment.offered}
+        """By message, the features that its header tells the MBS of."""
+        self._mbs = Lease(equipment.names)
         self._alone_since, self._noticed = inf, False
         self._leave_by = inf
         self._status: str | None = None
@@ -99,8 +70,8 @@ class Hbs(Machine):
         self._answer: Message | None = None
         self._quoted_in = -1
         self._postponed: tuple[int, Message] | None = None
-        self._procedure: Procedure | None = None
-        self._asked: Listen | Transmit | None = None
+        self._procedure: Procedure[Message | None] | None = None
+        self._asked: Listen | Transmit | Job | None = None
         self._repairs = 0
 
     def receive(self, envelope: Envelope, now: float) -> Output:
@@ -111,7 +82,7 @@ class Hbs(Machine):
             raise Dropped("other run")
         if interface == AIR and type(message) is Heard:
             return self._heard(round_, message)
-        if interface == BACKHAUL and type(message) in _PHASES and self._status is None:
+        if interface == BACKHAUL and type(message) in PHASES and self._status is None:
             return self._request(round_, message)
         # Anything else may bear on a lease, and so on the deadline.
         output = (self._from_oracle if interface == AIR else self._from_mbs)(envelope, now)
@@ -122,9 +93,10 @@ class Hbs(Machine):
             self.deadline = self._leave_by
             return self._leave() if now >= self._leave_by else []
         output: Output = []
-        if now >= self._mbs.expires or (self._oracle and now >= self._oracle.expires):
+        mbs, oracle = self._mbs, self.answers.air.lease
+        if now >= min(mbs.expires, oracle.expires):
             output += self._lapse(now)
-        if self._mbs.held:
+        if mbs.held:
             self._alone_since, self._noticed = inf, False
         else:
             self._alone_since = min(self._alone_since, now)
@@ -133,38 +105,40 @@ class Hbs(Machine):
                 return output
 
         # The MBS gets no Ping, and so gives no lease, until the cells can be heard on the air.
-        oracle = self._oracle
-        gated = self._mbs.welcomed and oracle is not None and not oracle.held
+        gated = mbs.welcomed and not oracle.held
         slot = 0 if self._asked is None else getattr(self._asked, "slot", 1)
-        if not gated and (message := self._mbs.due(now, slot)):
+        if not gated and (message := mbs.due(now, slot)):
             output.append(self._envelope(BACKHAUL, message))
-        if oracle and (message := oracle.due(now)):
+        if message := oracle.due(now):
             output.append(self._envelope(AIR, message))
-        self.deadline = min(
-            self._mbs.expires if gated else self._mbs.deadline, oracle.deadline if oracle else inf
-        )
+        self.deadline = min(mbs.expires if gated else mbs.deadline, oracle.deadline)
         return output
 
+    def job_done(self, job: Job, result: object, now: float) -> Output:
+        return self._advance(result) if job is self._asked else []
+
     def fast_path(self) -> FastPath | None:
-        answer = self.cells.plain_answer
+        answer = self.answers.plain_answer()
         slack = (self._mbs.expires - self.deadline) / 4  # A Ping may be late, but silence may not.
-        if answer is None or self._oracle or not self._mbs.held or slack <= 0:
+        if answer is None or not self._mbs.held or slack <= 0:
             return None
         return FastPath(self._run, self._link, max(self.round, self._since - 1), answer, slack)
 
     def summary(self) -> HbsFinished:
-        prices, powers = self.cells.outcome()
+        shape = self._equipment.own.gain_to_mbs.shape
+        prices, powers = self.answers.follower.outcome()
         return HbsFinished(
             failure=self.failure,
             status=self._status,
             link=self._link,
-            prices=prices,
-            powers=powers,
+            prices=prices.reshape(shape),
+            powers=powers.reshape(shape),
             repairs=self._repairs,
         )
 
     def _envelope(self, interface: int, message: Message) -> Envelope:
-        round_ = self._features.as_round() if type(message) is Hello else self.round
+        features = self._features.get(type(message))
+        round_ = self.round if features is None else features.as_round()
         return make(Envelope, (interface, self._link, self._run, round_, message))
 
     def _dated(self, earnings: BlockEarnings) -> BlockEarnings:
@@ -180,9 +154,7 @@ class Hbs(Machine):
             case Welcome():
                 self._mbs.welcome(message.serial, message.lease, now)
                 self._run, self.lease = envelope.run, message.lease
-                self._agree(message, Feature.from_round(envelope.round) & self._features)
-                if message.oracle and self._oracle is None and Feature.RADIO not in self._features:
-                    self._oracle = Lease(self._names, message.lease)
+                self._agree(message, Feature.from_round(envelope.round))
                 return []
             case Renew(serial, since) if self._mbs.welcomed:
                 self._mbs.renew(serial, now)
@@ -192,31 +164,31 @@ class Hbs(Machine):
                 return self._stop(status, now)
         raise Dropped("stale")
 
-    def _agree(self, terms: Welcome, features: Feature) -> None:
-        if Feature.CROSS in features and not self.cells.sends_tones:
-            own = self.cells.true_own
-            kind = TolledChannelCells if own.has_several_limits else TolledCells
-            self.cells = kind(own, flaws=self.cells.flaws)
-            self._answers = Answers(self.cells)
-        if Feature.TRACKING in features and not isinstance(self._answers, TrackingAnswers):
-            self._answers = TrackingAnswers(self.cells)
-        self._answers.agree(terms, features)
+    def _agree(self, terms: Welcome, asked: Feature) -> None:
+        """A run's terms never change, so the first Welcome chooses the parts."""
+        if self._has_terms:
+            return
+        offered = self._equipment.offered
+        self.answers = self._equipment.choose(terms, asked & (offered | ON_REQUEST))
+        self._has_terms = True
+        if confirmed := asked & ON_REQUEST & ~offered:
+            self._features[Ping] = confirmed
 
     def _lapse(self, now: float) -> Output:
         was_held = self._mbs.held
         self._silence()
-        if self._oracle and now >= self._oracle.expires:
-            self._oracle.start_over()
+        if now >= (oracle := self.answers.air.lease).expires:
+            oracle.start_over()
         self._mbs.start_over()
         return [Notice("The lease ran out: silent until it is renewed.")] if was_held else []
 
     def _silence(self) -> None:
-        self.cells.fall_silent()
+        self.answers.air.fall_silent()
         self._procedure = self._asked = self._answer = self._postponed = None
         self._quoted_in = -1
 
     def _wait_alone(self, now: float) -> Output:
-        awaited = "the oracle" if self._oracle and not self._oracle.held else "the MBS"
+        awaited = "the MBS" if self.answers.air.lease.held else "the oracle"
         patience = self._outage if self._since else self._patience
         if now >= self._alone_since + patience:
             return self._finish(
@@ -236,16 +208,15 @@ class Hbs(Machine):
     def _stop(self, status: str, now: float) -> Output:
         self._status = status
         output: Output = [self._envelope(BACKHAUL, Bye())]
-        if self._oracle is None or not self._oracle.held:
+        oracle = self.answers.air.lease
+        if type(oracle) is NoLease or not oracle.held:
             return output + self._leave()
         # The oracle's Stop comes after anything else that it has sent, so every message is counted.
-        self._leave_by = now + (0.2 if status == "failed" else self._oracle.duration)
+        self._leave_by = now + (_HASTY_FAREWELL_SECONDS if status == "failed" else oracle.duration)
         return [*output, self._envelope(AIR, Bye())]
 
     def _leave(self) -> Output:
-        output: Output = (
-            [self._dated(self._answers.block_earnings())] if self._answers.block else []
-        )
+        output: Output = [self._dated(self.answers.earnings())] if self.answers.block else []
         self._silence()
         if self._status == "failed":
             return output + self._finish("the MBS failed")
@@ -256,7 +227,7 @@ class Hbs(Machine):
     # Requests
 
     def _request(self, round_: int, request: Message) -> Output:
-        phase = _PRICE_PHASE if type(request) is Price else _phase_of(request)
+        phase = _PRICE_PHASE if type(request) is Price else phase_of(request)
         if round_ == self.round and phase == self._phase:
             if self._answer is None:
                 raise Dropped("duplicate")
@@ -264,36 +235,23 @@ class Hbs(Machine):
             return [self._envelope(BACKHAUL, self._answer)]
         if (round_, phase) < (self.round, self._phase) or not self._mbs.welcomed:
             raise Dropped("stale")
-        if type(request) is not Price or self._answers.shape:
-            self._check(request)
+        if type(request) is not Price or not self.answers.has_base_price:
+            self.answers.check(request)
 
         if self._procedure is not None or not self._mbs.held:
             # It overtook the Renew, or the oracle's last word on the request before it.
             waiting = self._postponed
-            if waiting and (waiting[0], _phase_of(waiting[1])) >= (round_, phase):
+            if waiting and (waiting[0], phase_of(waiting[1])) >= (round_, phase):
                 raise Dropped("duplicate")
             self._postponed = round_, request
             return []
         if round_ < self._since or (phase > _PRICE_PHASE and round_ != self._quoted_in):
             raise Dropped("stale")
         self.round, self._phase, self._answer = round_, phase, None
-        if isinstance(answer := self._answers.to(request), tuple):
+        if isinstance(answer := self.answers.to(request), tuple):
             return self._answered(answer)
         self._procedure = answer
         return self._advance(None)
-
-    def _check(self, request: Message) -> None:
-        """What the codec cannot tell: whether a request fits these cells."""
-        match request, self._answers.shape:
-            case Tariff(table), _:
-                prices = unpack_floats(table, len(self._names) * self._channels, infinite=True)
-                is_valid = prices.min() >= PRICE_RANGE[0]
-            case Prices(table), shape:
-                is_valid = shape and unpack_floats(table, shape.limits).max() < PRICE_RANGE[1]
-            case _, shape:
-                is_valid = not (shape and isinstance(request, Price | PeakQuery | ReserveQuery))
-        if not is_valid:
-            raise Dropped("invalid")
 
     def _resume(self) -> Output:
         postponed, self._postponed = self._postponed, None
@@ -303,19 +261,24 @@ class Hbs(Machine):
             return []
 
     def _advance(self, reply: object) -> Output:
-        """Run the procedure up to its next message for the oracle, or to its answer."""
+        """Run the procedure until it waits for the air, or has its answer."""
         assert self._procedure is not None
         try:
-            step: Any = self._procedure.send(reply)
+            step = self._procedure.send(reply)
         except StopIteration as end:
             self._procedure = self._asked = None
             return self._answered(end.value)
+        if type(step) is Transmit or type(step) is Listen:
+            self._asked = step
+            if self._status is not None:
+                return []
+            return [make(Envelope, (AIR, self._link, self._run, self.round, step))]
+        if type(step) is Job:
+            self._asked = step
+            return [step]
         if type(step) is BlockEarnings:
             return [self._dated(step), *self._advance(None)]
-        self._asked = step
-        if self._status is not None:
-            return []
-        return [make(Envelope, (AIR, self._link, self._run, self.round, step))]
+        return self._advance(step)
 
     def _answered(self, answer: Message | None) -> Output:
         self._answer = answer
@@ -329,35 +292,22 @@ class Hbs(Machine):
         return output + self._resume() if self._postponed else output
 
     def _heard(self, round_: int, heard: Heard) -> Output:
-        phase, slot, interference, flags = heard
-        if round_ != self.round or type(self._asked) is not Transmit:
+        asked = self._asked
+        if round_ != self.round or type(asked) is not Transmit or heard[:2] != asked[:2]:
             raise Dropped("stale")
-        asked_phase, asked_slot, powers, _ = self._asked
-        if phase != asked_phase or slot != asked_slot:
-            raise Dropped("stale")
-        numbers = len(powers) // 8 - self._answers.unheard
-        return self._advance((unpack_per_cell(interference, numbers), flags))
+        return self._advance(self.answers.air.reception(heard))
 
     def _from_oracle(self, envelope: Envelope, now: float) -> Output:
-        cells = len(self._names)
         asked = self._asked if envelope.round == self.round else None
         match envelope.message, asked:
-            case Renew(serial), _ if self._oracle:
-                self._oracle.renew(serial, now)
+            case Renew(serial), _:
+                self.answers.air.lease.renew(serial, now)
                 return []
             case Stop(), _ if self._status is not None:
                 return self._leave()
-            case Gains(table), Listen() if len(table) >= 8 * self._answers.sounded * cells:
-                width = len(table) // (8 * cells)
-                gains = unpack_floats(table, cells * width).reshape(cells, width)
-                if not 1e-60 < gains[:, : 2 * self._channels].min() <= gains.max() < 1e60:
-                    raise Dropped("invalid")
-                return self._advance(gains)
+            case Gains() as gains, Listen():
+                return self._advance(self.answers.air.gains(gains))
             case Void(), Transmit() | Listen():
                 self._procedure = self._asked = None
                 return self._resume()
         raise Dropped("stale")
-
-
-def _phase_of(request: Message) -> int:
-    return Phase.RISE if type(request) is Commit and request.rise else _PHASES[type(request)]

@@ -112,10 +112,6 @@ class Responses:
         self._chooses_all = getattr(kind, "powers", Response.powers) is not Response.powers
 
     def bought(self, cells: Network, heard: Array, prices: Array) -> Array:
-        """With one limit."""
-        return np.minimum(self.bought_by_channel(cells, heard, prices).ravel(), cells.cap)
-
-    def bought_by_channel(self, cells: Network, heard: Array, prices: Array) -> Array:
         """C × N, whatever their peaks."""
         columns = cells.utility, cells.gain_to_mbs, cells.direct_gain, cells.noise, cells.max_power
         table = np.array(np.broadcast_arrays(*columns, heard, np.atleast_2d(prices))).T.tolist()

@@ -1,168 +1,140 @@
-"""The cells of one HBS process, in a run with cross prices."""
+"""The one update of cells that charge each other: a multiplicative step up the sum of utilities.
 
-from dataclasses import dataclass
-from typing import Any
+A watt has a *value* to its cell, λ·U′(r)/(x + c), and a *cost*, the charge plus the toll. In each
+slot, with v the last change of ln x:
+
+    x ← x · exp(β·v) · (value/cost)^θ · (last charge/charge)^γ
+
+docs/cross-prices.md explains each factor. A cell uses its own history alone.
+"""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from common.game.cross.momentum import Momentum
-from common.game.cross.search import ridge_elasticity
-from common.game.cross.tolls import charge_at, gaps, respond_to, tones
-from common.game.followers import rough_precision
-from common.game.limits.demand import EXPONENTS, Wanted, paid_prices, within_peak
-from common.game.network import Array, Network, table_of
-from common.wire.codec import pack_floats
-from common.wire.messages import PINNED, SETTLED
-from hbs_node.cells import Cells, Purchase
-from hbs_node.channels import ChannelCells
+from common.game.limits.demand import LEAST_CHARGE, BestResponse, buy
+from common.game.network import Array
+from common.game.per_cell import clip
+from common.game.tolls import tones
+from common.game.utility import Utility
+from common.wire.messages import SETTLED
+from hbs_node.channels import ChannelDemand
+from hbs_node.demand import Demand, PerLimit
+from hbs_node.imperfections import Perfect
+from hbs_node.updates import Update
 
-_SLOTS_TO_LISTEN = 2
-"""At a new price: one to hear the others' powers, and one for the tones that go with them."""
-_MOST_SCALING = 10.0
-_PATIENCE, _QUOTING_PATIENCE = 32, 256
-"""For `Flaws.blur`. Cells that quote have only one count of slots for the whole search."""
-
-
-@dataclass(frozen=True)
-class TolledDemand:
-    """What the cells heard in the last slot."""
-
-    own: Network
-    pricing: str
-    heard: Array
-    floor: Array
-    toll: Array
-    """For a watt at the MBS."""
-
-    def prices(self, base: Any, bought: Array) -> Array:
-        """What they pay the MBS. A toll only steers, and is paid to nobody."""
-        charge = charge_at(self.own, self.pricing, base)
-        return paid_prices(self.own, self.pricing, self.floor, charge, bought)
-
-    def reserve_price(self, wanted: Array) -> float:
-        exponent, utility = EXPONENTS[self.pricing], self.own.utility
-        worth = utility / (self.floor + wanted)
-        worth *= 1.0 if self.pricing == "uniform" else self.floor / (self.floor + wanted)
-        return float((worth - self.toll).max(where=wanted <= self.own.cap, initial=0.0) ** exponent)
+_STEP = 0.7
+"""θ for the sum rate. It is below 1 because a tone lags its powers by a slot."""
+_MOMENTUM, _FASTEST = 0.6, 2.0
+"""β, and the most of v that it acts on. More of either makes cells ring."""
+_SCALING = 0.3
+"""γ. Cells that mostly hear each other gain by moving together, which their steps do slowly."""
+_LEAST_SINR = 0.01
+"""It is added to each SINR for the step, so that a cell can fall silent, and rise again."""
+_FAIR_SLOTS = 15
+"""Cells begin as if U were ln r, so that none is silenced before its neighbours have moved."""
+_SLOTS_AT_A_NEW_PRICE = 5
+"""Enough for a total to show its price, if the MBS does not wait for the cells to settle."""
+_PATIENCE = 32
+"""The slots over which a cell comes to allow for noise: twice as many as without tolls."""
 
 
-class TolledCells(Cells):
-    """With one limit, cells meet a new price by scaling their powers at once, as they would in the
-    end along a ridge, and move on only if that leaves them unsettled. So the total follows even a
-    change of price that is too small to unsettle anyone, and the search can meet the limit."""
+class Tolled(Update):
+    is_plain = False
+    _fair_slots = _FAIR_SLOTS
 
-    sends_tones = True
-    _scaling: Array | float
-    _slopes: tuple[Wanted, Array] | None
+    def __init__(self, utility: Utility, precision: float, is_rough: bool, radios: Perfect) -> None:
+        """If it `is_rough`, it settles only at a price that is offered twice in a row."""
+        self._utility, self._precision, self._radios = utility, precision, radios
+        self._is_rough, self._is_settling, self._round_ends = is_rough, False, np.inf
+        self.reset()
 
-    def fall_silent(self) -> None:
-        self._momentum, self._slot, self._scaling = Momentum(self.own.noise_floor), 0, 1.0
-        self._best: Array | None = None
-        self._is_near = self._was_near = False
-        super().fall_silent()
+    def reset(self) -> None:
+        self._slots, self._last_prices = 0, np.nan
+        self.new_gains()
 
-    def hear(self, interference: Any) -> None:
-        """A row for each cell: the cross interference on each channel, and then the tolls."""
-        own, shape = self.own, self.own.gain_to_mbs.shape
-        heard, toll = (interference, self._zeros)
-        if np.size(interference) > self._zeros.size:
-            heard, toll = np.reshape(interference, (len(own), -1)).T.reshape(2, *shape)
-        self._demand = TolledDemand(
-            own, self._pricing, heard, own.floor(heard), toll / own.gain_to_mbs
-        )
-        self._expected_floor = self._demand.floor
+    def new_gains(self) -> None:
+        self._speed: Array | float = 0.0
+        self._is_resting = np.zeros(1, bool)
 
-    def new_price(self, base: Any) -> None:
-        self._slot, self._scaling = 0, 1.0
-        self._momentum.stop()
-        if self.flaws:
-            self.flaws.new_price()
-        if self.own.has_several_limits:
-            return
-        rough = rough_precision(self._last_price, base) / 10 if self._settles_roughly else 0.0
-        if self._last_price is not None:
-            # A cell that bears no toll is on no ridge, and buys as the inverse of the price.
-            charge = charge_at(self.own, self._pricing, max(self._last_price, base))
-            untolled, usual = charge / (charge + self._demand.toll), ridge_elasticity(self._pricing)
-            scaling = (self._last_price / base) ** (usual + (1 - usual) * untolled)
-            self._scaling = np.clip(scaling, 1 / _MOST_SCALING, _MOST_SCALING)
-        self._precision, self._last_price = max(self._finest, rough), base
+    def new_price(self, prices: PerLimit) -> None:
+        self._is_settling = True
+        is_brief = self._is_rough and not np.array_equal(prices, self._last_prices)
+        self._round_ends = self._slots + _SLOTS_AT_A_NEW_PRICE if is_brief else np.inf
 
-    def quote(self, base: Any) -> tuple[Any, int]:
-        own, now, demand = self.own, self.on_air.bought, self._demand
-        self._slot, self._best, flags = self._slot + 1, None, 0
-        wanted = respond_to(
-            own, self._pricing, demand.floor, charge_at(own, self._pricing, base) + demand.toll
-        )
-        if self.is_quoting or self._slot > _SLOTS_TO_LISTEN:
-            following, flags = self._moved(now, wanted.bought)
+    def propose(self, demand: Demand, prices: PerLimit, now: Array) -> tuple[Array, int]:
+        assert isinstance(demand, ChannelDemand)
+        charge = demand.charge(prices)
+        if self._slots:
+            self._step, speed, is_resting = self._stepped(demand, charge, now)
         else:
-            following = self._scaled(now) if self._slot == 1 else now
-        self._unscaled = following
-        if self.is_tracking and self.last is not None:
-            following = self._steered(following, base)
-        self._quote, following = Purchase(demand, base, following), self._stepped(following)
-        if not own.has_several_limits:
-            return float(following.sum()), flags
-        if self.is_quoting:
-            wanted = wanted.in_steps_of(self._momentum.step)
-        self._slopes = wanted, following
-        return own.totals(following), flags | PINNED * bool(wanted.at_peak.all())
-
-    def transmit(self) -> None:
-        assert self._quote is not None
-        if self._best is not None:
-            self._momentum.learn(self._before, self._best, self._unscaled, self._demand.floor)
-        self._was_near = self._best is not None and self._is_near
-        self.on_air = self.last = self._quote
-
-    def packed_powers(self) -> bytes:
-        sent = tones(
-            self.own, self._pricing, self._stepped(self.on_air.bought), self._expected_floor
-        )
-        return pack_floats(table_of(len(self.own), self.powers(), sent))
-
-    def _scaled(self, now: Array) -> Array:
-        """A cell expects its neighbours to scale as it does."""
-        own, demand = self.own, self._demand
-        following = np.where(now >= own.cap, now, np.minimum(now * self._scaling, own.cap))
-        growth = np.divide(following, now, out=np.ones_like(now), where=now > 0)
-        self._expected_floor = own.floor(demand.heard * growth)
-        return following
-
-    def _steered(self, following: Array, base: Any) -> Array:
-        """In tracking every slot has a new price, so the scaling comes on top of each move."""
-        assert self.last is not None
-        own = self.own
-        old, new = (charge_at(own, self._pricing, each) for each in (self.last.base, base))
-        toll = self._demand.toll
-        scaled = following * (old / new) ** (0.5 * toll / (toll + new))
-        scaled = np.where(following >= own.cap, following, np.minimum(scaled, own.cap))
-        return within_peak(own, scaled) if own.has_several_limits else scaled
-
-    def _moved(self, now: Array, best: Array) -> tuple[Array, int]:
-        # It takes a smaller gap to come to rest than to stay there.
-        may_stay = self._slot == _SLOTS_TO_LISTEN + 1 and not self.is_quoting
-        is_near = gaps(now, best, self._demand.floor) <= self._precision / (1 if may_stay else 2)
-        is_near &= (best > 0) | (now == 0)
-        following = self._momentum.towards(now, best, self.own.cap)
-        if self.is_quoting:  # The price holds the total still, while momentum may carry them on.
-            is_near &= gaps(now, following, self._demand.floor) <= self._precision
-        if self.flaws:
-            blur = self.flaws.blur(_QUOTING_PATIENCE if self.is_quoting else _PATIENCE)
-            is_near |= gaps(now, best, self._demand.floor) < blur
-        if self.own.has_several_limits:
-            following = within_peak(self.own, following)
-        elif may_stay:
-            following = np.where(is_near, now, following)
-        self._before, self._best, self._is_near = now, best, bool(is_near.all())
+            self._step, speed, is_resting = demand.at_charge(charge), 0 * now, self._is_resting
+        self._proposal = prices, speed, is_resting
         # A tone lags a slot behind the powers, so one quiet slot proves nothing.
-        return following, SETTLED * (self._is_near and (self._was_near or may_stay))
+        is_done = (is_resting & self._is_resting).all() or self._slots + 1 >= self._round_ends
+        flags = SETTLED * bool(is_done) | demand.pinned(self._step)
+        return demand.allowed(self._step.bought), flags
 
-    @staticmethod
-    def _each_of(values: Array) -> Array:
-        return values
+    def accept(self) -> None:
+        self._last_prices, self._speed, self._is_resting = self._proposal
+        self._slots += 1
+
+    def with_slopes(self, demand: Demand, prices: PerLimit) -> BestResponse:
+        assert isinstance(demand, ChannelDemand)
+        return demand.in_prices(self._step, prices)
+
+    def tones(self, demand: Demand, bought: Array) -> Array:
+        weight, _ = self._weight(demand, bought)
+        return tones(demand.cells.own, weight, bought, demand.floor)
+
+    def _stepped(
+        self, demand: ChannelDemand, charge: Array, now: Array
+    ) -> tuple[BestResponse, Array, NDArray[np.bool_]]:
+        """The next purchases, their v, and which cells are at rest."""
+        # A charge that is lost in the precision of the toll moves nothing, even if it falls to 0.
+        unfelt, least = self._precision * demand.toll + LEAST_CHARGE, _LEAST_SINR * demand.floor
+        scaling = ((demand.charge(self._last_prices) + unfelt) / (charge + unfelt)) ** _SCALING
+        value, step = self._value(demand, charge, now)
+        level = scaling * (now + least) * np.exp(_MOMENTUM * self._speed) * value**step
+        moved = buy(demand.cells.own, level, scaling * least, charge + demand.toll, step)
+        move = np.log((demand.allowed(moved.bought) + least) / (now + least))
+        precision = max(self._precision, self._radios.allowance(_PATIENCE))
+        is_resting = (abs(move) <= precision).all(axis=0) & (self._slots >= self._fair_slots)
+
+        # A cell that has settled only scales, so the MBS can meet a limit more finely than that.
+        stays, scales = self._is_resting & ~moved.at_peak & self._is_settling, ~moved.at_peak
+        bought = np.where(stays, now * scaling, moved.bought)
+        slope = moved.slope * ~stays + _SCALING * bought / (charge + unfelt) * scales
+        speed = (move - np.log(scaling) * scales * now / (now + least)) * ~stays
+        return (
+            moved._replace(bought=bought, slope=slope),
+            clip(speed, -_FASTEST, _FASTEST),
+            is_resting,
+        )
+
+    def _value(self, demand: ChannelDemand, charge: Array, now: Array) -> tuple[Array, Array]:
+        """The value of a watt, and θ, which is less where that falls faster than the rate's."""
+        weight, curvature = self._weight(demand, now)
+        whole = now + demand.floor
+        return weight / whole, _STEP / (1 + curvature * now / whole)
+
+    def _weight(self, demand: Demand, bought: Array) -> tuple[Array, Array]:
+        """λ·U′(r) and −U″/U′, with the factor r^(−α) of the fair start."""
+        rate = np.log1p(bought / demand.floor)
+        weight = demand.cells.own.utility * self._utility.slope(rate)
+        curvature = self._utility.curvature(rate)
+        if self._slots >= self._fair_slots:
+            return weight, curvature
+        fairness, rate = 1 - self._slots / self._fair_slots, np.maximum(rate, _LEAST_SINR)
+        return weight * rate**-fairness, curvature + fairness / rate
 
 
-class TolledChannelCells(TolledCells, ChannelCells):
-    """The same with several limits."""
+class OwnTolled(Tolled):
+    """For a user's own follower, whose answer shows what it values a watt at."""
+
+    _fair_slots = 0
+
+    def _value(self, demand: ChannelDemand, charge: Array, now: Array) -> tuple[Array, Array]:
+        best, floor = demand.at_charge(charge).bought, demand.floor
+        # Silence does not show by how much the cost is too high, so it is taken to be twice.
+        ratio = np.where(best > 0, best + floor, floor / 2) / (now + floor)
+        return ratio * np.maximum(charge + demand.toll, LEAST_CHARGE), np.full(now.shape, _STEP)

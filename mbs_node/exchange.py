@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from common.game.imperfection import Errors
-from common.game.limits.slopes import slopes_from
-from common.game.network import Array, Indices
-from common.wire.codec import Dropped, unpack_floats, unpack_signed
+from common.game.limits.shape import ONE_LIMIT
+from common.game.network import Indices
+from common.game.pricing import HIGHEST_PRICE, LOWEST_PRICE
+from common.wire.codec import Dropped
 from common.wire.messages import (
     EVERYONE,
+    Cap,
     Commit,
     Confirm,
     Measurement,
@@ -28,35 +29,28 @@ from common.wire.messages import (
     Survey,
     Totals,
 )
-from mbs_node.offers import Market, Request, Total
-from mbs_node.survey import read_state
+from common.wire.tables import unpack_state, unpack_totals
+from mbs_node.market import Market, Request, Total
+
+_ANSWERS: dict[type, type] = {
+    Survey: State,
+    PeakQuery: Peak,
+    ReserveQuery: Reserve,
+    Cap: Confirm,
+    Commit: Confirm,
+}
+"""Any other request puts prices on the cells."""
 
 
 class Exchange:
     def __init__(
-        self,
-        request: Request,
-        groups: Mapping[int, Indices],
-        market: Market,
-        measured: bool,
-        now: float,
+        self, request: Request, groups: Mapping[int, Indices], market: Market, measured: bool
     ) -> None:
-        self.request, self.sent_at = request, now
-        self.waiting = set(groups)
+        self.request, self.waiting = request, set(groups)
         self._groups, self._market = groups, market
         self._answers: dict[int, Any] = {}
-        self.expects: type[Message]
-        match request:
-            case Survey():
-                self.expects = State
-            case PeakQuery():
-                self.expects = Peak
-            case ReserveQuery():
-                self.expects = Reserve
-            case Commit():
-                self.expects = Confirm
-            case _:
-                self.expects = Measurement if measured else Totals if market.shape else Report
+        reported = Totals if type(request) is Prices or market.shape is not ONE_LIMIT else Report
+        self.expects: type = _ANSWERS.get(type(request), Measurement if measured else reported)
 
     def messages(self, links: set[int] | None = None) -> list[tuple[int, Message]]:
         """The request as it goes to these links, or to all."""
@@ -76,50 +70,29 @@ class Exchange:
         self.waiting.remove(link)
         return not self.waiting
 
-    def _checked(self, link: int, answer: Message) -> object:
-        match self.request, answer:
-            case Survey(cross=cross), State() as state:
-                heard_cells = len(self._market.cells) if cross else 0
-                return read_state(state, len(self._groups[link]), heard_cells, self._market.shape)
-            case _, Totals() as totals:
-                return self._read_totals(totals, len(self._groups[link]))
-            case Commit(rise=asked), Confirm(rise=done) if asked != done:
-                raise Dropped("stale")
-        return answer
-
-    def _read_totals(self, answer: Totals, cells: int) -> tuple[Array, Array | None, int]:
-        if (shape := self._market.shape) is None:
-            raise Dropped("invalid")
-        totals, slopes = unpack_floats(answer.totals, shape.limits), None
-        if cells and isinstance(self.request, Prices) and self.request.slopes:
-            numbers = unpack_signed(answer.slopes, shape.slope_count(cells))
-            slopes = slopes_from(shape, cells, totals, numbers)
-        return totals, slopes, answer.flags
-
-    def _sum(self, answers: list[tuple[Array, Array | None, int]]) -> Total:
-        assert self._market.shape is not None
-        each, slopes, flags = zip(*answers, strict=True)
-        totals = np.sum(each, axis=0)
-        at_mbs = float(totals[: self._market.shape.per_receiver].max())
-        summed = None if slopes[0] is None else reduce(np.add, slopes)
-        return Total(at_mbs, reduce(and_, flags), totals, summed)
-
-    def measured(self, reading: Measurement | Totals, errors: Errors) -> Total:
-        if isinstance(reading, Totals):
-            totals, _, flags = self._read_totals(reading, 0)
-            return self._sum([(errors.added_to(totals), None, flags)])
-        if self._market.shape:
-            raise Dropped("invalid")
-        return Total(errors.added_to(reading.interference), reading.flags)
-
     def outcome(self) -> object:
         """The answers in one. That never depends on their order of arrival."""
         if self.expects is Report:
             amounts, flags = zip(*self._answers.values(), strict=True)
-            return Total(fsum(amounts), reduce(and_, set(flags)))
+            return Total(np.array([fsum(amounts)]), reduce(and_, set(flags)))
         if self.expects is Totals:
-            return self._sum([self._answers[link] for link in sorted(self._answers)])
+            watts, flags, slopes = zip(*map(self._answers.get, sorted(self._answers)), strict=True)
+            summed = None if slopes[0] is None else reduce(np.add, slopes)
+            return Total(np.sum(watts, axis=0), reduce(and_, flags), summed)
         if self.expects in (Peak, Reserve):
             price = (min if self.expects is Peak else max)(a.price for a in self._answers.values())
-            return price if 1e-150 < price < 1e150 else 0.0
+            return price if LOWEST_PRICE < price < HIGHEST_PRICE else 0.0
         return self._answers
+
+    def _checked(self, link: int, answer: Message) -> object:
+        cells, market = len(self._groups[link]), self._market
+        match self.request, answer:
+            case Survey(cross=cross), State(table):
+                return unpack_state(table, cells, len(market.cells) * cross, market.shape)
+            case request, Totals() as totals:
+                has_slopes = type(request) is Prices and request.slopes
+                watts, slopes = unpack_totals(totals, cells, market.shape, has_slopes)
+                return Total(watts, totals.flags, slopes)
+            case Commit(rise=asked), Confirm(rise=done) if asked != done:
+                raise Dropped("stale")
+        return answer

@@ -11,24 +11,55 @@ import numpy as np
 from common.errors import listing
 from common.game.network import Indices
 from common.wire.codec import Dropped
-from common.wire.messages import Feature, Hello
+from common.wire.messages import ON_REQUEST, Feature, Hello, Welcome
 from common.wire.names import PackedNames
 
 _GUARD = 1.1
 """The MBS outwaits a lease by this factor, for clock drift and for a cell's late timer."""
 _MOST_APPLICANTS = 10_000
-_KNOWS_ONE_LIMIT = (
-    "this run has several limits, and that HBS knows only one. Start it from the same scenario, "
-    "with femtobed 0.2 or later"
-)
-_KNOWS_SEVERAL_LIMITS = (
-    "this run has one limit, and that HBS's scenario has several. Start every node from the same "
-    "scenario"
-)
+"""It bounds the memory that strangers can take."""
+_NONE = Feature(0)
+_LACKS = {
+    Feature.LIMITS: "this run has several limits, and that HBS knows only one. Start it from the "
+    "same scenario, with femtobed 0.2 or later",
+    Feature.TRACKING: "this run's channel moves on a clock, and that HBS cannot follow it. Start "
+    "it with femtobed 0.2 or later",
+    Feature.RADIO: "this run is on radios, and that HBS has none. Start it with --radio",
+    Feature.CROSS: "this run has cross prices, and that HBS sends no tone. Start it with femtobed "
+    "0.2 or later, or 0.3 if it has a --response",
+    Feature.SLOPES: "this run's search needs slopes, and with one limit that HBS gives none. Start "
+    "it with femtobed 0.3 or later",
+}
 
 
 class Refusal(Exception):
     """The reason to turn a node away."""
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What the MBS tells an HBS that joins, and which features it asks of it."""
+
+    welcome: Welcome
+    needed: Feature
+    if_offered: Feature
+    if_known: Feature
+    several_limits: bool
+
+    def asked_of(self, offered: Feature) -> Feature:
+        """For the Welcome. Raises `Refusal` if the Hello already shows that it would not do."""
+        if Feature.LIMITS in offered and not self.several_limits:
+            raise Refusal(
+                "this run has one limit, and that HBS's scenario has several. Start every node "
+                "from the same scenario"
+            )
+        _require(Feature(Feature.LIMITS * self.several_limits) | self.needed & ~ON_REQUEST, offered)
+        return self.needed | self.if_known | self.if_offered & offered
+
+
+def _require(needed: Feature, known: Feature) -> None:
+    for lacking in needed & ~known:
+        raise Refusal(_LACKS[lacking])
 
 
 @dataclass
@@ -47,8 +78,8 @@ class Member:
 class Members:
     """Applicants become members with a Ping, once nobody else holds any of their cells."""
 
-    def __init__(self, names: Sequence[str], lease: float, several_limits: bool = False) -> None:
-        self._names, self._several_limits = names, several_limits
+    def __init__(self, names: Sequence[str], lease: float, needed: Feature = _NONE) -> None:
+        self._names, self._needed = names, needed
         self._holder = np.zeros(len(names), dtype=np.int64)
         self._applicants: dict[int, Member] = {}
         self.wait = lease * _GUARD
@@ -56,8 +87,6 @@ class Members:
 
     def hello(self, link: int, hello: Hello, features: Feature, now: float) -> None:
         cells = self._positions(hello.cells)
-        if (Feature.LIMITS in features) != self._several_limits:
-            raise Refusal(_KNOWS_ONE_LIMIT if self._several_limits else _KNOWS_SEVERAL_LIMITS)
         known = self.links.get(link) or self._applicants.get(link)
         if known is None:
             if len(self._applicants) >= _MOST_APPLICANTS:
@@ -70,7 +99,7 @@ class Members:
         if link not in self.links:
             known.expires = now + self.wait
 
-    def ping(self, link: int, serial: int, now: float) -> bool:
+    def ping(self, link: int, serial: int, now: float, confirmed: Feature = _NONE) -> bool:
         """Take a Ping. True if the link has just become able to bargain, or able again."""
         member = self.links.get(link) or self._applicants.get(link)
         if member is None or serial <= member.serial:
@@ -81,6 +110,8 @@ class Members:
                 f"another HBS that is still running holds {listing(self.names_of(member))}. "
                 "Start one HBS for each cell"
             )
+        member.features |= confirmed
+        _require(self._needed, member.features)
         was_ready = member.pinged
         member.serial, member.pinged, member.expires = serial, True, now + self.wait
         return not was_ready if link in self.links else self._admit(link)

@@ -1,183 +1,167 @@
-"""The steps that bargaining is made of: offering a price, and committing the quotes.
-
-Each is a procedure: it yields a request, and is resumed with the cells' answers in one.
-"""
+"""The one loop of pricing, and all that a leader can ask of its cells."""
 
 import math
-from collections.abc import Generator, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias, TypeVar
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from common.game.clearing import NoEquilibrium
-from common.game.cross.search import free_price
-from common.game.cross.tolls import precision_for
-from common.game.followers import rough_precision
-from common.game.limits.slopes import Shape
-from common.game.network import Array
-from common.game.pricing import opening_price
-from common.protocol.events import BlockEnded
-from common.protocol.machine import Job
-from common.protocol.settings import Settings
+from common.game.followers import MAX_SLOTS
+from common.game.limits.shape import ONE_LIMIT
+from common.game.network import Array, Indices
+from common.game.search import Search
 from common.wire.codec import pack_floats
-from common.wire.messages import PINNED, SETTLED, Commit, Feature, Message, Price, Prices
-from mbs_node.resolution import Resolution
+from common.wire.messages import Cap, Commit, Feature, PeakQuery, Price, Prices, ReserveQuery
+from mbs_node.market import Market, Procedure, Total
+from mbs_node.target import Target
 
-_T = TypeVar("_T")
-Request: TypeAlias = Message | dict[int, Message]
-"""One message for everyone, or one for each link."""
-Procedure: TypeAlias = Generator["Request | Job | BlockEnded", Any, _T]
-
-_ROUNDING_MARGIN = 1e-13
-_NONE: Array = np.empty(0)
-
-
-@dataclass(frozen=True)
-class Market:
-    """All that the MBS starts with."""
-
-    limit: float
-    cells: Sequence[str]
-    dense: bool = False
-    cross_interference_bound: float | None = None
-    limits: Array | None = None
-    """With several limits, all of them. `limit` is then the MBS's own."""
-    shape: Shape | None = None
+MOST_COMMITS = MAX_SLOTS
+"""A commit is one step of the cells, as a slot is."""
+_CAP = 1.5
+"""No cell may cause this many times a limit. At 1, a cap could hold a total and hide its price."""
+_NARROWING = 10
+"""Each commit moves a dense network's next quotes. A price that only just met the limit would be
+searched for again and again, so a search must come this many times nearer."""
 
 
-class Total(NamedTuple):
-    """The answer to a price."""
+class OutOfRounds(NoEquilibrium):
+    """No other price may be tried."""
 
-    interference: float
-    """At the MBS. With channels, under the fullest of its limits."""
-    flags: int
-    totals: Array = _NONE
-    """With several limits, the interference under each."""
-    slopes: Array | None = None
 
-    @property
-    def settled(self) -> bool:
-        return bool(self.flags & SETTLED)
+class Rule(ABC):
+    """A stopping rule: it steers a search, until the limits are met or the time is up."""
 
-    @property
-    def pinned(self) -> bool:
-        return bool(self.flags & PINNED)
+    search: Search
+    status = "converged"
+    """How it ended."""
+
+    @abstractmethod
+    def after(self, total: Total) -> Procedure[Array | None]:
+        """The prices to offer next, or None to stop."""
+
+
+class ClearingRule(Rule):
+    at_tariff: Array
+    """The prices that leave a tariff as it is."""
+
+    @abstractmethod
+    def first(self, guess: Array) -> Procedure[Array]:
+        """Begin a search."""
+
+    @abstractmethod
+    def first_above(self, prices: Array, quotes: Total) -> Procedure[Array]:
+        """Begin a search, since the quotes at these prices were too much."""
+
+    def keeps_to_plan(self, quotes: Total) -> bool:
+        """Whether quotes that such a search brought down may be the last."""
+        return True
 
 
 class Offers:
-    """It counts the rounds of a block, and knows which totals meet the limit."""
+    """Cells transmit at each price that they are offered. It counts the rounds of a block."""
 
-    def __init__(self, market: Market, settings: Settings) -> None:
-        self.market, self.settings = market, settings
-        self.quoted = settings.feedback == "quoted"
-        limit = market.limit
-        self.tolerance = settings.relative_tolerance(limit)
-        self.low = limit * (1 - self.tolerance)
-        self.aim = limit * (1 - self.tolerance / 5) if self.quoted else limit
-        self.high = limit * (1 - _ROUNDING_MARGIN if self.quoted else 1 + self.tolerance)
-        self.resolution = Resolution.of(settings, self.tolerance, len(market.cells), market.dense)
-        """With noise or power steps, it sets those bounds instead."""
-        self.blur = self.resolution.blur if self.resolution else 0.0
-        self.has_tolls = settings.cross_prices and market.dense
-        opening = opening_price(settings.pricing, limit, len(market.cells))
-        self.free_price = free_price(settings.pricing, opening) if self.has_tolls else 0.0
-        """Under cross prices the total can stay below the limit at any price. This is the last."""
-        self.precision = self.tolerance / 1000
-        if self.has_tolls:
-            self.precision = precision_for(self.tolerance, bool(market.shape) and not self.quoted)
-        """A cell has settled within this share of its best response."""
-        is_secant = settings.search == "secant" and settings.objective_in_effect != "revenue"
-        needs_firm_totals = self.quoted or settings.duration or self.blur
-        self.settles_roughly = market.dense and is_secant and not needs_firm_totals
-        """Only the secant search allows for totals that are in doubt."""
-        self.doubt = 0.0
-        """The share by which the latest total may be off, if the cells settled only roughly."""
-        self.price = math.nan
-        """The latest that was offered."""
-        self.prices, self.planned = _NONE, _NONE
-        """With several limits: the latest prices, and those in a central MBS's tariff."""
-        self.begin_block(0 if settings.blocks is None else 1)
-        self.regroup(Feature(0))
+    latest: Total | None
+    _answered: Array | None
+    _are_capped: bool
 
-    def begin_block(self, block: int) -> None:
-        self.block, self._rounds, self._all_silent = block, 0, True
-        self.latest: Total | None = None
-        self._answered_price: float | None = None
-        if self.resolution:
-            self.resolution.reset()
-            self._set_bounds(self.resolution.tolerance)
+    def __init__(self, market: Market, target: Target, most_rounds: float) -> None:
+        self.market, self.target, self._most_rounds = market, target, most_rounds
+        self.error_of: Callable[[Array | None, Array], float] = lambda last, prices: 0.0
+        """The share by which totals may be off at these prices, if cells settle only roughly."""
+        self.lowest_price = 0.0
+        """It stands for a base price of 0, where tolls can keep the total under the limit."""
+        self.prices = self.planned = np.zeros(market.shape.limits)
+        """The latest that were offered, and those in a tariff that they come on top of."""
+        self.settling_error = self.now = 0.0
+        self.begin_block(0)
+        self.regroup({}, Feature(0))
 
-    def widen(self) -> bool:
-        """Allow more for noise and power steps, if they can be why a search failed."""
-        if not (self.resolution and self.resolution.widen()):
-            return False
-        self._set_bounds(self.resolution.tolerance)
+    def bargain(self, rule: Rule, prices: Array | None) -> Procedure[Total]:
+        """Offer and observe, until the rule stops. It gives the last total."""
+        search = rule.search
+        while prices is not None:
+            total = yield from self.offer(prices, search.wants_slopes)
+            search.settling_error = self.settling_error
+            if total.slopes is not None:
+                search.slopes = total.slopes
+            prices = yield from rule.after(total)
+        assert self.latest is not None
+        return self.latest
+
+    def offer(self, prices: Array, slopes: bool = False) -> Procedure[Total]:
+        self.count_round()
+        self.prices = prices
+        if slopes or self.market.shape is not ONE_LIMIT:
+            total: Total = yield Prices(pack_floats(prices), self.block, slopes)
+        else:
+            total = yield Price(prices.item(), self.block)
+        self.settling_error = self.error_of(self._answered, prices)
+        self.latest, self._answered = total, prices
+        return total
+
+    def commit(self, total: Total) -> Procedure[bool]:
+        """Put the latest total on the air if it is not, and say whether it is final."""
+        yield from ()
+        return not self.settling_error
+
+    def hold(self, rule: ClearingRule, prices: Array, total: Total) -> Procedure[Total]:
+        """Keep to prices that have brought this total, until the cells settle on the air."""
+        yield from ()
+        return total
+
+    def may_go_on_air(self, total: Total) -> bool:
         return True
 
-    def _set_bounds(self, tolerance: float) -> None:
-        self.low = self.market.limit / (1 + tolerance)
-        if self.quoted:
-            self.aim = math.sqrt(self.low) * math.sqrt(self.high)
-        else:
-            self.high = self.market.limit * (1 + tolerance)
+    def is_firm(self, total: Total) -> bool:
+        return total.settled
 
-    def regroup(self, features: Feature) -> None:
-        """Go on with other links, all of which know these features."""
-        self.features, self._answered_price = features, None
-        # Until these links have shared a slot, their quotes rest on what others transmitted.
-        self._commits_to_hear = self.market.dense + self.has_tolls
+    def search_bounds(self) -> tuple[Array, Array, bool]:
+        """Between what a search is to end, and whether the totals can jump on its way."""
+        return self.target.low, self.target.high, self.market.dense
 
-    def meets_limit(self, total: Total) -> bool:
-        return self.low <= total.interference <= self.high
+    # Guards against floods, each if every HBS knows it
 
-    def offer(self, price: float) -> Procedure[Total]:
-        self.count_round()
-        self.price = float(price)
-        total: Total = yield Price(self.price, self.block)
-        rough = rough_precision(self._answered_price, self.price) if self.settles_roughly else 0.0
-        finest = 10 * self.precision if self.has_tolls else self.tolerance / 10
-        self.doubt = rough if rough > finest else 0.0
-        self.latest, self._answered_price = total, self.price
-        return total
+    def reserve_price(self, more: float) -> Procedure[float]:
+        """The highest base price at which some cell would buy so much more; 0 if unknown."""
+        if Feature.RESERVE not in self._features or Feature.CAPS in self._features:
+            return 0.0
+        self.check_rounds()
+        price: float = yield ReserveQuery(more, self.block)
+        return price
 
-    def offer_prices(self, prices: Array, slopes: bool) -> Procedure[Total]:
-        self.count_round()
-        self.prices = prices + self.planned if len(self.planned) else prices
-        total: Total = yield Prices(pack_floats(prices), self.block, slopes)
-        self.latest = total
-        return total
+    def cap_cells(self) -> Procedure[None]:
+        """Once for each group, and in place of reserve prices."""
+        if Feature.CAPS in self._features and not self._are_capped:
+            self.check_rounds()
+            yield Cap(pack_floats(_CAP * self.market.limits), self.block)
+            self._are_capped = True
 
-    def commit(self, quotes: Total) -> Procedure[bool]:
-        """Put the quotes on the air, and say whether the cells have settled.
+    def peak_price(self, everyone: bool) -> Procedure[float]:
+        """The highest base price that has every cell, or all that buy, at its peak; 0 for none."""
+        price: float = (yield PeakQuery(everyone)) if self.market.shape is ONE_LIMIT else 0.0
+        return price
 
-        A cell that has not confirmed may be at its old power or its new one, so nobody rises until
-        everybody has cut.
-        """
-        were_silent, self._all_silent = self._all_silent, False
-        if not were_silent:
-            yield Commit(rise=False)
-        yield Commit(rise=True)
-        self._commits_to_hear -= 1
-        if self.resolution:
-            self.resolution.tries = 0
-        return quotes.settled and self._commits_to_hear < 0
+    # Blocks, groups and rounds
+
+    def begin_block(self, block: int) -> None:
+        self.block, self._rounds = block, 0
+        self.latest = self._answered = None
+        self.target.begin_block()
+
+    def regroup(self, groups: Mapping[int, Indices], features: Feature) -> None:
+        """Go on with these links, each of which has those cells and knows these features."""
+        self.groups, self._features, self._answered = groups, features, None
+        self._are_capped = False
 
     def check_rounds(self) -> None:
-        """Give up if the block has had all its rounds."""
-        if self._rounds < self.settings.max_rounds or self.settings.duration:
+        if self._rounds < self._most_rounds:
             return
-        share = self.latest.interference / self.market.limit if self.latest else math.nan
-        what = "the total"
-        if self.latest and self.market.limits is not None:
-            what, share = "the fullest total", (self.latest.totals / self.market.limits).max()
-        remedy = "Raise --max-rounds"
-        if self.settings.search == "subgradient":
-            remedy += ", scale --start-price and --step to this limit, or use --search secant"
+        share = (self.latest.watts / self.market.limits).max() if self.latest else math.nan
+        what = "the fullest total" if self.market.shape.limits > 1 else "the total"
         raise OutOfRounds(
             f"the round limit of {self._rounds:,} was reached with {what} at {share:.7g} times "
-            "the limit",
-            remedy,
+            "the limit"
         )
 
     def count_round(self) -> None:
@@ -185,5 +169,54 @@ class Offers:
         self._rounds += 1
 
 
-class OutOfRounds(NoEquilibrium):
-    """No other price may be tried."""
+class Quotes(Offers):
+    """Cells only quote, and change their powers when the MBS commits quotes that fit."""
+
+    _all_silent: bool
+
+    def __init__(self, market: Market, target: Target, most_rounds: float, lag: int) -> None:
+        """Until cells have shared `lag` slots, their quotes rest on what others transmitted."""
+        super().__init__(market, target, most_rounds)
+        self._lag = lag
+
+    def commit(self, total: Total) -> Procedure[bool]:
+        """A cell that has not confirmed may be at its old power or its new one, so nobody rises
+        until everybody has cut."""
+        were_silent, self._all_silent = self._all_silent, False
+        if not were_silent:
+            yield Commit(rise=False)
+        yield Commit(rise=True)
+        self._commits += 1
+        self.target.committed()
+        return total.settled and self._commits > self._lag
+
+    def hold(self, rule: ClearingRule, prices: Array, total: Total) -> Procedure[Total]:
+        """While the cells quote too much, it commits the quotes of prices that fit instead."""
+        for _ in range(MOST_COMMITS):
+            if not (fits := self.may_go_on_air(total)):
+                total = yield from self.bargain(rule, (yield from rule.first_above(prices, total)))
+            if (yield from self.commit(total)) and (fits or rule.keeps_to_plan(total)):
+                return total
+            total = yield from self.offer(prices)
+        return total._replace(flags=0)
+
+    def may_go_on_air(self, total: Total) -> bool:
+        return bool((total.watts <= self.target.high).all())
+
+    def is_firm(self, total: Total) -> bool:
+        """A quote is, even while the powers behind it are still moving."""
+        return True
+
+    def search_bounds(self) -> tuple[Array, Array, bool]:
+        if self.target.fluctuation or not self.market.dense:
+            return super().search_bounds()
+        aim, room = self.target.aim, (self.target.high - self.target.aim) / _NARROWING
+        return aim - room, aim + room, False
+
+    def begin_block(self, block: int) -> None:
+        super().begin_block(block)
+        self._all_silent = True
+
+    def regroup(self, groups: Mapping[int, Indices], features: Feature) -> None:
+        super().regroup(groups, Feature(0))  # A quote floods nobody, so it needs no guard.
+        self._commits = 0

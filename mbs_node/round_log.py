@@ -1,18 +1,20 @@
 """The MBS's log of its rounds and blocks, as events for the run's record."""
 
+from common.game.limits.shape import ONE_LIMIT, Shape
 from common.game.network import Array
 from common.protocol.events import BlockEnded, RoundEnded
 from common.protocol.machine import Output
 from common.wire.messages import Commit
-from mbs_node.offers import Request, Total
+from mbs_node.market import Request, Total
 
 
 class RoundLog:
     """A round lasts until the next begins, so the rounds' times add up to the bargaining's."""
 
-    def __init__(self, quoted: bool, limits: int = 0) -> None:
-        """`limits` is their number, if there are several."""
-        self._quoted, self._silence = quoted, [0.0] * limits or None
+    def __init__(self, shape: Shape, quoted: bool) -> None:
+        self._quoted, self._at_mbs = quoted, shape.per_receiver
+        self._silence = None if shape is ONE_LIMIT else [0.0] * shape.limits
+        """With several limits a round has a list of figures, beside those at the MBS."""
         self._totals_on_air: list[float] | None = None
         self._open: RoundEnded | None = None
         self._began: float | None = None
@@ -37,14 +39,19 @@ class RoundLog:
         self._open.totals = self._totals_on_air
         return output
 
+    def offered(self, prices: Array) -> None:
+        if not self._silence:
+            self.current.price = prices.item()
+
     def answered(self, request: Request, outcome: object, prices: Array) -> None:
         current = self.current
         if isinstance(outcome, Total):
-            current.demand, current.settled = outcome.interference, outcome.settled
+            watts = outcome.watts.tolist()
+            current.demand, current.settled = max(watts[: self._at_mbs]), outcome.settled
             if self._silence:
-                current.prices, current.demands = prices.tolist(), outcome.totals.tolist()
+                current.prices, current.demands = prices.tolist(), watts
             if not self._quoted:
-                current.interference, current.totals = outcome.interference, current.demands
+                current.interference, current.totals = current.demand, current.demands
                 current.slots += 1
         elif isinstance(request, Commit):
             current.slots += 1

@@ -4,13 +4,14 @@ from collections.abc import Mapping
 from math import inf
 
 from common.game.imperfection import Errors
-from common.game.network import Indices
+from common.game.network import Array, Indices
+from common.protocol.backhaul import Backhaul
 from common.protocol.events import BlockEnded
 from common.protocol.machine import Job, Output
-from common.protocol.settings import Settings
-from common.wire.codec import Dropped, unpack_floats
+from common.wire.codec import Dropped
 from common.wire.messages import (
     BACKHAUL,
+    Cap,
     Envelope,
     Feature,
     Measurement,
@@ -19,43 +20,42 @@ from common.wire.messages import (
     Prices,
     ReserveQuery,
     Survey,
-    Totals,
 )
-from mbs_node.bargaining import Bargaining
 from mbs_node.exchange import Exchange
-from mbs_node.offers import Market, Offers, Procedure, Request
+from mbs_node.leaders.leader import Bargaining
+from mbs_node.market import Procedure, Request, Total
 from mbs_node.repair_timer import RepairTimer
 from mbs_node.round_log import RoundLog
 
 _LEASES_WITHOUT_PROGRESS = 10
-_READINGS = 3
-"""The stream of the seed that the MBS's errors come from."""
+"""A link that keeps its lease so long and does not answer is stuck, and not merely slow."""
 
 
 class Rounds:
     """It numbers the rounds, and repairs what is lost. Who takes part is the machine's concern."""
 
-    def __init__(self, market: Market, settings: Settings, run: int, lease: float) -> None:
-        self._market, self._run, self._lease = market, run, lease
-        self._is_lossy, self._measured = settings.link.loss > 0, settings.feedback == "measured"
-        self._errors = Errors(settings.measurement_error_db, settings.seed, _READINGS)
-        self.repair_timer = RepairTimer(settings.link, lease)
-        self.offers = Offers(market, settings)
-        self._bargaining = Bargaining(self.offers, settings)
-        self._tracking, self._duration = self._bargaining.tracking, settings.duration or inf
-        self._ends = inf
-        self.log = RoundLog(
-            settings.feedback == "quoted", market.shape.limits if market.shape else 0
-        )
+    def __init__(
+        self,
+        bargaining: Bargaining,
+        log: RoundLog,
+        receiver: Errors | None,
+        backhaul: Backhaul,
+        run: int,
+        lease: float,
+    ) -> None:
+        """With the errors of a `receiver`, totals are measured on it, and not reported."""
+        self._bargaining, self._offers, self.log = bargaining, bargaining.offers, log
+        self._receiver, self._run, self._lease = receiver, run, lease
+        self._is_lossy, self.repair_timer = backhaul.loss > 0, RepairTimer(backhaul, lease)
         self.groups: Mapping[int, Indices] = {}
         self.round = 0
-        self.is_over = False
+        self.is_running = self.is_over = False
         self._procedure: Procedure[None] | None = None
         self._exchange: Exchange | None = None
         self._job: Job | None = None
         self._awaits_price = False
-        """A ReserveQuery has opened this round, and its Price is still to come."""
-        self._next_repair = self._stalls_at = inf
+        """A guard against floods has opened this round, and its prices are still to come."""
+        self._next_repair = self._stalls_at = self._sent_at = inf
         self._furthest_slot, self._cells = 0, 0
         self._round_trip: float | None = None
         """The time of the exchange's latest answer, before anything was repeated."""
@@ -69,17 +69,19 @@ class Rounds:
     def unmeasured_since(self) -> float:
         """When the price was sent that now awaits a Measurement, if one does."""
         exchange = self._exchange
-        return exchange.sent_at if exchange and exchange.expects is Measurement else inf
+        return self._sent_at if exchange and exchange.expects is Measurement else inf
 
     def begin(self, groups: Mapping[int, Indices], features: Feature, now: float) -> Output:
         """Take up the bargaining with these links, each of which has those cells."""
         self.groups, self._cells = groups, sum(map(len, groups.values()))
-        self._ends = min(self._ends, now + self._duration)
-        self._procedure, self._awaits_price = self._bargaining.procedure(groups, features), False
+        self._offers.regroup(groups, features)
+        self._procedure, self._awaits_price = self._bargaining.procedure(), False
+        self.is_running = True
         return self._advance(None, now)
 
     def abandon(self, now: float) -> Output:
         self._rest()
+        self.is_running = False
         return self.log.close(now)
 
     def answer(self, link: int, round_: int, answer: Message, now: float) -> Output:
@@ -89,27 +91,27 @@ class Rounds:
             raise Dropped("stale")
         was_last = exchange.take(link, answer)
         if not self._has_repaired:
-            self._round_trip = now - exchange.sent_at
+            self._round_trip = now - self._sent_at
         if not was_last:
             return []
         return self._answered(exchange, exchange.outcome(), now)
 
-    def measure(self, round_: int, reading: Measurement | Totals, now: float) -> Output:
-        """Take what the MBS's own receiver, and any protected ones, heard."""
-        exchange = self._exchange
-        if exchange is None or round_ != self.round or exchange.expects is not Measurement:
+    def measure(self, round_: int, total: Total, now: float) -> Output:
+        """Take what the MBS's own receiver, and any protected ones, heard at the round's prices."""
+        exchange, receiver = self._exchange, self._receiver
+        if (
+            not (exchange and receiver)
+            or round_ != self.round
+            or exchange.expects is not Measurement
+        ):
             raise Dropped("stale")
         if not self._has_repaired:
-            self._round_trip = now - exchange.sent_at
-        return self._answered(exchange, exchange.measured(reading, self._errors), now)
+            self._round_trip = now - self._sent_at
+        return self._answered(exchange, Total(receiver.added_to(total.watts), total.flags), now)
 
-    def read(self, totals: bytes) -> Output:
+    def read(self, totals: Array) -> None:
         """Take a reading of moving air, which belongs to no round."""
-        if self._tracking is None:
-            raise Dropped("stale")
-        shape = self._market.shape
-        self._tracking.read(unpack_floats(totals, shape.limits if shape else 1))
-        return []
+        self._bargaining.leader.read(totals)
 
     def job_done(self, job: Job, result: object, now: float) -> Output:
         return self._advance(result, now) if job is self._job else []
@@ -122,7 +124,7 @@ class Rounds:
             self._furthest_slot = slot
             self.be_patient(now)
         # TCP itself loses a message only when it reconnects.
-        missed = not slot and link in exchange.waiting and now > exchange.sent_at + self._lease / 2
+        missed = not slot and link in exchange.waiting and now > self._sent_at + self._lease / 2
         return self._repair(exchange, {link}) if missed else []
 
     def tick(self, now: float) -> Output:
@@ -140,7 +142,7 @@ class Rounds:
     def stalled_by(self, now: float) -> list[str]:
         """A cell of each link that has kept its lease for too long without answering."""
         waiting = self._exchange.waiting if self._exchange and now >= self._stalls_at else ()
-        return [self._market.cells[self.groups[link][0]] for link in sorted(waiting)]
+        return [self._offers.market.cells[self.groups[link][0]] for link in sorted(waiting)]
 
     def _rest(self) -> None:
         self._exchange = self._job = None
@@ -150,15 +152,14 @@ class Rounds:
     def _answered(self, exchange: Exchange, outcome: object, now: float) -> Output:
         if self._is_lossy and self._round_trip is not None:
             self.repair_timer.answered(type(exchange.request), self._round_trip)
-        self.log.answered(exchange.request, outcome, self.offers.prices)
+        self.log.answered(exchange.request, outcome, self._offers.prices + self._offers.planned)
         return self._advance(outcome, now)
 
     def _advance(self, answer: object, now: float) -> Output:
         """Run the procedure up to its next request."""
         assert self._procedure is not None
         self._rest()
-        if now >= self._ends and self._tracking:
-            self._tracking.time_is_up = True
+        self._offers.now = now
         output: Output = []
         try:
             while isinstance(step := self._procedure.send(answer), BlockEnded):
@@ -173,16 +174,17 @@ class Rounds:
 
     def _ask(self, request: Request, now: float) -> Output:
         output: Output = []
-        if isinstance(request, (Price, Prices, Survey, ReserveQuery)) and not self._awaits_price:
+        offers, kind = self._offers, type(request)
+        if kind in (Price, Prices, Survey, ReserveQuery, Cap) and not self._awaits_price:
             self.round += 1
-            output = self.log.open(self.round, request.block, self._cells, now)
-        if isinstance(request, Price):
-            self.log.current.price = request.price
-        self._awaits_price = isinstance(request, ReserveQuery)
-        self._exchange = Exchange(request, self.groups, self._market, self._measured, now)
+            output = self.log.open(self.round, offers.block, self._cells, now)
+        if kind in (Price, Prices):
+            self.log.offered(offers.prices)
+        self._awaits_price, self._sent_at = kind in (ReserveQuery, Cap), now
+        self._exchange = Exchange(request, self.groups, offers.market, bool(self._receiver))
         self.be_patient(now)
         if self._is_lossy:
-            interval = self.repair_timer.first_interval(type(request), len(self.groups))
+            interval = self.repair_timer.first_interval(kind, len(self.groups))
             self._next_repair = now + interval
         return output + self._addressed(self._exchange.messages())
 

@@ -1,18 +1,30 @@
-"""The paper's two price searches, and the choice of a search by name."""
+"""The paper's two price searches, a user's own, and the choice of a search by name."""
 
 from math import inf
 
+import numpy as np
+
 from common.game.clearing import NoEquilibrium
-from common.game.cross.search import LocalSecant
-from common.game.pricing import opening_price
-from common.game.search import PriceSearch, Secant
+from common.game.limits.demand import EXPONENTS
+from common.game.limits.newton import Newton
+from common.game.limits.quasi_newton import QuasiNewton
+from common.game.limits.shape import ONE_LIMIT
+from common.game.network import Array
+from common.game.search import Search, Secant
+from common.game.steering import Steering
 from common.protocol.plugins import load_class
 from common.protocol.settings import Settings
+from mbs_node.market import Market
+from mbs_node.target import Target
 
 _EXAMPLE_3_START = 0.001
+_LONGEST_RISE_UNDER_TOLLS = 1e3
+"""Far below the tolls a price does little, which misleads any fit."""
+_MOST_GAIN, _MOST_GAIN_WITH_LAG = 30.0, 1.0
+"""Of steering, for each limit. A total that keeps moving after its price swings at a high gain."""
 
 
-class Subgradient(PriceSearch):
+class Subgradient(Search):
     """Algorithm 4.2 with Example 3's rule: the price moves by `step` times the excess."""
 
     # From above, the total falls only as the root of the rounds: no round limit would be enough.
@@ -41,10 +53,11 @@ class Subgradient(PriceSearch):
         return moved if moved > 0 else price / 2
 
 
-class Bisection(PriceSearch):
+class Bisection(Search):
     """Example 3's bisection. It first widens a bracket until the limit lies inside."""
 
     _COLD_STRIDE, _WARM_STRIDE = 4.0, 1.05
+    """A price from the last block is seldom more than a few per cent off."""
     _warm = False
 
     def first_price(self, guess: float) -> float:
@@ -64,23 +77,82 @@ class Bisection(PriceSearch):
         return price * stride if self._dear == inf else price / stride
 
 
-def cold_search(
-    settings: Settings, limit: float, cells: int, has_tolls: bool = False
-) -> tuple[PriceSearch, float]:
-    """A search that knows nothing yet, and its first guess."""
-    search: PriceSearch
-    guess = opening_price(settings.pricing, limit, cells)
-    match settings.search:
-        case "secant" if has_tolls and settings.feedback != "quoted":
-            search = LocalSecant(limit, settings.pricing)
-        case "secant" | "central":
-            search = Secant(limit)
-            if has_tolls:  # Far below the tolls a price does nothing, which misleads any fit.
-                search.longest_rise = 1e3
+class OwnSearch(Search):
+    """A user's class. With one limit it deals in floats, whichever way it is asked."""
+
+    def __init__(self, reference: str, limit: float | Array) -> None:
+        super().__init__(limit)
+        self._has_one = isinstance(limit, float)
+        self._own = load_class(reference, "next_price" if self._has_one else "next_prices")(limit)
+        self.wants_slopes = bool(getattr(self._own, "wants_slopes", False))
+        self.wants_reserve = bool(getattr(self._own, "wants_reserve", False))
+        self._told_limit = limit
+
+    def first_price(self, guess: float) -> float:
+        return float(self._own.first_price(guess))
+
+    def next_price(self, price: float, interference: float) -> float:
+        self._tell()
+        return float(self._own.next_price(price, interference))
+
+    def first_prices(self, guess: Array) -> Array:
+        if self._has_one:
+            return np.array([self.first_price(guess.item())])
+        return np.asarray(self._own.first_prices(guess.copy()))
+
+    def next_prices(self, prices: Array, totals: Array) -> Array:
+        if self._has_one:
+            return np.array([self.next_price(prices.item(), totals.item())])
+        self._tell()
+        return np.asarray(self._own.next_prices(prices.copy(), totals.copy()))
+
+    def _tell(self) -> None:
+        if self.wants_slopes:
+            self._own.slopes = self.slopes
+        if self.limit is not self._told_limit:  # A margin has moved it.
+            self._own.limit = self.limit.item() if self._has_one else self.limit
+
+
+def search_in_effect(settings: Settings, several_limits: bool, dense: bool) -> str:
+    """The search that the default comes to, or the one that was asked for."""
+    if settings.search != Settings.search:
+        return settings.search
+    if settings.duration or (settings.cross_prices and dense and settings.feedback != "quoted"):
+        return "steering"
+    if not several_limits:
+        return "secant"
+    return "quasi-newton" if settings.feedback == "measured" or settings.response else "newton"
+
+
+def opening_prices(market: Market, settings: Settings, aim: Array) -> Array:
+    """A start price is that of the MBS's own limit. Any other starts at the same price × limit."""
+    start = settings.start_price or (_EXAMPLE_3_START if settings.search == "subgradient" else 0)
+    if start:
+        return np.asarray(start * (aim[0] / aim))
+    return market.shape.opening_prices(settings.pricing, aim, len(market.cells))
+
+
+def new_search(name: str, market: Market, settings: Settings, target: Target) -> Search:
+    """A search that knows nothing yet."""
+    shape, has_tolls = market.shape, settings.cross_prices and market.dense
+    aim = target.aim.item() if shape is ONE_LIMIT else target.aim
+    # At a tariff, or at a base price, what a cell buys falls as it does at a uniform price.
+    pricing = "uniform" if name == "central" else settings.pricing
+    exponent = 1.0 if shape is ONE_LIMIT else EXPONENTS[pricing]
+    opening = shape.opening_prices(pricing, target.aim, len(market.cells))
+    match name:
+        case "secant" | "central" if shape is ONE_LIMIT:
+            return Secant(target.aim.item(), _LONGEST_RISE_UNDER_TOLLS if has_tolls else inf)
+        case "newton" | "central" | "quasi-newton":
+            kind = QuasiNewton if name == "quasi-newton" else Newton
+            return kind(aim, exponent, opening.reshape(shape.receivers, -1))
+        case "steering":
+            lags = market.dense and shape is ONE_LIMIT and (settings.duration or not has_tolls)
+            most_gain = _MOST_GAIN_WITH_LAG if lags else _MOST_GAIN * shape.limits
+            first = opening_prices(market, settings, target.aim)
+            return Steering(aim, first, most_gain, ends=not settings.duration)
         case "bisection":
-            search = Bisection(limit)
+            return Bisection(aim)
         case "subgradient":
-            search, guess = Subgradient(limit, settings.step), _EXAMPLE_3_START
-        case reference:
-            search = load_class(reference, "next_price")(limit)
-    return search, settings.start_price or guess
+            return Subgradient(target.aim.item(), settings.step)
+    return OwnSearch(name, aim)

@@ -6,7 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from common.game.network import Array, Indices, table_of
+from common.game.network import Array, Indices
+from common.wire.tables import Sounding
 from oracle_node.multipath import Multipath
 
 
@@ -19,31 +20,30 @@ class ChannelGains:
     cross_gain: Array | None = None
     protected_gain: Array | None = None
 
-    def sounded(self, cells: Indices, cross: bool) -> Array:
-        """What those cells' HBSs can measure of it, a row for each."""
+    def sounded(self, cells: Indices, cross: bool) -> Sounding:
+        """What those cells' HBSs can measure of it."""
         protected, heard = self.protected_gain, self.cross_gain if cross else None
-        return table_of(
-            len(cells),
+        return Sounding(
             self.gain_to_mbs.take(cells, -1),
             self.direct_gain.take(cells, -1),
-            None if protected is None else protected[..., cells].swapaxes(0, 1),
+            None if protected is None else protected[..., cells],
             None if heard is None else heard[..., cells, :].swapaxes(-1, -2),
         )
 
     def heard(self, powers: Array) -> Array:
-        """The cross interference at each HBS. With channels, both have a row for each cell."""
+        """The cross interference at each HBS."""
         if self.cross_gain is None:
             return np.zeros(powers.shape)
         if powers.ndim == 1:
             return self.cross_gain @ powers
-        return (self.cross_gain @ powers.T[:, :, None])[:, :, 0].T
+        return (self.cross_gain @ powers[:, :, None])[:, :, 0]
 
     def totals(self, powers: Array, limits_band: bool) -> Array:
-        """The interference under each of several limits, in a row for each receiver."""
-        assert self.protected_gain is not None
-        protected = (self.protected_gain @ powers.T[:, :, None])[:, :, 0].T
-        totals = np.vstack(((self.gain_to_mbs * powers.T).sum(axis=1), protected))
-        return np.asarray(totals.sum(axis=1, keepdims=True)) if limits_band else totals
+        """The interference under each limit, in a row for each receiver."""
+        totals = (self.gain_to_mbs * powers).sum(axis=-1).reshape(1, -1)
+        if self.protected_gain is not None:
+            totals = np.vstack((totals, (self.protected_gain @ powers[:, :, None])[:, :, 0].T))
+        return np.asarray(totals.sum(axis=1, keepdims=True) if limits_band else totals)
 
 
 class Fading:
@@ -60,7 +60,7 @@ class Fading:
         self, gains: ChannelGains, correlation: float, seed: int, multipath: Multipath | None = None
     ) -> None:
         self._means = {name: each for name, each in vars(gains).items() if each is not None}
-        self._correlation = correlation
+        self._first, self._correlation = gains, correlation
         self._random = np.random.default_rng(seed)
         self._held = multipath.amplitudes if multipath else {}
         self._mixing = {name: multipath.mixing(name) for name in self._held} if multipath else {}
@@ -73,6 +73,10 @@ class Fading:
         ones = {name: np.ones((2, *mean.shape)) for name, mean in self._means.items()}
         self.amplitudes = {**ones, **self._held}
         return self
+
+    def at(self, seconds: float) -> ChannelGains:
+        """On a clock: `gains` at the start, and then the next block whenever it is asked."""
+        return self.next_block() if seconds else self._first
 
     def next_block(self) -> ChannelGains:
         return ChannelGains(**{name: self._faded(name, mean) for name, mean in self._means.items()})

@@ -1,14 +1,13 @@
 """What was truly on the air, integrated over time."""
 
-from typing import Any
-
 import numpy as np
 
 from common.game.network import Array
-from common.protocol.events import AirLogged
+from common.protocol.events import AirLogged, AirSummary
 from oracle_node.air import ChannelGains
 
 _NUMBERS_PER_EVENT = 2**17
+"""A megabyte: few events, and little memory."""
 
 
 class Ledger:
@@ -18,27 +17,24 @@ class Ledger:
         self._ceilings, self._noise, self._limits_band = ceilings, noise, limits_band
         self._seconds = self._revenue = self._sum_rate = 0.0
         self._above, self._totals, self._peaks = np.zeros((3, len(ceilings)))
-        self._rows: list[dict[str, Any]] = []
+        self._rows: list[dict[str, Array | float]] = []
 
     def add(
         self, start: float, seconds: float, channel: ChannelGains, powers: Array, prices: Array
     ) -> Array:
-        """`powers` and `prices` have a row for each cell. It gives the total under each limit."""
-        bought, heard = channel.gain_to_mbs * powers.T, channel.heard(powers).T
-        if channel.protected_gain is None:
-            totals = bought.sum(keepdims=True)
-        else:
-            totals = channel.totals(powers, self._limits_band).ravel()
-        revenue = float((prices.T * bought).sum())
-        sum_rate = float(np.log1p(channel.direct_gain * powers.T / (self._noise + heard)).sum())
+        """It gives the total under each limit."""
+        heard, totals = channel.heard(powers), channel.totals(powers, self._limits_band).ravel()
+        revenue = float((prices * (channel.gain_to_mbs * powers)).sum())
+        sum_rate = float(np.log1p(channel.direct_gain * powers / (self._noise + heard)).sum())
         self._seconds += seconds
         self._revenue += seconds * revenue
         self._sum_rate += seconds * sum_rate
         self._totals += seconds * totals
         self._above += seconds * (totals > self._ceilings)
         np.maximum(self._peaks, totals, out=self._peaks)
-        row = {"start": start, "seconds": seconds, "totals": totals, "revenue": revenue}
-        row |= {"sum_rate": sum_rate, "powers": powers.T.copy(), "prices": prices.T.copy()}
+        row: dict[str, Array | float] = {"start": start, "seconds": seconds, "totals": totals}
+        row |= {"revenue": revenue, "sum_rate": sum_rate}
+        row |= {"powers": powers.copy(), "prices": prices.copy()}
         row |= {"gain_to_mbs": channel.gain_to_mbs, "direct_gain": channel.direct_gain}
         if channel.cross_gain is not None:
             row["heard"] = heard
@@ -55,13 +51,15 @@ class Ledger:
         rows, self._rows = self._rows, []
         return [AirLogged({key: np.array([row[key] for row in rows]) for key in rows[0]})]
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self, slots: int, blocks: int) -> AirSummary:
         seconds = self._seconds or np.nan
-        return {
-            "seconds": self._seconds,
-            "outages": (self._above / seconds).tolist(),
-            "mean_totals": (self._totals / seconds).tolist(),
-            "peaks": self._peaks.tolist(),
-            "mean_revenue": self._revenue / seconds,
-            "mean_sum_rate": self._sum_rate / seconds,
-        }
+        return AirSummary(
+            seconds=self._seconds,
+            slots=slots,
+            blocks=blocks,
+            outages=self._above / seconds,
+            mean_totals=self._totals / seconds,
+            peaks=self._peaks,
+            mean_revenue=self._revenue / seconds,
+            mean_sum_rate=self._sum_rate / seconds,
+        )

@@ -4,44 +4,49 @@ import math
 from collections.abc import Callable
 
 from common.game.followers import MAX_SLOTS
-from common.game.search import PriceSearch, Secant
+from common.game.pricing import HIGHEST_PRICE, LOWEST_PRICE
+from common.game.search import Search, Secant
 
 CYCLE = f"the cells' powers did not settle in {MAX_SLOTS:,} slots: they keep reacting to each other"
-TRY_CENTRAL = "Try --search central --pricing nonuniform, which picks prices at which they settle"
 
-_MOST_CYCLES = 4
+MOST_CYCLES = 4
+"""Each price at which the cells cycle costs all of its slots, so few are tried."""
 _MOST_RESTARTS = 3
+"""A bracket that closes this often is at a true jump, and not at a stale total."""
 _MOST_IDLE_SWINGS = 300
+"""The paper's subgradient search, where it converges, comes closer well within this."""
 _FIRST_NUDGE, _NUDGE_GROWTH, _LARGEST_NUDGE = 0.5, 1.5, 2.0
-_PRICE_RANGE = 1e-150, 1e150
+"""Half the step that a total of elasticity 1 needs, growing more slowly than it is halved."""
 
 
 class NoEquilibrium(Exception):
-    """The search cannot succeed. The remedy is one for a run; `solve` has other options."""
+    """The search cannot succeed. With no remedy the cells' coupling is to blame, and what helps
+    then depends on options that only the caller knows."""
 
-    def __init__(self, cause: str, remedy: str) -> None:
-        super().__init__(f"{cause}. {remedy}")
-        self.cause = cause
+    def __init__(self, cause: str, remedy: str | None = None) -> None:
+        super().__init__(cause)
+        self.cause, self.remedy = cause, remedy
 
 
 class Clearing:
     """One search for a price whose total lies between `low` and `high`.
 
-    `blur` is the share by which noise and power steps can move a total. Within it a slope means
-    nothing, so the price is nudged, and the search is not asked.
+    The total `can_jump` between equilibria. `fluctuation` is the share by which noise and
+    power steps can move it. Within that a slope means nothing, so the price is nudged,
+    and the search is not asked.
     """
 
     def __init__(
         self,
-        search: PriceSearch,
+        search: Search,
         guess: float,
         low: float,
         high: float,
-        dense: bool = True,
-        blur: float = 0.0,
+        can_jump: bool = True,
+        fluctuation: float = 0.0,
     ) -> None:
-        self._blur, self._nudge = blur, _FIRST_NUDGE
-        self._search, self._low, self._high, self._is_dense = search, low, high, dense
+        self._fluctuation, self._nudge = fluctuation, _FIRST_NUDGE
+        self._search, self._low, self._high, self._can_jump = search, low, high, can_jump
         self._cycles = self._restarts = 0
         self._last_settled: tuple[float, float] | None = None
         self.has_overshot = False
@@ -49,9 +54,8 @@ class Clearing:
         self.price = self._begin(guess)
         """The price to try next. The caller may try another."""
 
-    def observe(self, price: float, total: float, settled: bool = True, doubt: float = 0.0) -> bool:
-        """Take the total at a price, and say whether it clears the market. It may be off by the
-        share `doubt`."""
+    def observe(self, price: float, total: float, settled: bool = True) -> bool:
+        """Take the total at a price, and say whether it clears the market."""
         if not settled:
             self.price = self._sidestep(price)
             return False
@@ -59,14 +63,12 @@ class Clearing:
             return True
         previous, self._last_settled = self._last_settled, (price, total)
         share = total / self._search.limit
-        if self._blur and 1 / (1 + self._blur) < share < 1 + self._blur:
+        if self._fluctuation and 1 / (1 + self._fluctuation) < share < 1 + self._fluctuation:
             self.price = _in_range(self._nudged(price, share, previous))
             return False
-        if abs(share - 1) > doubt:
+        if abs(share - 1) > self._search.settling_error:
             self._sides[total > self._high] = price, total
             self.has_overshot |= total > self._high
-        if isinstance(self._search, Secant):
-            self._search.doubt = doubt
         if previous is not None:
             self._watch_swings(previous[1], total)
         if self._bracket_has_closed():
@@ -93,8 +95,8 @@ class Clearing:
     def _sidestep(self, price: float) -> float:
         """A total that has not settled is kept from the search; try a quieter price instead."""
         self._cycles += 1
-        if self._cycles == _MOST_CYCLES:
-            raise NoEquilibrium(CYCLE, TRY_CENTRAL)
+        if self._cycles == MOST_CYCLES:
+            raise NoEquilibrium(CYCLE)
         if self._last_settled is None:
             return price * 10
         return math.sqrt(price) * math.sqrt(self._last_settled[0])
@@ -128,16 +130,14 @@ class Clearing:
                 f"{100 * (1 - under / limit):.3g} % below it to "
                 f"{100 * (over / limit - 1):.3g} % above"
             )
-            if over - under > 1e-3 * limit and self._is_dense:
-                raise NoEquilibrium(
-                    f"{jump}, as the cells switch to another equilibrium", TRY_CENTRAL
-                )
+            if over - under > 1e-3 * limit and self._can_jump:
+                raise NoEquilibrium(f"{jump}, as the cells switch to another equilibrium")
             raise NoEquilibrium(jump, "Loosen --tolerance")
         return True
 
 
 def _in_range(price: float) -> float:
-    if not _PRICE_RANGE[0] < price < _PRICE_RANGE[1]:
+    if not LOWEST_PRICE < price < HIGHEST_PRICE:
         raise NoEquilibrium(
             f"the search ran off to the price {price:.3g}: the cells' demand never meets the limit",
             "Check any follower or search of your own",
@@ -155,4 +155,4 @@ def clear(
         price = clearing.price
         if clearing.observe(price, *total_at(price)):
             return price
-    raise NoEquilibrium("no price met the limit in 1,000 trials", TRY_CENTRAL)
+    raise NoEquilibrium("no price met the limit in 1,000 trials")

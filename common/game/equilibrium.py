@@ -24,8 +24,9 @@ def plan(
     """
     if assumed is not None:
         network = network.decoupled(assumed)
-    if isinstance(limit, np.ndarray):
-        return several.limits_plan(network, limit, pricing)
+    if network.has_several_limits:
+        return several.limits_plan(network, np.asarray(limit), pricing)
+    limit = np.asarray(limit).item()
     if network.cross_gain is None or not network.cross_gain.any():
         return sparse_plan(network, limit, pricing, objective)
     if pricing != "uniform":

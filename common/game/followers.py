@@ -1,5 +1,7 @@
 """The followers' game: best responses, and how a dense network settles by repeating them."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -55,23 +57,33 @@ def settle(
 
 
 def settle_each(
-    network: Network, prices: Array, start: Array | None = None, precision: float = 1e-13
+    network: Network,
+    prices: Array,
+    start: Array | None = None,
+    precision: float = 1e-13,
+    best_at: Callable[[Array, Array], Array] | None = None,
 ) -> tuple[Array, NDArray[np.bool_]]:
-    """`settle` for many cases at once, with a row of prices for each."""
-    outcome = np.zeros((len(prices), len(network)))
+    """`settle` for many cases at once, along the first axis of `prices`.
+
+    `best_at` gives the best responses to floors and prices, if they are not those of one limit.
+    """
+    outcome = np.zeros((len(prices), *network.gain_to_mbs.shape))
     bought = outcome.copy() if start is None else outcome + start
     moving, damping = np.arange(len(prices)), Damping(np.zeros_like(outcome))
     for _ in range(MAX_SLOTS):
         floor = network.floor_amid(bought / network.gain_to_mbs)
-        best = best_response(network.utility, prices, floor, network.cap)
-        done = np.asarray(is_settled(bought, best, floor, precision).all(axis=1))
+        if best_at:
+            best = best_at(floor, prices)
+        else:
+            best = best_response(network.utility, prices, floor, network.cap)
+        done = is_settled(bought, best, floor, precision).reshape(len(moving), -1).all(axis=1)
         if done.any():
             outcome[moving[done]] = best[done]
             moving, prices, bought, best = moving[~done], prices[~done], bought[~done], best[~done]
             damping.keep(~done)
             if not len(moving):
                 break
-        following = damping.towards(bought, best, network.cap)
+        following = network.within_peak(damping.towards(bought, best, network.cap))
         damping.learn(bought, best)
         bought = following
     outcome[moving] = bought

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from hashlib import blake2b
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from common.game.network import Array
 
-_T = TypeVar("_T", float, Array)
 _RARE_DEVIATIONS = 4
+"""One reading in 16,000 is further off than this."""
 
 
 def share_of(decibels: float) -> float:
@@ -25,7 +25,7 @@ class Imperfections(NamedTuple):
     power_step_db: float = 0.0
 
     @property
-    def blur(self) -> float:
+    def fluctuation(self) -> float:
         """The share by which noise and steps can move a reading, but for rare errors."""
         return share_of(_RARE_DEVIATIONS * self.measurement_error_db + self.power_step_db)
 
@@ -37,11 +37,11 @@ class Errors:
     def __init__(self, deviation_db: float, seed: int, *stream: int) -> None:
         self._deviation_db, self._random = deviation_db, np.random.default_rng((seed, *stream))
 
-    def added_to(self, true: _T) -> _T:
+    def added_to(self, true: Array) -> Array:
         if not self._deviation_db:
             return true
-        factor = 10 ** (self._random.normal(0, self._deviation_db, np.shape(true)) / 10)
-        return float(true * factor) if isinstance(true, float) else np.asarray(true * factor)
+        decibels = self._random.normal(0, self._deviation_db, true.shape)
+        return np.asarray(true * 10 ** (decibels / 10))
 
 
 class CellErrors:

@@ -60,7 +60,9 @@ class Network:
         return np.concatenate((np.ones((1, *self.gain_to_mbs.shape)), others))
 
     def totals(self, bought: Array) -> Array:
-        """The interference under each of several limits: by receiver, and within it by channel."""
+        """The interference under each limit: by receiver, and within it by channel."""
+        if not self.has_several_limits:
+            return np.array([bought.sum()])
         by_channel = (self.exposure.swapaxes(0, 1) @ bought[:, :, None])[:, :, 0].T
         totals: Array = by_channel.sum(axis=1) if self.limits_band else by_channel.ravel()
         return totals
@@ -77,10 +79,13 @@ class Network:
         return self.gain_to_mbs * self.max_power
 
     @cached_property
-    def as_one_channel(self) -> Self:
-        """A network with one limit, in the shapes of one with several."""
+    def by_channel(self) -> Self:
+        """The same in the shapes of several limits, even if it has one."""
+        if self.has_several_limits:
+            return self
         gains = self.gain_to_mbs[None], self.direct_gain[None], self.noise[None]
-        return type(self)(self.utility, *gains, self.max_power)
+        cross = None if self.cross_gain is None else self.cross_gain[None]
+        return type(self)(self.utility, *gains, self.max_power, cross, np.empty((1, 0, len(self))))
 
     def simplest(self) -> Self:
         """With one channel and no receiver but the MBS, the network in the shapes of one limit."""
@@ -108,17 +113,24 @@ class Network:
         return self.floor(self.heard(powers))
 
     def heard(self, powers: Array) -> Array | float:
-        """The cross interference at each HBS. With one limit, `powers` may have many rows."""
+        """The cross interference at each HBS. `powers` may have a leading axis of cases."""
         if self.cross_gain is None:
             return 0.0
         if self.has_several_limits:
-            return (self.cross_gain @ powers[:, :, None])[:, :, 0]
+            return (self.cross_gain @ powers[..., None])[..., 0]
         return (self.cross_gain @ powers.T).T
 
     def powers(self, bought: Array) -> Array:
         """The powers that cause the interference `bought`. Rounding never lifts one over P."""
         powers = bought / self.gain_to_mbs
         return where(bought >= self.cap, self.max_power, powers) if self.has_peaks else powers
+
+    def within_peak(self, bought: Array) -> Array:
+        """The same, but scaled down for each cell whose channels add up to more than its peak."""
+        if not (self.has_peaks and self.has_several_limits):
+            return bought
+        use = (bought / self.gain_to_mbs).sum(axis=-2, keepdims=True) / self.max_power
+        return np.asarray(bought / np.maximum(use, 1.0))
 
     def rates(self, powers: Array, out: Array | None = None) -> Array:
         """log(1 + SINR) of each cell, in nats."""
@@ -172,11 +184,6 @@ def _perron_root(matrix: Array) -> float:
             top = eigs(matrix, k=1, which="LR", v0=np.ones(len(matrix)), maxiter=50)[0]
             return float(abs(top[0]))
     return float(np.abs(np.linalg.eigvals(matrix)).max())
-
-
-def table_of(cells: int, *figures: Array | None) -> Array:
-    """A row for each cell, as messages carry them. The last axis of each figure is the cells."""
-    return np.concatenate([each.reshape(-1, cells) for each in figures if each is not None]).T
 
 
 def payments(prices: Array, bought: Array, out: Array | None = None) -> Array:

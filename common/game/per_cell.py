@@ -36,7 +36,3 @@ def sqrt(values: PerCell) -> PerCell:
 
 def every(condition: PerCell) -> bool:
     return condition if type(condition) is bool else bool(condition.all())
-
-
-def total(values: PerCell) -> float:
-    return values if type(values) is float else float(values.sum())

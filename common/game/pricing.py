@@ -13,6 +13,11 @@ from common.game.network import Array, Network, payments
 from common.game.per_cell import sqrt
 from common.game.waterfilling import ROUNDING, fill, thresholds
 
+PRICE_RANGE = 1e-160, 1e160
+"""What a message may carry. Any demand at such a price is finite."""
+LOWEST_PRICE, HIGHEST_PRICE = 1e-150, 1e150
+"""What the MBS ever offers. A step of any search from there stays within that range."""
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:

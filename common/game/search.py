@@ -13,7 +13,8 @@ class PriceSearch:
 
     The price is the one number that the MBS broadcasts, and a higher one means less interference.
     The MBS decides when the search has converged, and shows it only totals that have settled.
-    Write `next_price` for one limit, or `next_prices` for any number of them.
+    Write `next_price` for one limit, or `next_prices` for any number of them. With `duration` it
+    never ends: it is asked after every round, and `limit` follows any margin.
 
     Args:
         limit: The total interference to aim for, in watts. With several limits it is an array, in
@@ -28,6 +29,14 @@ class PriceSearch:
         >>> result.status, result.prices.round(3).tolist()
         ('converged', [0.491, 0.491, 0.491])
     """
+
+    wants_slopes: bool = False
+    """Set it to have the cells report their slopes, which you then find in `slopes`."""
+    wants_reserve: bool = False
+    """Set it to have the MBS guard against floods. With one limit it then offers the cells' reserve
+    price where yours is lower. With several it caps each cell."""
+    slopes: Array
+    """K × K: how fast each total falls as each price rises, at the prices that were just tried."""
 
     def __init__(self, limit: float | Array) -> None:
         self.limit: Any = limit
@@ -86,14 +95,28 @@ class PriceSearch:
         raise NotImplementedError
 
 
+class Search(PriceSearch):
+    """One of femtobed's own, which says more of itself and is told more than a user's."""
+
+    reaches_zero = False
+    """Whether it gives a price of 0 by itself. One that only multiplies never does."""
+    patience = 0
+    """How many times as long as Newton's method it may go without progress; 0 for no bound."""
+    settling_error = 0.0
+    """The share by which the latest total may be off, since the cells settled only roughly."""
+    is_bounded = False
+    """Whether prices of 0 would bring a finite demand, as when all cells are at their peaks."""
+
+
 class _Trial(NamedTuple):
     level: float
     share: float
     """The total over the limit."""
-    doubt: float = 0.0
+    error: float = 0.0
+    """A share this close to 1 bounds nothing."""
 
 
-class Secant(PriceSearch):
+class Secant(Search):
     """Secant steps in the level w = 1/price, in which a sparse total is piecewise linear.
 
     Far from the limit the kinks blur into a curve, so the step is taken on a power of the total
@@ -102,14 +125,13 @@ class Secant(PriceSearch):
     """
 
     _STRIDE = 10.0
-    doubt = 0.0
-    """The share by which the next total may be off. One that close to the limit bounds nothing."""
+    """The factor by which the price moves when no fit can be trusted."""
+    wants_reserve = True
 
-    longest_rise = math.inf
-    """The most by which one step multiplies the price."""
-
-    def __init__(self, limit: float) -> None:
+    def __init__(self, limit: float, longest_rise: float = math.inf) -> None:
+        """One step multiplies the price by at most `longest_rise`."""
         super().__init__(limit)
+        self._longest_rise = longest_rise
         self._best: list[_Trial] = []
         self._elasticity = 1.6
         """d log(total) / d log(w). One search leaves its estimate to the next."""
@@ -126,10 +148,10 @@ class Secant(PriceSearch):
         return guess
 
     def next_price(self, price: float, interference: float) -> float:
-        trial = _Trial(1 / price, interference / self.limit, self.doubt)
-        if trial.share < 1 - trial.doubt:
+        trial = _Trial(1 / price, interference / self.limit, self.settling_error)
+        if trial.share < 1 - trial.error:
             self._below = trial
-        elif trial.share >= 1 + trial.doubt:
+        elif trial.share >= 1 + trial.error:
             self._above = trial
         if trial.share > 0:
             others = [t for t in self._best if t.share != trial.share and t.level != trial.level]
@@ -140,7 +162,7 @@ class Secant(PriceSearch):
         steps = [level for level in self._estimates() if low < level < high]
         self._silences = 0 if trial.share else self._silences + 1
         stuck = self._gaps[-1] > self._gaps[-3] / 2 if trial.share else self._silences > 1
-        if abs(trial.share - 1) < trial.doubt:
+        if abs(trial.share - 1) < trial.error:
             level = steps[0] if steps and not stuck and low < high else trial.level
         elif high == math.inf:
             level = min(steps[0], low * 1e3) if steps and not stuck else low * self._STRIDE
@@ -148,7 +170,7 @@ class Secant(PriceSearch):
             level = steps[0]
         else:
             level = math.sqrt(low) * math.sqrt(high) if low else high / self._STRIDE
-        return min(1 / level, price * self.longest_rise)
+        return min(1 / level, price * self._longest_rise)
 
     def _estimates(self) -> list[float]:
         """Where the total may meet the limit, most trusted first."""
@@ -171,7 +193,7 @@ class Secant(PriceSearch):
 
 
 def _gap(trial: _Trial) -> float:
-    return max(abs(math.log(trial.share)), trial.doubt)
+    return max(abs(math.log(trial.share)), trial.error)
 
 
 def _elasticity(a: _Trial, b: _Trial) -> float:

@@ -5,60 +5,97 @@ from collections import deque
 
 import numpy as np
 
+from common.game.imperfection import Errors
 from common.game.network import Array
+from common.game.per_cell import clip
+from common.game.search import Search
 
 _STRIDE = math.log(3)
-_ADAPTATION, _FIRST_GAIN, _LEAST_GAIN, _MOST_GAIN = 1.15, 0.6, 1e-6, 30.0
+"""One step changes a price by at most this, in its logarithm, so that no total overshoots far."""
+_FIRST_GAIN, _LEAST_GAIN = 0.6, 1e-6
+"""A total falls about as the price to the power 1.6, and far faster just as a cell enters."""
+_ADAPTATION = 1.15
+"""Slow enough that noise alone hardly moves the gain."""
+_CROSSING = 0.6
+"""On still air a crossing undoes several rises of the gain, so that slow swings die down too."""
+_WILD_SWING = -0.25
+"""Two excesses with this product have crossed the aim by far, which halves the gain."""
+_LEAST_SHARE = 0.01
+"""A total below this share of its aim says no more than that the price is much too high."""
+_WAKING_SHARE = 0.03
+"""An idle price would take many rounds to multiply its way back, so it jumps towards this share of
+the revenue."""
+_LEAST_SHARE_OF_OPENING = 1e-13
+"""It stands for a price of 0, which no factor could raise."""
+
 _WINDOW, _FIRST_READINGS, _READINGS_PER_UPDATE = 2_000, 20, 10
+"""A quantile of 5 % needs 20 readings to exist, and is steady after some hundred outages."""
 _FIRST_MARGIN, _TRIM_RATE = 0.5, 0.01
+"""3 dB until there are readings, and a trim that takes a hundred outages to move by a factor e."""
 
 
-class Steering:
-    """Each price is multiplied by a power of its total over its aim.
+class Steering(Search):
+    """μ ← μ·(total/aim)^gain, for each limit. It needs no total to have settled.
 
-    That power, the *gain*, rises while a total stays on one side of its aim and falls when it
-    crosses (Kesten's rule). So it comes to rest where one error says nothing of the next, whatever
-    the demand's slope and however noisy the totals are.
+    The gain rises while a total stays on one side of its aim, and falls when it crosses (Kesten's
+    rule). So it comes to rest where one error says nothing of the next, whatever the demand's slope
+    and however noisy the totals are.
     """
 
-    def __init__(self, limits: int, lags: bool) -> None:
-        """A total `lags` if it keeps moving after a price. A high gain would then make it swing."""
-        self._most_gain = 1.0 if lags else _MOST_GAIN * limits
-        self._gain, self._last = np.full(limits, _FIRST_GAIN), np.zeros(limits)
+    wants_reserve = True
+    patience = 25
 
-    def following(self, prices: Array, shares: Array) -> Array:
-        """The next prices, from the totals that these brought as shares of their aims."""
-        excess = np.log(np.maximum(shares, 0.01))
-        agreement = excess * self._last
-        factor = np.where(agreement < -0.25, 0.5, _ADAPTATION ** np.sign(agreement))
-        self._gain, self._last = (
-            np.minimum(np.maximum(self._gain * factor, _LEAST_GAIN), self._most_gain),
-            excess,
-        )
-        step = np.minimum(np.maximum(self._gain * excess, -_STRIDE), _STRIDE)
-        return np.asarray(prices * np.exp(step))
+    def __init__(self, limit: float | Array, opening: Array, most_gain: float, ends: bool) -> None:
+        """If it never `ends`, noise alone makes half of the totals cross their aims."""
+        super().__init__(limit)
+        self._crossing = _CROSSING if ends else _ADAPTATION**-1.0
+        self._least, self._most_gain = opening * _LEAST_SHARE_OF_OPENING, most_gain
+        self._gain, self._last = np.full(len(opening), _FIRST_GAIN), np.zeros(len(opening))
 
-    def rest(self) -> None:
-        """The price cannot fall, so the last error teaches nothing."""
+    def first_price(self, guess: float) -> float:
+        return float(self.first_prices(np.array([guess]))[0])
+
+    def first_prices(self, guess: Array) -> Array:
         self._last = np.zeros_like(self._last)
+        return guess
+
+    def next_prices(self, prices: Array, totals: Array) -> Array:
+        shares = totals / self.limit
+        excess = np.log(np.maximum(shares, _LEAST_SHARE))
+        agreement, self._last = excess * self._last, excess
+        factor = np.where(agreement < 0, self._crossing, _ADAPTATION ** np.sign(agreement))
+        factor = np.where(agreement < _WILD_SWING, 0.5, factor)
+        self._gain = clip(self._gain * factor, _LEAST_GAIN, self._most_gain)
+        following = prices * np.exp(clip(self._gain * excess, -_STRIDE, _STRIDE))
+        woken = _WAKING_SHARE * (prices * self.limit).sum() * np.minimum(shares - 1, 1) / self.limit
+        return np.asarray(np.maximum(np.maximum(following, woken), self._least))
 
 
-class Margin:
+class NoMargin:
+    """Aim at the limits themselves."""
+
+    shares: Array | float = 1.0
+
+    def read(self, totals: Array, believed: Array) -> None:
+        """Take a reading. `believed` are the totals that the MBS last learnt of by its feedback."""
+
+
+class Margin(NoMargin):
     """The share of each limit to aim at, so that its total exceeds it for `outage` of the time.
 
     It is the inverse of a quantile of the latest readings, each over what was aimed at. A slow
     trim, which falls at each reading above the limit and otherwise creeps up, takes out the rest.
     """
 
-    def __init__(self, limits: Array, outage: float) -> None:
-        self._limits, self._outage, self._readings = limits, outage, 0
+    def __init__(self, limits: Array, outage: float, errors: Errors) -> None:
+        self._limits, self._outage, self._errors, self._readings = limits, outage, errors, 0
         self._ratios: deque[Array] = deque(maxlen=max(_WINDOW, round(20 / outage)))
         self._quantile = np.full(len(limits), 1 / _FIRST_MARGIN)
         self._trim = np.zeros(len(limits))
-        self.shares: Array = 1 / self._quantile
+        self.shares = 1 / self._quantile
 
     def read(self, totals: Array, believed: Array) -> None:
-        """`believed` are the totals that the MBS last learnt of by its feedback."""
+        totals = self._errors.added_to(totals)
         if not believed.any():
             return
         aim = self.shares * self._limits

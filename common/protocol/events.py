@@ -1,7 +1,7 @@
 """What a node tells its launcher, for the run's record. Events never cross the backhaul."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Literal
 
 from common.game.network import Array
 from common.transport.counters import Count
@@ -148,6 +148,20 @@ class WireUse:
     """The shortest of each connection, in seconds."""
 
 
+@dataclass(frozen=True)
+class AirSummary:
+    """On moving air, the sums of the oracle's ledger. Each array has an entry for each limit."""
+
+    seconds: float
+    slots: int
+    blocks: int
+    outages: Array
+    mean_totals: Array
+    peaks: Array
+    mean_revenue: float
+    mean_sum_rate: float
+
+
 @dataclass(kw_only=True)
 class Finished(Event):
     """A node's last event, with what it alone knows. The stack and the driver add the costs."""
@@ -184,8 +198,7 @@ class HbsFinished(Finished):
 class OracleFinished(Finished):
     faded_gains: dict[str, Array | None]
     """The last block's, by their names in `Network`. Empty if the channel did not fade."""
-    tracking: dict[str, Any] | None = None
-    """On moving air, the sums of its ledger."""
+    tracking: AirSummary | None = None
 
 
 @dataclass(frozen=True)

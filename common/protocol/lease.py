@@ -61,3 +61,15 @@ class Lease:
         self.welcomed = self.held = True
         self.expires = sent + self.duration
         self._due = sent + self.duration / _PINGS_PER_LEASE
+
+
+class NoLease(Lease):
+    """With a hub that is not there: always held, and never due."""
+
+    def __init__(self) -> None:
+        super().__init__(())
+
+    def start_over(self) -> None:
+        self.welcomed = self.held = True
+        self.expires = self._due = inf
+        self._sent = {}

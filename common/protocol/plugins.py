@@ -116,16 +116,22 @@ def load_class(text: str, method: str) -> Any:
     return text.loaded
 
 
+def loaded_if_possible(text: str) -> object:
+    """The class, or None if it cannot be loaded here."""
+    try:
+        with redirect_stdout(sys.stderr):
+            return received(text, {}).loaded
+    except (Exception, SystemExit):
+        return None
+
+
 def has_method(text: str, method: str) -> bool:
     """Whether the user wrote this method, in the class or in one that it inherits from.
 
     A class that cannot be loaded here may have it: its libraries may be on its node's host alone,
     and otherwise that node says what is wrong.
     """
-    try:
-        with redirect_stdout(sys.stderr):
-            kind = received(text, {}).loaded
-    except (Exception, SystemExit):
+    if (kind := loaded_if_possible(text)) is None:
         return True
     found = getattr(kind, method, None)
     code = getattr(found, "__code__", None)

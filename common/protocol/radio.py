@@ -1,5 +1,8 @@
 """The class through which a researcher's own device takes the place of the oracle."""
 
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
 
 class Radio:
     """One node's device. Subclass it, and give it to `run` as `radio`.
@@ -47,3 +50,19 @@ class Radio:
         is stuck, it comes from a second thread.
         """
         self.set_power(0.0)
+
+
+class Radios(Protocol):
+    """All the radios of one node. A method starts its calls, and gives a way to await them."""
+
+    seconds: float
+    """How long a call may take."""
+
+    def transmit(
+        self, powers: Sequence[float], slot: float, listen: bool
+    ) -> Callable[[], list[float]]:
+        """Set the powers, let a slot pass, and give what each radio hears then."""
+
+    def read(self) -> Callable[[], list[float]]: ...
+
+    def fall_silent(self) -> Callable[[], object]: ...

@@ -12,7 +12,7 @@ from common.protocol.backhaul import PROFILES, Backhaul, parse_backhaul
 from common.protocol.option import option, options_of
 
 PRICINGS = ("uniform", "nonuniform")
-SEARCHES = ("secant", "bisection", "subgradient", "central", "newton", "quasi-newton")
+SEARCHES = ("secant", "bisection", "subgradient", "central", "newton", "quasi-newton", "steering")
 FEEDBACKS = ("reported", "measured", "quoted")
 OBJECTIVES = ("revenue", "clearing")
 ASSUMPTIONS = ("coupled", "ideal", "worst")
@@ -40,7 +40,8 @@ class Settings:
         "secant",
         "How the MBS finds the price: by trying prices on the cells, or (central) by collecting "
         "their gains and computing it. With several limits, newton takes the place of secant, or "
-        "quasi-newton if the MBS learns only the totals.",
+        "quasi-newton if the MBS learns only the totals. With --duration or --cross-prices, "
+        "steering does.",
         choices=SEARCHES,
         own_class=True,
         in_scheme=True,

@@ -13,9 +13,10 @@ from typing import Any, NamedTuple
 
 import zmq
 
+from common.game.pricing import PRICE_RANGE
 from common.protocol.machine import FastPath
 from common.wire.codec import Encoder
-from common.wire.messages import BACKHAUL, EVERYONE, PRICE_RANGE, Envelope, Price, Report
+from common.wire.messages import BACKHAUL, EVERYONE, Envelope, Price, Report
 
 # The ways in which msgpack writes a round: its bound, and its format without the leading marker.
 _ROUND_FORMS = ((2**7, "B"), (2**8, "B"), (2**16, "H"), (2**32, "I"))

@@ -1,6 +1,7 @@
 """A state machine with everything between it and its sockets. Both drivers run stacks."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from math import inf
 from typing import NamedTuple, Protocol
 
@@ -42,6 +43,16 @@ class Driver(Protocol):
         """See that the job is done, and its result given to `Stack.job_done`."""
 
 
+class Tap:
+    """It sees what a machine takes and gives, and may add events to that."""
+
+    def receive(self, machine: Machine, envelope: Envelope, now: float) -> Output:
+        return machine.receive(envelope, now)
+
+    def job_done(self, machine: Machine, job: Job, result: object, now: float) -> Output:
+        return machine.job_done(job, result, now)
+
+
 class Stack:
     """Decodes, checks, delays and counts what a machine receives, and encodes what it sends.
 
@@ -62,7 +73,10 @@ class Stack:
         emulator: Emulator | None = None,
         grants: Mapping[str, Grant] | None = None,
         known_names: PackedNames | None = None,
+        tap: Tap | None = None,
     ) -> None:
+        self._receive = partial(tap.receive, machine) if tap else machine.receive
+        self._job_done = partial(tap.job_done, machine) if tap else machine.job_done
         self._known_names = known_names
         self.machine, self.record, self.hub, self.link = machine, record, hub, link
         self.largest_frame, self._emulator, self._grants = largest_frame, emulator, grants
@@ -113,7 +127,7 @@ class Stack:
     def job_done(self, job: Job, result: object, now: float) -> None:
         self.tick(now)
         if not self.machine.finished:
-            self._carry_out(self.machine.job_done(job, result, now))
+            self._carry_out(self._job_done(job, result, now))
 
     def fast_path(self) -> FastPath | None:
         return None if self._emulator else self.machine.fast_path()
@@ -188,7 +202,7 @@ class Stack:
         try:
             if machine.finished:
                 raise Dropped("late")
-            output = machine.receive(envelope, now)
+            output = self._receive(envelope, now)
         except Dropped as dropped:
             self._drop(envelope, size, dropped.reason)
             return

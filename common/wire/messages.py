@@ -8,9 +8,10 @@ from collections.abc import Sequence
 from enum import IntEnum, IntFlag
 from typing import NamedTuple, TypeAlias
 
+from common.game.pricing import PRICE_RANGE
+
 MOST_WATTS = 1e250
 """Sums of larger values could overflow."""
-PRICE_RANGE = 1e-160, 1e160
 
 
 # A flags is how cells stand at a price, as two bits. That of several is the AND of theirs.
@@ -148,7 +149,7 @@ class Commit(NamedTuple):
 
 
 class Confirm(NamedTuple):
-    """The Commit, or the Roster, has taken effect."""
+    """The Commit, the Cap or the Roster has taken effect."""
 
     rise: bool
 
@@ -235,7 +236,7 @@ class Reserve(NamedTuple):
 
 
 class Prices(NamedTuple):
-    """A price for each of several limits. Under a tariff they come on top of it."""
+    """A price for each limit. Under a tariff they come on top of it."""
 
     prices: bytes
     block: int
@@ -264,11 +265,21 @@ class Reading(NamedTuple):
     totals: bytes
 
 
+class Cap(NamedTuple):
+    """The most that any one cell may cause under each limit. It opens a round."""
+
+    caps: bytes
+    block: int
+
+    def valid(self) -> bool:
+        return self.block >= 0
+
+
 Message: TypeAlias = (
     Refuse | Hello | Welcome | Ping | Renew | Stop | Bye
     | Survey | State | Price | Tariff | Report | PeakQuery | Peak | Commit | Confirm
     | Roster | Listen | Gains | Transmit | Heard | Void | Measurement
-    | ReserveQuery | Reserve | Prices | Totals | Reading
+    | ReserveQuery | Reserve | Prices | Totals | Reading | Cap
 )  # fmt: skip
 
 KINDS: tuple[type[Message], ...] = Message.__args__
@@ -282,7 +293,8 @@ class Feature(IntFlag):
     """What an HBS knows beyond plain version 1. The MBS asks no more of it than it has offered.
 
     A Hello or a Welcome belongs to no round, so its header carries these instead, marked by the top
-    bit. A hub that knows no features ignores them.
+    bit. A hub that knows no features ignores them. A Welcome can also ask for one that was not
+    offered, and an HBS that knows it then says so in the header of each Ping.
     """
 
     RESERVE = 1
@@ -297,6 +309,10 @@ class Feature(IntFlag):
     """It can follow a channel that moves on a clock. Likewise."""
     RADIO = 32
     """It has a radio, which takes the place of the oracle that its Welcome speaks of."""
+    SLOPES = 64
+    """It answers Prices, and so gives its slopes, with one limit too."""
+    CAPS = 128
+    """It heeds a Cap."""
 
     def as_round(self) -> int:
         return 1 << 31 | self.value
@@ -304,6 +320,10 @@ class Feature(IntFlag):
     @classmethod
     def from_round(cls, round_: int) -> "Feature":
         return cls(round_ & sum(cls) if round_ >> 31 else 0)
+
+
+ON_REQUEST = Feature.CROSS | Feature.SLOPES | Feature.CAPS
+"""The features that a Welcome may ask for, though they were not offered."""
 
 
 class Phase(IntEnum):
@@ -314,6 +334,23 @@ class Phase(IntEnum):
     PEAK = 2
     CUT = 3
     RISE = 4
+
+
+PHASES: dict[type, Phase] = {
+    Survey: Phase.SURVEY,
+    ReserveQuery: Phase.SURVEY,
+    Cap: Phase.SURVEY,
+    Price: Phase.PRICE,
+    Prices: Phase.PRICE,
+    Tariff: Phase.PRICE,
+    PeakQuery: Phase.PEAK,
+    Commit: Phase.CUT,
+}
+"""The requests of the MBS, and where in a round each can first come."""
+
+
+def phase_of(request: Message) -> Phase:
+    return Phase.RISE if type(request) is Commit and request.rise else PHASES[type(request)]
 
 
 BACKHAUL, AIR = 0, 1

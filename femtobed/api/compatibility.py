@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from common.errors import InputError
-from common.protocol.plugins import has_method
+from common.protocol.plugins import has_method, loaded_if_possible
 from common.protocol.settings import OPTIONS, Settings
+from mbs_node.searches import search_in_effect
 
 _SEVERAL = "this scenario has several limits"
-FOR_SEVERAL = ("newton", "quasi-newton")
 
 
 def check_objective(pricing: str, objective: str | None) -> None:
@@ -27,7 +27,6 @@ def check_cross_prices(settings: Settings) -> None:
             settings.objective_in_effect == "revenue"
         ),
         f"--assume {settings.assume}: the cells hear the real tones": settings.assume != "coupled",
-        "--response: a follower of your own sends no tone": settings.response,
         "--external: its power would be recorded without its tone": settings.external,
     }
     _refuse("--cross-prices", clashes)
@@ -43,7 +42,9 @@ def check_tracking(settings: Settings) -> None:
         return
     clashes = {
         "--blocks, whose channel waits for each search": settings.blocks,
-        "--search: the MBS steers, and no search ends": settings.search != Settings.search,
+        f"--search {settings.search}, which is for a channel that waits": (
+            settings.search not in ("secant", "steering") and "search" not in settings.plugins
+        ),
         "--objective revenue: the MBS steers to the limit": (
             settings.objective_in_effect == "revenue"
         ),
@@ -88,43 +89,28 @@ def check_imperfections(settings: Settings) -> None:
         )
 
 
-def fitted_to_one_channel(settings: Settings) -> Settings:
-    """One channel may name a search for several limits. On one price, each is the secant method."""
-    return replace(settings, search="secant") if settings.search in FOR_SEVERAL else settings
-
-
 def fitted_to_limits(settings: Settings, has_several: bool, dense: bool) -> Settings:
     """The settings with the defaults that suit the scenario, or an error if one cannot."""
-    search = settings.search
+    search, is_own = settings.search, "search" in settings.plugins
+    wants_slopes = is_own and getattr(loaded_if_possible(search), "wants_slopes", False)
+    if settings.feedback == "measured" and (search == "newton" or wants_slopes):
+        raise InputError(
+            f"--search {search} needs the cells' slopes, and under --feedback measured they report "
+            "nothing. Use --search quasi-newton, or another --feedback."
+        )
     if not has_several:
-        if search in FOR_SEVERAL:
-            raise InputError(
-                f"--search {search} is for several limits, and this scenario has one. Leave it out."
-            )
         return settings
     check_objective(settings.pricing, settings.objective)
     if search in ("bisection", "subgradient"):
         raise InputError(f"--search {search} moves a single price, and {_SEVERAL}. Leave it out.")
-    if "search" in settings.plugins and not has_method(search, "next_prices"):
+    if is_own and not has_method(search, "next_prices"):
         raise InputError(
             f"--search: {search} moves a single price, and {_SEVERAL}. Give it a method "
             "next_prices. See docs/extending.md."
         )
-    if search == "newton" and settings.feedback == "measured":
-        raise InputError(
-            "--search newton needs the cells' slopes, and under --feedback measured they report "
-            "nothing. Use --search quasi-newton."
-        )
-    if settings.start_price is not None:
-        raise InputError(f"--start-price is a single price, and {_SEVERAL}. Leave it out.")
     if settings.external:
         raise InputError(
             f"--external is for a single limit, and {_SEVERAL}. Start every node by hand instead."
         )
-    if search == Settings.search and not settings.duration:
-        has_slopes = settings.feedback != "measured" and settings.response is None
-        if settings.cross_prices and dense:  # Slopes at fixed tolls fit only a single step.
-            has_slopes = settings.feedback == "quoted"
-        search = "newton" if has_slopes else "quasi-newton"
     objective = "clearing" if search == "central" else settings.objective
-    return replace(settings, search=search, objective=objective)
+    return replace(settings, search=search_in_effect(settings, True, dense), objective=objective)

@@ -10,8 +10,8 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from common.protocol.settings import OPTIONS, Settings
-from femtobed.api.compatibility import FOR_SEVERAL
 from femtobed.scenarios.model import Scenario, network_of
+from mbs_node.searches import search_in_effect
 
 _log = logging.getLogger(__name__)
 
@@ -79,12 +79,8 @@ def _has_an_assumption(case: Case) -> bool:
 
 def _keeps_its_search(case: Case) -> bool:
     assert case.scenario is not None
-    return case.settings.search != "secant" or not network_of(case.scenario).has_several_limits
-
-
-def _has_limits_for_its_search(case: Case) -> bool:
-    assert case.scenario is not None
-    return case.settings.search not in FOR_SEVERAL or network_of(case.scenario).has_several_limits
+    has_several = network_of(case.scenario).has_several_limits
+    return search_in_effect(case.settings, has_several, case.dense) == case.settings.search
 
 
 def _uses_an_oracle(case: Case) -> bool:
@@ -121,12 +117,11 @@ NEEDS = (
     ),
     Need(["cross_prices"], "cross gains, and this network is sparse", lambda c: c.dense),
     Need(
-        ["search", "max_rounds"],
+        ["max_rounds"],
         "a search that ends, and --duration has none",
         lambda c: not c.has("duration"),
     ),
-    Need(["search"], "a single limit, which secant needs", _keeps_its_search),
-    Need(["search"], "several limits, and on one it is secant", _has_limits_for_its_search),
+    Need(["search"], "a single limit whose total settles, which secant needs", _keeps_its_search),
     Need(["step"], "--search subgradient", lambda c: c.settings.search == "subgradient"),
     Need(["cold_start"], "--blocks of 2 or more", lambda c: (c.settings.blocks or 0) > 1),
     Need(

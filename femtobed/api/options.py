@@ -16,7 +16,6 @@ from femtobed.api.compatibility import (
     check_radio,
     check_tracking,
     fitted_to_limits,
-    fitted_to_one_channel,
 )
 from femtobed.scenarios.model import Scenario, network_of
 
@@ -107,8 +106,6 @@ def make_settings(scenario: Scenario, options: Mapping[str, Any], in_process: bo
             own = value if isinstance(value, type) else str(value)
             given[name] = reference(OPTIONS[name].flag, own, needs_file=not in_process)
     settings = Settings(**given)
-    if scenario.channels and not network_of(scenario).has_several_limits:
-        settings = fitted_to_one_channel(settings)
     if settings.radio:
         check_radio(settings, network_of(scenario).has_several_limits, in_process)
     check_tracking(settings)

@@ -15,7 +15,7 @@ from femtobed.records.write import RecordWriter
 from femtobed.results.collector import Collector, Progress
 from femtobed.results.types import RunResult
 from femtobed.scenarios.model import Scenario, network_of
-from hbs_node.demand import Demand
+from hbs_node.demand import Cells, OneLimitDemand
 
 
 class ExternalCollector(Collector):
@@ -84,8 +84,8 @@ class ExternalCollector(Collector):
             return np.array([np.inf]) if tariff is None else tariff
         own = replace(network.subset(cell), cross_gain=None)
         heard = np.zeros(1) if network.cross_gain is None else network.cross_gain[cell] @ powers
-        demand = Demand(own, own, heard, self._settings.pricing, tariff, None)
-        return demand.prices(base, own.gain_to_mbs * powers[cell])
+        cells = Cells(own, own, self._settings.pricing, tariff=tariff)
+        return OneLimitDemand(cells, heard, None).paid(base, own.gain_to_mbs * powers[cell])
 
     def qualified(self, result: RunResult) -> RunResult:
         """The result, with a warning that says what is inferred and what is unknown."""

@@ -19,7 +19,7 @@ def residual_allowance(
 ) -> float:
     """The residual, as a share of a limit, that the errors and steps alone can leave."""
     reading, gain, step = settings.imperfections
-    blur = Imperfections(reading + gain, 0.0, step).blur
+    blur = Imperfections(reading + gain, 0.0, step).fluctuation
     level = network.gain_to_mbs * powers + network.floor_amid(powers)
     if not isinstance(budget, np.ndarray):
         return _BLURS * blur * float(level.max()) / budget

@@ -26,7 +26,7 @@ def on_the_air(
     budget, shape = game.budget, game.shape
     at_mbs = shape.per_receiver if shape else 1
     if ledger := collector.oracle and collector.oracle.tracking:
-        slots, peaks = ledger["slots"], np.array(ledger["peaks"])
+        slots, peaks = ledger.slots, ledger.peaks
         tracking = tracking_of(ledger, at_mbs)
         warnings = tracking_warnings(tracking, settings)
         if rows:

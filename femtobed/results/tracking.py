@@ -4,22 +4,28 @@ from typing import Any
 
 import numpy as np
 
+from common.protocol.events import AirSummary
 from common.protocol.settings import Settings
 
 _FEWEST_OUTAGES = 20
 
 
-def tracking_of(ledger: dict[str, Any], per_receiver: int) -> dict[str, Any]:
+def tracking_of(ledger: AirSummary, per_receiver: int) -> dict[str, Any]:
     """A result's `tracking`, from the oracle's ledger. The MBS has so many of the limits."""
     return {
-        "outage": max(ledger["outages"]),
-        "mean_interference": max(ledger["mean_totals"][:per_receiver]),
-        **{key: ledger[key] for key in ("mean_revenue", "mean_sum_rate", "seconds", "blocks")},
+        "outage": float(ledger.outages.max()),
+        "mean_interference": float(ledger.mean_totals[:per_receiver].max()),
+        **{
+            key: getattr(ledger, key)
+            for key in ("mean_revenue", "mean_sum_rate", "seconds", "blocks")
+        },
     }
 
 
-def add_to_limits(rows: list[dict[str, Any]], ledger: dict[str, Any]) -> None:
-    for row, outage, mean in zip(rows, ledger["outages"], ledger["mean_totals"], strict=True):
+def add_to_limits(rows: list[dict[str, Any]], ledger: AirSummary) -> None:
+    for row, outage, mean in zip(
+        rows, ledger.outages.tolist(), ledger.mean_totals.tolist(), strict=True
+    ):
         row |= {"outage": outage, "mean_interference": mean}
 
 

@@ -5,13 +5,14 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from common.game.limits.slopes import Shape
+from common.game.limits.shape import ONE_LIMIT, Shape
+from common.game.limits.slopes import slope_count
 from common.transport.counters import HANDSHAKE, Count, handshake_size, stream_size
 from common.wire.codec import packed_floats_size
 from common.wire.messages import AIR
+from common.wire.tables import state_columns
 from deploy.assembly import INTERFACES
 from deploy.specs import NodeSpec
-from mbs_node.survey import state_columns
 
 PURPOSES = ("bargaining", "joining", "keep-alive", "oracle", "foreign")
 
@@ -115,7 +116,7 @@ def unbatched_cost(
     """What the bargaining would have cost if each cell had sent and received its own messages."""
     floats_per_cell = {
         "Tariff": shape.channels if shape else 1,
-        "State": state_columns(shape, heard_cells),
+        "State": state_columns(shape or ONE_LIMIT, heard_cells),
     }
     alone = []
     for spec, counts in node_counts:
@@ -126,7 +127,7 @@ def unbatched_cost(
                 if floats := floats_per_cell.get(count.type):
                     size += packed_floats_size(floats) - packed_floats_size(floats * cells)
                 elif shape and count.type == "Totals":
-                    own, lone = (packed_floats_size(shape.slope_count(n)) for n in (cells, 1))
+                    own, lone = (packed_floats_size(slope_count(shape, n)) for n in (cells, 1))
                     has_slopes = size > packed_floats_size(shape.limits) + own
                     size += (lone - own) * has_slopes
                 alone.append(replace(count, size=size, messages=count.messages * cells))

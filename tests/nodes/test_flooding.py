@@ -5,7 +5,7 @@ import pytest
 
 from common.wire.messages import Feature
 from femtobed import Scenario, generate, run
-from hbs_node import machine
+from hbs_node import parts
 from tests.support.marks import first_quick
 from tests.support.networks import assert_equilibrium, stored
 
@@ -50,7 +50,7 @@ def test_the_search_asks_where_the_next_cell_enters(feedback, in_process):
 
 
 def test_an_hbs_that_knows_no_reserve_price_is_not_asked_for_one(monkeypatch):
-    monkeypatch.setattr(machine, "_FEATURES", Feature(0))
+    monkeypatch.setattr(parts, "OFFERED", Feature(0))
     result = run(scenario := stored("overshoot"), in_process=True)
     assert_equilibrium(scenario, result)
     assert any("times the limit on the MBS. With --feedback quoted" in w for w in result.warnings)

@@ -9,8 +9,13 @@ import pytest
 from common.game.followers import best_response, is_pinned
 from common.game.network import Network
 from common.wire.codec import Dropped, pack_floats, unpack_per_cell
-from common.wire.messages import PINNED, SETTLED
-from hbs_node.cells import Cells
+from common.wire.messages import PINNED, SETTLED, Feature, Welcome
+from hbs_node.parts import Equipment
+
+
+def follower(network, pricing="uniform", dense=False):
+    terms = Welcome(1, pricing, "reported", 1.0, 1e-9, dense, dense)
+    return Equipment(["a"] * len(network), network).choose(terms, Feature(0)).follower
 
 
 @pytest.mark.parametrize("value", [0.0, 5e-324, 0.1, 1e249])
@@ -32,17 +37,17 @@ def test_a_bad_number_for_one_cell_is_dropped(data):
 def test_cells_alone_transmit_what_they_do_together(pricing, peak):
     random = np.random.default_rng(0)
     network = Network(*random.uniform(0.5, 2, (4, 5)), np.full(5, peak))
-    together, alone = Cells(network), [Cells(network.subset(np.array([i]))) for i in range(5)]
+    together = follower(network, pricing, dense=True)
+    alone = [follower(network.subset(np.array([i])), pricing, dense=True) for i in range(5)]
     for cells in (together, *alone):
-        cells.agree(pricing, 1e-9, dense=True, rough=False)
         cells.new_price(0.3)
     for slot in range(200):  # What they hear swings slowly, so they ring too.
         heard = 4 * (1 + np.sin(slot / 3 + np.arange(5))) * random.uniform(0.8, 1, 5)
         for cells, own in ((together, heard), *zip(alone, heard.tolist(), strict=True)):
-            cells.hear(own)
+            cells.hear(own, None)
             cells.quote(0.3)
             cells.transmit()
-        assert b"".join(cells.packed_powers() for cells in alone) == together.packed_powers()
+        assert [cells.powers() for cells in alone] == together.powers().tolist()
 
 
 @pytest.mark.parametrize("price", [0.01, 0.4, 0.9999999, 1.0, 50.0])
@@ -50,4 +55,4 @@ def test_a_lone_cell_answers_as_the_general_formulas_do(price):
     ones, cap = np.ones(1), np.array([3.0])
     bought = best_response(ones, price, ones, cap)
     expected = bought[0], SETTLED | PINNED * is_pinned(bought, ones, cap)
-    assert Cells(Network(ones, ones, ones, ones, cap)).quote(price) == expected
+    assert follower(Network(ones, ones, ones, ones, cap)).quote(price) == expected

@@ -6,7 +6,7 @@ import pytest
 
 from common.wire.messages import Feature
 from femtobed import generate, run
-from hbs_node import machine
+from hbs_node import parts
 from tests.support.marks import first_quick
 from tests.support.networks import assert_equilibrium, assert_same_purchases
 
@@ -16,7 +16,7 @@ def test_it_saves_two_slots_in_five_and_ends_at_the_same_equilibrium(monkeypatch
     drops = [generate("dual-stripe", seed=seed) for seed in range(12)]
     options = {"pricing": pricing, "processes": 1, "in_process": True}
     rough = [run(drop, **options) for drop in drops]
-    monkeypatch.setattr(machine, "_FEATURES", Feature(0))
+    monkeypatch.setattr(parts, "OFFERED", Feature(0))
     fine = [run(drop, **options) for drop in drops]
     for drop, quick, slow in zip(drops, rough, fine, strict=True):
         assert_equilibrium(drop, quick, share=1e-6)

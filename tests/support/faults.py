@@ -70,16 +70,16 @@ class Trial:
     def on_air(self):
         """Asked of the cells themselves, between slots too, and not of the oracle."""
         stacks = [s for s in self.cluster.stacks.values() if self.network.is_running(s)]
-        cells = [s.machine.cells for s in stacks if isinstance(s.machine, Hbs)]
-        if cells and cells[0].own.has_several_limits:
+        if game_of(self.scenario).shape:
             return self._shares_on_air()
-        return sum(each.own.gain_to_mbs @ each.powers() for each in cells)
+        followers = [s.machine.answers.follower for s in stacks if isinstance(s.machine, Hbs)]
+        return sum(np.sum(each.cells.own.gain_to_mbs * each.powers()) for each in followers)
 
     def _shares_on_air(self):
         powers = np.zeros((len(self.scenario.channels or [0]), len(self.scenario)))
         for node, group in zip(self.hbs, self.groups, strict=True):
             if self.network.is_running(stack := self.cluster.stacks[node]):
-                powers[:, group] = stack.machine.cells.powers()
+                powers[:, group] = stack.machine.answers.follower.powers()
         return constraints(self.scenario) @ powers.ravel()
 
     def run(self, watch=False):
@@ -91,9 +91,9 @@ class Trial:
                 if (
                     watch
                     and isinstance(machine, Hbs)
-                    and machine.cells.on_air is not seen.get(machine)
+                    and machine.answers.follower.on_air is not seen.get(machine)
                 ):
-                    seen[machine] = machine.cells.on_air
+                    seen[machine] = machine.answers.follower.on_air
                     self.peak = max(self.peak, np.max(self.on_air()))
         except ClusterError as error:
             failure = str(error)

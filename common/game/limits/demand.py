@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from common.game.damping import Damping
-from common.game.followers import MAX_SLOTS, is_settled
+from common.game.followers import settle_each
 from common.game.network import Array, Network
 from common.game.pricing import marginal_prices, weights
 
@@ -21,9 +20,12 @@ EXPONENTS = {"uniform": 1.0, "nonuniform": 0.5}
 """What a cell buys, plus its floor, falls as this power of the charge."""
 
 _MOST_NEWTON_STEPS = 50
+"""Sharing a peak takes under ten, so this only bounds the loop."""
+_PRECISION = 1e-12
+"""Sharing a peak is exact to little more than this."""
 
 
-class Wanted(NamedTuple):
+class BestResponse(NamedTuple):
     """The cells' best responses, and how those would change. Each array is C × N."""
 
     bought: Array
@@ -34,40 +36,48 @@ class Wanted(NamedTuple):
     at_peak: NDArray[np.bool_]
     """One for each cell."""
 
-    def in_steps_of(self, step: Array | float) -> "Wanted":
+    def in_steps_of(self, step: Array | float) -> "BestResponse":
         """A quote moves only by its step, and so do its slopes."""
         return self._replace(slope=self.slope * step, shift=self.shift * step**0.5)
 
 
-def respond(network: Network, pricing: str, floor: Array, charge: Array) -> Wanted:
-    exponent, gain = EXPONENTS[pricing], network.gain_to_mbs
-    charge = np.maximum(charge, LEAST_CHARGE)
+def respond(network: Network, pricing: str, floor: Array, charge: Array) -> BestResponse:
     weight = weights(pricing, network.utility[None], floor)
+    return buy(network, weight, floor, charge, EXPONENTS[pricing])
+
+
+def buy(
+    network: Network, weight: Array, floor: Array, charge: Array, exponent: Array | float
+) -> BestResponse:
+    """(weight/charge^exponent − floor)⁺ on each channel, within each cell's peak."""
+    gain, charge = network.gain_to_mbs, np.maximum(charge, LEAST_CHARGE)
     bought, slope = _unconstrained(weight, floor, charge, exponent)
     shift = np.zeros(bought.shape)
     if not network.has_peaks:
-        return Wanted(bought, slope, shift, np.zeros(len(network), bool))
+        return BestResponse(bought, slope, shift, np.zeros(len(network), bool))
     at_peak = (bought / gain).sum(axis=0) >= network.max_power
     if len(gain) == 1:
         bought[:, at_peak], slope[:, at_peak] = network.cap[:, at_peak], 0.0
     elif at_peak.any():
-        theirs = (each[:, at_peak] for each in (weight, floor, charge, gain))
-        shared = _share_peak(*theirs, peak=network.max_power[at_peak], exponent=exponent)
+        figures = weight, floor, charge, gain, np.broadcast_to(exponent, gain.shape)
+        shared = _share_peak(
+            *(each[:, at_peak] for each in figures), peak=network.max_power[at_peak]
+        )
         bought[:, at_peak], slope[:, at_peak], shift[:, at_peak] = shared
-    return Wanted(bought, slope, shift, at_peak)
+    return BestResponse(bought, slope, shift, at_peak)
 
 
 def _unconstrained(
-    weight: Array, floor: Array, charge: Array, exponent: float
+    weight: Array, floor: Array, charge: Array, exponent: Array | float
 ) -> tuple[Array, Array]:
-    level = weight / (charge if exponent == 1 else np.sqrt(charge))
-    slope = (level if exponent == 1 else exponent * level) / charge
+    level = weight / charge**exponent
+    slope = exponent * level / charge
     slope *= level > floor
     return np.maximum(level - floor, 0.0), slope
 
 
 def _share_peak(
-    weight: Array, floor: Array, charge: Array, gain: Array, *, peak: Array, exponent: float
+    weight: Array, floor: Array, charge: Array, gain: Array, exponent: Array, *, peak: Array
 ) -> tuple[Array, Array, Array]:
     """The sum of the powers is convex in ν, so Newton's steps from below never pass the root."""
     alone_at_peak = (weight / (floor + gain * peak)) ** (1 / exponent)
@@ -86,14 +96,6 @@ def _share_peak(
     return bought, slope, slope / gain / np.sqrt(np.maximum(fall, 1e-300))
 
 
-def within_peak(network: Network, bought: Array) -> Array:
-    """The same, but scaled down for each cell whose powers would add up to more than its peak."""
-    if not network.has_peaks:
-        return bought
-    use = (bought / network.gain_to_mbs).sum(axis=0) / network.max_power
-    return np.asarray(bought / np.maximum(use, 1.0))
-
-
 def paid_prices(
     network: Network, pricing: str, floor: Array, charge: Array, bought: Array
 ) -> Array:
@@ -103,21 +105,17 @@ def paid_prices(
 
 def settle(
     network: Network, pricing: str, charge: Array, start: Array | None = None
-) -> tuple[Wanted, bool]:
+) -> tuple[BestResponse, bool]:
     """What the cells come to buy at fixed charges, from silence or `start`, and if it settled."""
     if network.cross_gain is None:
         return respond(network, pricing, network.noise_floor, charge), True
-    damping = Damping(np.zeros_like(charge))
-    bought = np.zeros_like(charge) if start is None else start
-    for _ in range(MAX_SLOTS):
-        floor = network.floor_amid(bought / network.gain_to_mbs)
-        wanted = respond(network, pricing, floor, charge)
-        if is_settled(bought, wanted.bought, floor, 1e-12).all():
-            return wanted, True
-        following = within_peak(network, damping.towards(bought, wanted.bought, network.cap))
-        damping.learn(bought, wanted.bought)
-        bought = following
-    return wanted._replace(bought=bought), False
+
+    def best_at(floors: Array, charges: Array) -> Array:
+        return respond(network, pricing, floors[0], charges[0]).bought[None]
+
+    (bought,), (settled,) = settle_each(network, charge[None], start, _PRECISION, best_at)
+    best = respond(network, pricing, network.floor_amid(bought / network.gain_to_mbs), charge)
+    return best._replace(bought=bought), bool(settled)
 
 
 def residual(network: Network, limits: Array, prices: Array, powers: Array) -> float:

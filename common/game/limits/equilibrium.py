@@ -5,13 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from common.game.clearing import CYCLE, NoEquilibrium
-from common.game.cross.tolls import heard_tones, tones
-from common.game.limits.clearing import Clearing, newton_search, opening_prices
-from common.game.limits.demand import paid_prices, respond, settle
-from common.game.limits.slopes import Shape, slopes_of
+from common.game.limits.clearing import Clearing
+from common.game.limits.demand import EXPONENTS, paid_prices, respond, settle
+from common.game.limits.newton import Newton
+from common.game.limits.shape import Shape
+from common.game.limits.slopes import slopes_of
 from common.game.network import Array, Network
 from common.game.per_cell import clip
 from common.game.pricing import Plan, marginal_prices
+from common.game.tolls import true_tolls
 
 _TOLERANCES = 5e-10, 1e-7
 """The second is for totals that rounding keeps from the first."""
@@ -41,8 +43,13 @@ def clearing_plan(
     """The prices that bargaining finds, if each watt at the MBS also bears a `toll`. If there are
     none, it is the last trial that broke no limit."""
     shape, is_dense = Shape.of(network), network.cross_gain is not None
-    search = newton_search(pricing, limits, shape, len(network))
-    prices = _first_guess(network, limits, pricing) if guess is None else guess
+    opening = shape.opening_prices(pricing, limits, len(network))
+    search = Newton(limits, EXPONENTS[pricing], opening.reshape(shape.receivers, -1))
+    prices = (
+        _first_guess(network, limits, pricing, opening / shape.receivers)
+        if guess is None
+        else guess
+    )
     bought = np.zeros_like(network.gain_to_mbs)
     safe, is_tolled = None, np.asarray(toll) > 0
 
@@ -53,16 +60,17 @@ def clearing_plan(
 
     for tolerance in _TOLERANCES:
         low, high = limits * (1 - tolerance), limits * (1 + tolerance)
-        clearing = Clearing(search, prices, low, high, is_dense)
+        clearing = Clearing(search, prices, low, high, opening, is_dense)
         try:
             while True:
                 prices = clearing.prices
-                wanted, settled = settle(network, pricing, network.charge(prices) + toll, bought)
-                bought, totals = wanted.bought, network.totals(wanted.bought)
+                best, settled = settle(network, pricing, network.charge(prices) + toll, bought)
+                bought, totals = best.bought, network.totals(best.bought)
                 if settled and clearing.is_met_by(totals):
                     return plan(prices, bought)
-                is_bounded = bool((wanted.at_peak | is_tolled).all())
-                clearing.observe(totals, slopes_of(network, wanted), is_bounded, settled)
+                search.is_bounded = bool((best.at_peak | is_tolled).all())
+                search.slopes = slopes_of(network, best)
+                clearing.observe(totals, settled)
                 if settled and (totals <= high).all():
                     safe = prices, bought
         except NoEquilibrium as error:
@@ -73,21 +81,19 @@ def clearing_plan(
     return plan(*(safe or (prices, bought)), problem)
 
 
-def _first_guess(network: Network, limits: Array, pricing: str) -> Array:
+def _first_guess(network: Network, limits: Array, pricing: str, prices: Array) -> Array:
     """In a sparse network, each price is first scaled by its limit's use a few times. That costs
     far less than a Newton step, and saves one or two."""
-    shape = Shape.of(network)
-    prices = opening_prices(pricing, limits, shape, len(network)).ravel() / shape.receivers
     for _ in range(_SCALINGS if network.cross_gain is None else 0):
-        wanted = respond(network, pricing, network.noise_floor, network.charge(prices))
-        prices = prices * clip(network.totals(wanted.bought) / limits, 0.5, 2.0)
+        best = respond(network, pricing, network.noise_floor, network.charge(prices))
+        prices = prices * clip(network.totals(best.bought) / limits, 0.5, 2.0)
     return prices
 
 
 def on_the_real_channel(network: Network, planned: Plan) -> Plan:
-    wanted, settled = settle(network, "uniform", planned.prices)
+    best, settled = settle(network, "uniform", planned.prices)
     problem = None if settled else f"{CYCLE}. Try --assume coupled"
-    return replace(planned, bought=wanted.bought, problem=problem)
+    return replace(planned, bought=best.bought, problem=problem)
 
 
 def _best_reached(network: Network, limits: Array, ideal: Plan) -> Plan:
@@ -112,7 +118,6 @@ def _best_reached(network: Network, limits: Array, ideal: Plan) -> Plan:
 
 def _ascend(network: Network, limits: Array, start: Plan, allowed: Array) -> Plan:
     """The tolled ascent of `common.game.revenue`, in which each step is a sparse problem."""
-    assert network.cross_gain is not None
     gain, bought, step = network.gain_to_mbs, start.bought, start
 
     def revenue(bought: Array) -> float:
@@ -122,9 +127,7 @@ def _ascend(network: Network, limits: Array, start: Plan, allowed: Array) -> Pla
 
     for _ in range(_MOST_STEPS):
         heard = network.heard(bought / gain)
-        sent = tones(network, "nonuniform", bought, network.floor(heard))
-        toll = heard_tones(network.cross_gain, sent) / gain
-        toll = np.where(allowed, toll, _SHUT_OUT)
+        toll = np.where(allowed, true_tolls(network, "nonuniform", bought), _SHUT_OUT)
         step = clearing_plan(
             network.decoupled(heard), limits, "nonuniform", toll, step.limit_prices
         )

@@ -15,10 +15,13 @@ from numpy.typing import NDArray
 
 from common.game.network import Array
 from common.game.per_cell import clip
-from common.game.search import PriceSearch
+from common.game.search import Search
 
 _STRIDE = 10.0
 """One step changes the worth of a channel by at most this factor."""
+_STEEPEST_FALL, _NEGLIGIBLE = 3.0, 0.02
+"""A cell beside a receiver is held back by that price alone, which no slope shows while the cell is
+silent. So a price falls by at most this factor, until it is this share of its channel's."""
 _FAR, _NEAR = 0.1, 0.5
 _FIRST_CAUTION, _CAUTION_FACTOR = 0.03, 4.0
 _LENIENT_STEPS = 20
@@ -68,23 +71,20 @@ class _Line:
         return self.start + self.at * self.step
 
 
-class Newton(PriceSearch):
+class Newton(Search):
     """Projected Newton steps with Levenberg's damping, and a search along a step that overshoots.
 
     The damping is what carries it where the Hessian is singular: with duplicate receivers, more
     limits than cells, or every cell at its peak.
     """
 
-    slopes: Array | None = None
-    """The Hessian at the prices that were just tried. The caller sets it."""
-    is_bounded = False
-    """Whether prices of 0 would bring a finite demand, as when all are at their peaks. Likewise."""
-    gap = math.inf
-    """The `distance` of the latest totals."""
+    wants_slopes = wants_reserve = reaches_zero = True
+    patience = 1
 
-    def __init__(self, limit: Array, exponent: float, opening: Array) -> None:
+    def __init__(self, limit: float | Array, exponent: float, opening: Array) -> None:
         """`opening` has a price of the right size for each limit, in a row for each receiver."""
         super().__init__(limit)
+        self._limits = limit = np.atleast_1d(limit)
         self._exponent, self._shape = exponent, opening.shape
         self._scale = (opening * limit.reshape(opening.shape)).sum(axis=0)
         """The latest worth of each channel that was not 0."""
@@ -92,14 +92,17 @@ class Newton(PriceSearch):
         self._products = np.outer(limit, limit)
         self._worthless = _WORTHLESS * self._scale
 
+    def first_price(self, guess: float) -> float:
+        return float(self.first_prices(np.array([guess]))[0])
+
     def first_prices(self, guess: Array) -> Array:
         self._line: _Line | None = None
         self._steps, self._least, self._caution = 0, np.inf, _FIRST_CAUTION
         return guess
 
     def next_prices(self, prices: Array, totals: Array) -> Array:
-        worth, shares = prices * self.limit, totals / self.limit
-        self.gap = gap = distance(worth, shares)
+        worth, shares = prices * self._limits, totals / self._limits
+        gap = distance(worth, shares)
         if self._line is None and shares.max() > _ENDLESS and (prices < self._opening).any():
             return self.first_prices(np.maximum(prices, self._opening))
         hessian = self._hessian(worth, shares)
@@ -107,8 +110,8 @@ class Newton(PriceSearch):
             slope = float((1 - shares) @ line.step)
             self._steps += 1
             if not self._accepts(line, slope, gap):
-                curvature = 0.0 if self.slopes is None else float(line.step @ hessian @ line.step)
-                return np.asarray(np.maximum(line.next_point(slope, curvature), 0) / self.limit)
+                curvature = float(line.step @ hessian @ line.step) if self.wants_slopes else 0.0
+                return np.asarray(np.maximum(line.next_point(slope, curvature), 0) / self._limits)
             self._caution *= _CAUTION_FACTOR if line.trials else 1 / _CAUTION_FACTOR
             self._caution = min(max(self._caution, 1e-12), 1.0)
         self._least = min(self._least, gap)
@@ -117,10 +120,9 @@ class Newton(PriceSearch):
             step = self._following(worth, shares, hessian, gap) - worth
         slope = float((1 - shares) @ step)
         self._line = _Line(worth, step, slope, slope)
-        return np.asarray(np.maximum(worth + step, 0) / self.limit)
+        return np.asarray(np.maximum(worth + step, 0) / self._limits)
 
     def _hessian(self, worth: Array, shares: Array) -> Array:
-        assert self.slopes is not None
         hessian: Array = self.slopes / self._products
         hessian.flat[:: len(worth) + 1] = np.maximum(hessian.diagonal(), 0.0)
         return hessian
@@ -155,7 +157,8 @@ class Newton(PriceSearch):
         mean = np.where(sums > 0, (by_channel * used).sum(axis=0) / self._scale, 1)
         mean = clip(mean, 0.02, 50.0)
         stretched = ((used - 1) * (mean if self._exponent == 1 else mean * (mean + 1) / 2)).ravel()
-        least = (_anchors(by_channel, used) * stays_priced).ravel()
+        guarded = by_channel / _STEEPEST_FALL * (by_channel > _NEGLIGIBLE * sums)
+        least = (np.maximum(_anchors(by_channel, used), guarded) * stays_priced).ravel()
         size = (by_channel + 0.3 * self._scale / len(by_channel)).ravel()
         resistance = clip(shares, 0.01, 1.0) / size
         caution, excess = self._caution * min(gap, 1.0), stretched

@@ -18,6 +18,9 @@ class QuasiNewton(Newton):
     itself, which takes far fewer rounds than learning the whole matrix.
     """
 
+    wants_slopes = False
+    patience = 5
+
     def first_prices(self, guess: Array) -> Array:
         self._last: tuple[Array, Array, Array] | None = None
         self._moves: deque[tuple[Array, Array]] = deque(maxlen=_MOVES_REMEMBERED)

@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from common.game.limits.demand import respond
-from common.game.limits.slopes import Shape, reported_slopes, slopes_from
+from common.game.limits.shape import Shape
+from common.game.limits.slopes import reported_slopes, slope_count, slopes_from
 from femtobed import run, solve
 from femtobed.scenarios.model import network_of
 from tests.support.limits import constraints, convex_optimum, limited_network, powers_of
@@ -96,7 +97,7 @@ def test_reported_slopes_are_the_derivatives_of_the_totals(pricing, scope, cells
         network.totals(at(prices - step).bought - at(prices + step).bought) / (2 * step.sum())
         for step in np.diag(prices * 1e-6)
     ]
-    assert len(numbers) == shape.slope_count(cells)
+    assert len(numbers) == slope_count(shape, cells)
     slopes = slopes_from(shape, cells, totals, numbers)
     assert slopes == pytest.approx(np.array(falls), rel=0, abs=1e-6 * (totals / prices).max())
 

@@ -1,0 +1,100 @@
+"""What an HBS's cells sound and transmit on: nothing, the oracle, or their own radios.
+
+`sound` and `transmit` each give a *step*, which the machine carries out: a message for the oracle,
+a job for the radios, or simply the reply.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from common.game.limits.shape import Shape
+from common.game.network import Array
+from common.game.per_cell import PerCell, per_cell
+from common.protocol.lease import Lease, NoLease
+from common.protocol.machine import Job
+from common.protocol.radio import Radios
+from common.wire.codec import Dropped, make
+from common.wire.messages import Gains, Heard, Listen, Transmit
+from common.wire.tables import Sounding, pack_slot, unpack_gains, unpack_slot, with_prices
+from hbs_node.follower import Follower
+
+
+class Reception(NamedTuple):
+    """What the cells heard in a slot, and the flags of all who shared it."""
+
+    heard: PerCell
+    tolls: Array | None
+    flags: int
+
+
+class Air:
+    """None: the cells hear nobody, and their gains stay as the scenario has them."""
+
+    def __init__(self, follower: Follower) -> None:
+        self._follower, own = follower, follower.cells.own
+        self._gains = Sounding(own.gain_to_mbs, own.direct_gain, own.protected_gain)
+        self._cells, self._shape = len(own), Shape.of(own)
+        self.lease: Lease = NoLease()
+        """With the oracle."""
+
+    def sound(self, block: int, cross: bool) -> Listen | Sounding:
+        return self._gains
+
+    def transmit(self, phase: int, slot: int, flags: int) -> Transmit | Job | Reception:
+        return Reception(self._follower.demand.heard, None, flags)
+
+    def fall_silent(self) -> None:
+        self._follower.fall_silent()
+
+    def gains(self, message: Gains) -> Sounding:
+        return unpack_gains(message.table, self._cells, self._shape)
+
+    def reception(self, message: Heard) -> Reception:
+        raise Dropped("stale")
+
+
+class OracleAir(Air):
+    def __init__(self, follower: Follower, names: Sequence[str], lease: float) -> None:
+        super().__init__(follower)
+        self.lease = Lease(names, lease)
+        self._per_cell, self._hears_no_toll = self._shape.per_cell, follower.tones() is None
+
+    def sound(self, block: int, cross: bool) -> Listen:
+        return Listen(block, cross)
+
+    def transmit(self, phase: int, slot: int, flags: int) -> Transmit:
+        table = pack_slot(self._follower.powers(), self._follower.tones())
+        return make(Transmit, (phase, slot, table, flags))
+
+    def reception(self, message: Heard) -> Reception:
+        heard, tolls = unpack_slot(message.interference, self._cells, self._per_cell)
+        if (tolls is None) != self._hears_no_toll:
+            raise Dropped("invalid")
+        return make(Reception, (heard, tolls, message.flags))
+
+
+class MovingAir(OracleAir):
+    """An oracle whose channel moves on a clock. It counts the revenue, so it is told the prices."""
+
+    def transmit(self, phase: int, slot: int, flags: int) -> Transmit:
+        plain, (prices, _) = super().transmit(phase, slot, flags), self._follower.outcome()
+        return plain._replace(powers=with_prices(plain.powers, prices))
+
+
+class RadioAir(Air):
+    """Only `transmit` sets a power, so a quote never reaches a radio."""
+
+    def __init__(self, follower: Follower, radios: Radios, slot: float, listens: bool) -> None:
+        super().__init__(follower)
+        self._radios, self._slot, self._listens = radios, slot, listens
+
+    def transmit(self, phase: int, slot: int, flags: int) -> Job:
+        powers = np.ravel(self._follower.powers()).tolist()
+        heard = self._radios.transmit(powers, self._slot, self._listens)
+        return Job(lambda: Reception(per_cell(np.array(heard())), None, flags))
+
+    def fall_silent(self) -> None:
+        super().fall_silent()
+        self._radios.fall_silent()()

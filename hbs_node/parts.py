@@ -1,0 +1,91 @@
+"""The choice of an HBS's parts, from its equipment and the terms of its Welcome."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from common.errors import ClusterError
+from common.game.limits.shape import Shape
+from common.game.network import Network
+from common.game.utility import CLIMBED
+from common.protocol.radio import Radios
+from common.wire.messages import Feature, Welcome
+from hbs_node.air import Air, MovingAir, OracleAir, RadioAir
+from hbs_node.answers import Answers, Quoting, QuotingWhileTracking, Settling, Tracking
+from hbs_node.channels import BasePriceDemand, ChannelDemand
+from hbs_node.demand import Cells, Demand, LoneDemand, OneLimitDemand, OwnDemand
+from hbs_node.follower import Follower
+from hbs_node.imperfections import Perfect
+from hbs_node.response import Responses
+from hbs_node.tolled import OwnTolled, Tolled
+from hbs_node.updates import Damped, Update
+
+OFFERED = Feature.RESERVE | Feature.ROUGH | Feature.TRACKING
+"""What every Hello offers."""
+
+
+@dataclass(frozen=True)
+class Equipment:
+    """All that an HBS starts with."""
+
+    names: Sequence[str]
+    own: Network
+    responses: Responses | None = None
+    imperfections: Perfect = field(default_factory=Perfect)
+    radios: Radios | None = None
+    slot_seconds: float = 0.0
+    """On radios."""
+
+    @property
+    def offered(self) -> Feature:
+        features = OFFERED | Feature.LIMITS * self.own.has_several_limits
+        return Feature(
+            features | Feature.CROSS * (not self.responses) | Feature.RADIO * bool(self.radios)
+        )
+
+    def idle(self) -> Answers:
+        """Its parts until it has been welcomed, which are never asked anything."""
+        cells = Cells(self.own, self.own, "uniform")
+        follower = Follower(cells, self._demand(has_tolls=False), Update(), Perfect())
+        return Answers(follower, Air(follower), Shape.of(self.own), reports=False)
+
+    def choose(self, terms: Welcome, features: Feature) -> Answers:
+        follower = self._follower(terms, features)
+        parts = follower, self._air(follower, terms, features), Shape.of(self.own)
+        is_quoted, reports = terms.feedback == "quoted", terms.feedback != "measured"
+        if Feature.TRACKING in features:
+            return (QuotingWhileTracking if is_quoted else Tracking)(*parts, reports)
+        if is_quoted:
+            return Quoting(*parts, reports)
+        return Settling(*parts, reports, terms.dense) if terms.oracle else Answers(*parts, reports)
+
+    def _follower(self, terms: Welcome, features: Feature) -> Follower:
+        has_tolls, radios = Feature.CROSS in features, self.imperfections
+        own, demand = self.own.by_channel if has_tolls else self.own, self._demand(has_tolls)
+        settling, update = (terms.precision, Feature.ROUGH in features, radios), Update()
+        if has_tolls:
+            update = (OwnTolled if self.responses else Tolled)(CLIMBED[terms.pricing], *settling)
+        elif terms.dense:
+            update = Damped(demand.of(np.zeros(own.gain_to_mbs.shape)), *settling)
+        return Follower(Cells(own, own, terms.pricing, self.responses), demand, update, radios)
+
+    def _demand(self, has_tolls: bool) -> type[Demand]:
+        if self.own.has_several_limits:
+            return ChannelDemand
+        if has_tolls:
+            return BasePriceDemand
+        return OwnDemand if self.responses else LoneDemand if len(self.own) == 1 else OneLimitDemand
+
+    def _air(self, follower: Follower, terms: Welcome, features: Feature) -> Air:
+        if self.radios:
+            if Feature.RADIO not in features:
+                raise ClusterError(
+                    "it has a radio, and the MBS has none. Give --radio to every node"
+                )
+            self.radios.seconds = terms.lease
+            return RadioAir(follower, self.radios, self.slot_seconds, listens=terms.dense)
+        if not terms.oracle:
+            return Air(follower)
+        kind = MovingAir if Feature.TRACKING in features else OracleAir
+        return kind(follower, self.names, terms.lease)

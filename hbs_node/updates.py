@@ -1,0 +1,84 @@
+"""How cells get from their powers in one slot to those in the next."""
+
+from common.game.damping import Damping
+from common.game.followers import is_settled, rough_precision
+from common.game.limits.demand import BestResponse
+from common.game.network import Array
+from common.game.per_cell import PerCell, every, where
+from common.wire.messages import PINNED
+from hbs_node.demand import Demand, PerLimit
+from hbs_node.imperfections import Perfect
+
+_PATIENCE = 16
+"""The slots over which a cell comes to allow for noise. Most cells settle in fewer without it."""
+
+
+class Update:
+    """Straight to the best response, which is all that cells need if they hear no others."""
+
+    is_plain = True
+    """Whether the next powers depend on nothing but the prices."""
+
+    def propose(self, demand: Demand, prices: PerLimit, now: PerCell) -> tuple[PerCell, int]:
+        """The purchases that would follow `now`, and the cells' flags. Nothing changes yet."""
+        return demand.respond(prices)
+
+    def accept(self) -> None:
+        """The last proposal goes on the air."""
+
+    def new_price(self, prices: PerLimit) -> None:
+        """The cells are about to settle at these prices."""
+
+    def new_gains(self) -> None:
+        """The gains have changed under the powers that are on the air."""
+        self.reset()
+
+    def reset(self) -> None:
+        """The cells have fallen silent."""
+
+    def with_slopes(self, demand: Demand, prices: PerLimit) -> BestResponse:
+        """How the last proposal would change with the prices."""
+        return demand.with_slopes(prices)
+
+    def tones(self, demand: Demand, bought: PerCell) -> Array | None:
+        return None
+
+
+class Damped(Update):
+    """Part of the way to the best response, so that cells which hear each other come to rest."""
+
+    is_plain = False
+
+    def __init__(self, zeros: PerCell, precision: float, is_rough: bool, radios: Perfect) -> None:
+        """If it `is_rough`, it settles less finely after a long step of the price."""
+        self._damping, self._radios, self._is_rough = Damping(zeros), radios, is_rough
+        self._finest = self._precision = precision
+        self._last_price: float | None = None
+        self._is_settling = False
+
+    def propose(self, demand: Demand, prices: PerLimit, now: PerCell) -> tuple[PerCell, int]:
+        best, flags = demand.respond(prices)
+        self._now, self._best, cap = now, best, demand.cells.each.cap
+        each = is_settled(now, best, demand.floor, self._precision)
+        if self._radios.fluctuation:
+            each |= abs(best - now) <= self._radios.allowance(_PATIENCE) * (demand.floor + best)
+        following = where(each & (best >= cap), cap, self._damping.towards(now, best, cap))
+        return demand.allowed(following), flags if every(each) else flags & PINNED
+
+    def accept(self) -> None:
+        self._damping.learn(self._now, self._best)
+
+    def new_price(self, prices: PerLimit) -> None:
+        rough = rough_precision(self._last_price, prices) if self._is_rough else 0.0
+        self._precision, self._last_price = max(self._finest, rough), prices
+        self._is_settling = True
+        self._damping.reset()
+
+    def reset(self) -> None:
+        self._last_price = None
+        self._damping.reset()
+
+    def with_slopes(self, demand: Demand, prices: PerLimit) -> BestResponse:
+        """Cells that settle go all the way. Those that make one move go only by their step."""
+        best = demand.with_slopes(prices)
+        return best if self._is_settling else best.in_steps_of(self._damping.step)

@@ -1,0 +1,64 @@
+"""The shape of a leader, and the course of a run."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from common.game.clearing import NoEquilibrium
+from common.game.network import Array
+from common.protocol.events import BlockEnded
+from common.wire.codec import Dropped
+from mbs_node.market import Procedure
+from mbs_node.offers import Offers, OutOfRounds
+
+
+class Leader(ABC):
+    opening: Array
+    """The prices to begin with, when nothing is known."""
+
+    @abstractmethod
+    def play(self) -> Procedure[str]:
+        """Play a block from the latest prices, and give its status. When the cells change, this is
+        abandoned and called again."""
+
+    def read(self, totals: Array) -> None:
+        """Take what the MBS's own receiver, and any protected ones, heard at some moment."""
+        raise Dropped("stale")
+
+
+@dataclass
+class Bargaining:
+    """A leader plays block after block. A new one, which knows nothing, follows a failure."""
+
+    offers: Offers
+    new_leader: Callable[[], Leader]
+    blocks: int
+    """0 on a channel that does not fade in blocks."""
+    starts_each_cold: bool
+    if_out_of_rounds: str
+    if_coupled: str
+    """The two remedies that depend on the run's options."""
+
+    def __post_init__(self) -> None:
+        self.offers.begin_block(min(self.blocks, 1))
+        self._start_cold()
+
+    def procedure(self) -> Procedure[None]:
+        offers = self.offers
+        while True:
+            try:
+                yield BlockEnded(offers.block, (yield from self.leader.play()))
+            except NoEquilibrium as error:
+                remedy = self.if_out_of_rounds if type(error) is OutOfRounds else self.if_coupled
+                reason = f"{error.cause}. {error.remedy or remedy}"
+                yield BlockEnded(offers.block, "not_converged", reason)
+                self._start_cold()
+            if offers.block >= self.blocks:
+                return
+            offers.begin_block(offers.block + 1)
+            if self.starts_each_cold:
+                self._start_cold()
+
+    def _start_cold(self) -> None:
+        self.leader = self.new_leader()
+        self.offers.prices = self.leader.opening

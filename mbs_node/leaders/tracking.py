@@ -1,0 +1,64 @@
+"""An MBS that keeps steering its prices until the time is up, while the channel moves."""
+
+import math
+
+import numpy as np
+
+from common.game.limits.clearing import checked
+from common.game.network import Array
+from common.game.pricing import HIGHEST_PRICE
+from common.game.search import Search
+from common.game.steering import NoMargin
+from mbs_node.leaders.leader import Leader
+from mbs_node.market import Procedure, Total
+from mbs_node.offers import Offers, Rule
+
+_LEAST_SHARE_OF_REVENUE, _LEAST_SHARE_OF_OPENING = 1e-7, 1e-12
+"""A price that fell further would change nothing, and take long to come back."""
+
+
+class Tracking(Leader, Rule):
+    def __init__(
+        self, offers: Offers, search: Search, opening: Array, seconds: float, margin: NoMargin
+    ) -> None:
+        self._offers, self.search, self._margin = offers, search, margin
+        self.opening = self._prices = checked(search.first_prices(opening), len(opening))
+        self._least = np.maximum(opening * _LEAST_SHARE_OF_OPENING, offers.lowest_price)
+        self._seconds, self._ends = seconds, math.inf
+        self._believed = np.zeros_like(opening)
+
+    def read(self, totals: Array) -> None:
+        self._margin.read(totals, self._believed)
+
+    def play(self) -> Procedure[str]:
+        """Its status is `tracked`, unless the last round happens to end at an equilibrium."""
+        self._ends, self.status = min(self._ends, self._offers.now + self._seconds), "tracked"
+        if self._offers.now < self._ends:
+            yield from self._offers.bargain(self, self._prices)
+        return self.status
+
+    def after(self, total: Total) -> Procedure[Array | None]:
+        offers, target, prices = self._offers, self._offers.target, self._prices
+        shares = self._margin.shares
+        fits, has_room = (
+            (total.watts <= target.high * shares).all(),
+            total.watts < target.low * shares,
+        )
+        least = _LEAST_SHARE_OF_REVENUE * (prices @ target.limits) / target.limits
+        least = np.maximum(least, self._least)
+        if total.pinned and total.watts.any() and has_room.all():
+            least = np.maximum(least, (yield from offers.peak_price(everyone=True)))
+        # A quote above the margin, but within the limit, is still better than stale powers.
+        if fits or offers.may_go_on_air(total):
+            yield from offers.commit(total)
+            self._believed = total.watts
+        is_free = prices <= least * (1 + 1e-9)
+        is_met = fits and total.settled and (is_free | ~has_room).all()
+        self.status = ("slack" if is_free.all() else "converged") if is_met else "tracked"
+
+        self.search.limit = target.aim * shares
+        following = checked(self.search.next_prices(prices, total.watts), len(prices))
+        if (following <= least).all():  # The prices cannot fall, so this round taught nothing.
+            self.search.first_prices(least)
+        self._prices = np.minimum(np.maximum(following, least), HIGHEST_PRICE / 1e10)
+        return self._prices if offers.now < self._ends else None
