@@ -1,8 +1,12 @@
 """Ctrl-C, SIGTERM and SIGHUP all end a command in good order, whenever they come."""
 
+import _thread
 import signal
 import sys
 import threading
+import time
+import traceback
+from types import FrameType
 from typing import Any
 
 from femtobed import _IS_COMMAND
@@ -37,9 +41,11 @@ class Interruption:
             signal.signal(number, signal.SIG_DFL if _IS_COMMAND else usual)
         sys.unraisablehook = self._report_unraisable
 
-    def _interrupt(self, number: int, _: object) -> None:
+    def _interrupt(self, number: int, frame: FrameType | None) -> None:
+        if any(each.f_code is self._try_again.__code__ for each, _ in traceback.walk_stack(frame)):
+            _interrupt_soon()  # On a busy machine it can come back before that hook has returned.
         # A terminal that closes sends SIGHUP twice, and the second must not cut the record short.
-        if not (self.came and number == signal.SIGHUP):
+        elif not (self.came and number == signal.SIGHUP):
             self.came = True
             raise KeyboardInterrupt
 
@@ -48,7 +54,14 @@ class Interruption:
         if unraisable.exc_type is not KeyboardInterrupt:
             self._report_unraisable(unraisable)
             return
-        main = threading.main_thread().ident
-        timer = threading.Timer(_RETRY_SECONDS, signal.pthread_kill, (main, signal.SIGINT))
-        timer.daemon = True
-        timer.start()
+        _interrupt_soon()
+
+
+def _interrupt_soon() -> None:
+    """On a bare thread, since `threading` takes locks that the interrupted code may hold."""
+
+    def interrupt() -> None:
+        time.sleep(_RETRY_SECONDS)
+        signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
+
+    _thread.start_new_thread(interrupt, ())
