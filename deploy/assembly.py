@@ -6,13 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from common.game.imperfection import Imperfections
+from common.channel.fading import ChannelGains, Fading
+from common.channel.imperfection import Imperfections
+from common.channel.multipath import Multipath
 from common.game.limits.shape import ONE_LIMIT, Shape
 from common.game.network import Array, Network
+from common.own.channel import OwnChannel
+from common.own.radio import Radios
+from common.own.response import Responses
 from common.protocol.backhaul import Backhaul, parse_backhaul
 from common.protocol.events import Event
 from common.protocol.machine import Machine
-from common.protocol.radio import Radios
 from common.protocol.settings import Settings
 from common.transport.emulation import Emulator
 from common.transport.stack import Grant, Stack
@@ -23,16 +27,12 @@ from deploy.specs import NodeSpec, new_run_id
 from hbs_node.imperfections import Imperfect, Perfect
 from hbs_node.machine import Hbs
 from hbs_node.parts import Equipment
-from hbs_node.response import Responses
 from mbs_node.machine import Mbs
 from mbs_node.market import Market
-from mbs_node.parts import choose
-from oracle_node.air import ChannelGains, Fading
-from oracle_node.channel import OwnChannel
+from mbs_node.parts import Parts
 from oracle_node.clock import Clock, RunningClock
 from oracle_node.ledger import Ledger
 from oracle_node.machine import Oracle
-from oracle_node.multipath import Multipath
 
 INTERFACES = {"mbs": BACKHAUL, "oracle": AIR}
 """The interface of which each role is the hub."""
@@ -71,7 +71,7 @@ def _mbs(spec: NodeSpec, radios: Radios | None) -> tuple[Machine, int]:
         known["dense"],
         known["cross_interference_bound"],
     )
-    parts = choose(market, settings, run, known["lease"], radios)
+    parts = Parts(market, settings, run, known["lease"], radios)
     return Mbs(spec.cells, parts, run, settings.patience, bool(spec.run)), make_link(MBS_SEAT, run)
 
 

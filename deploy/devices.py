@@ -11,8 +11,8 @@ from time import monotonic, sleep
 from typing import Any
 
 from common.errors import ClusterError
+from common.own.radio import Radio
 from common.protocol.plugins import load_class
-from common.protocol.radio import Radio
 from common.protocol.settings import DEFAULT_LEASE
 from common.wire.messages import MOST_WATTS
 from deploy.local.hosts import uninterrupted

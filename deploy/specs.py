@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from common.channel.multipath import Multipath
 from common.game.limits.shape import ONE_LIMIT, Shape
 from common.game.network import Array, Indices, Network
 from common.protocol.plugins import received
 from common.protocol.settings import OPTIONS, Settings
 from common.wire.messages import MBS_SEAT, make_link
 from common.wire.tables import state_columns
-from oracle_node.multipath import Multipath
 
 _FRAME_BYTES, _NAME_BYTES, _FLOAT_BYTES = 1_024, 5, 8
 

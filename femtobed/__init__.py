@@ -33,9 +33,11 @@ __version__: str = _import_own("common.protocol.version").__version__
 
 if TYPE_CHECKING:
     from common.errors import ClusterError, InputError
-    from common.game.search import PriceSearch
+    from common.own.channel import Channel
+    from common.own.radio import Radio
+    from common.own.response import Cell, Response
+    from common.own.search import PriceSearch
     from common.protocol.plugin_modules import data_file
-    from common.protocol.radio import Radio
     from femtobed.api.baseline import Baseline
     from femtobed.api.generate import generate
     from femtobed.api.run import run
@@ -49,18 +51,16 @@ if TYPE_CHECKING:
     from femtobed.results.types import Result, RunResult
     from femtobed.scenarios.load import load_scenario
     from femtobed.scenarios.model import Scenario
-    from hbs_node.response import Cell, Response
-    from oracle_node.channel import Channel
 
 _HOMES = {
     "Baseline": "femtobed.api.baseline",
-    "Cell": "hbs_node.response",
+    "Cell": "common.own.response",
     "ClusterError": "common.errors",
     "InputError": "common.errors",
-    "PriceSearch": "common.game.search",
-    "Channel": "oracle_node.channel",
-    "Radio": "common.protocol.radio",
-    "Response": "hbs_node.response",
+    "PriceSearch": "common.own.search",
+    "Channel": "common.own.channel",
+    "Radio": "common.own.radio",
+    "Response": "common.own.response",
     "Result": "femtobed.results.types",
     "RunRecord": "femtobed.records.read",
     "RunResult": "femtobed.results.types",

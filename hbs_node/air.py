@@ -12,9 +12,9 @@ import numpy as np
 from common.game.limits.shape import Shape
 from common.game.network import Array
 from common.game.per_cell import PerCell, per_cell
+from common.own.radio import Radios
 from common.protocol.lease import Lease, NoLease
 from common.protocol.machine import Job
-from common.protocol.radio import Radios
 from common.wire.codec import Dropped, make
 from common.wire.messages import Gains, Heard, Listen, Transmit
 from common.wire.tables import Sounding, pack_slot, unpack_gains, unpack_slot, with_prices

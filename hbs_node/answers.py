@@ -14,36 +14,16 @@ from common.game.limits.shape import Shape
 from common.game.network import Array
 from common.protocol.events import BlockEarnings
 from common.protocol.machine import Answer, Job
+from common.wire import messages as wire
 from common.wire import tables
 from common.wire.codec import Dropped, make, pack_floats
-from common.wire.messages import (
-    BOTH,
-    SETTLED,
-    Cap,
-    Commit,
-    Confirm,
-    Listen,
-    Message,
-    Peak,
-    PeakQuery,
-    Phase,
-    Price,
-    Prices,
-    Report,
-    Reserve,
-    ReserveQuery,
-    State,
-    Survey,
-    Tariff,
-    Totals,
-    Transmit,
-)
+from common.wire.messages import BOTH, SETTLED, Message, Phase
 from hbs_node.air import Air, Reception
 from hbs_node.demand import PerLimit
 from hbs_node.follower import Follower
 
 _T = TypeVar("_T")
-Step: TypeAlias = Listen | Transmit | Job | tables.Sounding | Reception | BlockEarnings
+Step: TypeAlias = wire.Listen | wire.Transmit | Job | tables.Sounding | Reception | BlockEarnings
 Procedure: TypeAlias = Generator[Step, Any, _T]
 Quote: TypeAlias = tuple[PerLimit, int]
 """The totals and the flags."""
@@ -62,20 +42,20 @@ class Answers:
     def check(self, request: Message) -> None:
         """What the codec cannot tell: whether a request fits these cells."""
         match request:
-            case Price() | PeakQuery() | ReserveQuery() if not self.has_base_price:
+            case wire.Price() | wire.PeakQuery() | wire.ReserveQuery() if not self.has_base_price:
                 raise Dropped("invalid")
-            case Prices(table):
+            case wire.Prices(table):
                 tables.unpack_prices(table, self._shape)
-            case Tariff(table):
+            case wire.Tariff(table):
                 tables.unpack_tariff(table, self._cells, self._shape)
-            case Cap(table):
+            case wire.Cap(table):
                 tables.unpack_caps(table, self._shape)
 
     def to(self, request: Message) -> Procedure[Message | None] | Message:
         """The answer itself, if it needs nothing from the air."""
-        is_usual = type(request) is Price and request.block == self.block
+        is_usual = type(request) is wire.Price and request.block == self.block
         if is_usual and (quote := self._at_once(request[0])):  # type: ignore[misc]
-            return make(Report, quote)
+            return make(wire.Report, quote)
         return self._to_any(request)
 
     def plain_answer(self) -> Answer | None:
@@ -99,37 +79,37 @@ class Answers:
     def _to_any(self, request: Message) -> Procedure[Message | None]:
         follower, shape = self.follower, self._shape
         match request:
-            case Price(base, block):
+            case wire.Price(base, block):
                 yield from self._sound(block)
                 quote = self._at_once(base) or (yield from self._on_the_air(base))
-                return Report(*quote) if self._reports else None
-            case Prices(table, block, slopes):
+                return wire.Report(*quote) if self._reports else None
+            case wire.Prices(table, block, slopes):
                 yield from self._sound(block)
                 prices = tables.unpack_prices(table, shape)
                 totals, flags = self._at_once(prices) or (yield from self._on_the_air(prices))
                 numbers = pack_floats(follower.slopes()) if slopes else b""
-                return Totals(pack_floats(totals), numbers, flags) if self._reports else None
-            case Survey(block, cross):
+                return wire.Totals(pack_floats(totals), numbers, flags) if self._reports else None
+            case wire.Survey(block, cross):
                 cross_gain = yield from self._sound(block, cross)
-                return State(tables.pack_state(follower.cells.own, cross_gain))
-            case Tariff(table):
+                return wire.State(tables.pack_state(follower.cells.own, cross_gain))
+            case wire.Tariff(table):
                 follower.heed(tariff=tables.unpack_tariff(table, self._cells, shape))
-                nothing_more = Prices(pack_floats(np.zeros(shape.limits)), self.block, False)
-                as_it_is = Price(1.0, self.block) if self.has_base_price else nothing_more
+                nothing_more = wire.Prices(pack_floats(np.zeros(shape.limits)), self.block, False)
+                as_it_is = wire.Price(1.0, self.block) if self.has_base_price else nothing_more
                 return (yield from self._to_any(as_it_is))
-            case Cap(table, block):
+            case wire.Cap(table, block):
                 yield from self._sound(block)
                 follower.heed(caps=tables.unpack_caps(table, shape))
-                return Confirm(False)
-            case ReserveQuery(interference, block):
+                return wire.Confirm(False)
+            case wire.ReserveQuery(interference, block):
                 yield from self._sound(block)
-                return Reserve(follower.reserve_price(interference))
-            case PeakQuery(everyone):
-                return Peak(follower.peak_price(everyone))
-            case Commit(rise):
+                return wire.Reserve(follower.reserve_price(interference))
+            case wire.PeakQuery(everyone):
+                return wire.Peak(follower.peak_price(everyone))
+            case wire.Commit(rise):
                 follower.transmit() if rise else follower.cut()
                 yield from self._slot(Phase.RISE if rise else Phase.CUT, SETTLED)
-                return Confirm(rise)
+                return wire.Confirm(rise)
         raise AssertionError(request)
 
     def _slot(self, phase: int, flags: int) -> Procedure[int]:

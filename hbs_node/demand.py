@@ -15,8 +15,8 @@ from common.game.limits.demand import BestResponse
 from common.game.network import Array, Network
 from common.game.per_cell import PerCell, every, per_cell
 from common.game.pricing import weights
+from common.own.response import Responses
 from common.wire.messages import BOTH, PINNED, SETTLED
-from hbs_node.response import Responses
 
 PerLimit: TypeAlias = PerCell
 """Prices or totals: a float with one limit, and an array with several."""

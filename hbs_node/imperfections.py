@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from common.game.imperfection import CellErrors, Imperfections
+from common.channel.imperfection import CellErrors, Imperfections
 from common.game.network import Array, Network
 from common.game.per_cell import PerCell
 

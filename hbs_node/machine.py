@@ -6,31 +6,9 @@ from math import inf
 from common.protocol.events import BlockEarnings, HbsFinished, Notice
 from common.protocol.lease import Lease, NoLease
 from common.protocol.machine import FastPath, Job, Machine, Output
+from common.wire import messages as wire
 from common.wire.codec import Dropped, make
-from common.wire.messages import (
-    AIR,
-    BACKHAUL,
-    ON_REQUEST,
-    PHASES,
-    Bye,
-    Envelope,
-    Feature,
-    Gains,
-    Heard,
-    Hello,
-    Listen,
-    Message,
-    Phase,
-    Ping,
-    Price,
-    Refuse,
-    Renew,
-    Stop,
-    Transmit,
-    Void,
-    Welcome,
-    phase_of,
-)
+from common.wire.messages import AIR, BACKHAUL, Envelope, Feature, Message, Phase
 from hbs_node.answers import Procedure
 from hbs_node.parts import Equipment
 
@@ -57,7 +35,7 @@ class Hbs(Machine):
         self._equipment, self._link, self._run, self._patience = equipment, link, run, patience
         self._outage = max(patience, _LONGEST_OUTAGE_SECONDS) if run else patience
         self.answers, self._has_terms = equipment.idle(), False
-        self._features: dict[type, Feature] = {Hello: equipment.offered}
+        self._features: dict[type, Feature] = {wire.Hello: equipment.offered}
         """By message, the features that its header tells the MBS of."""
         self._mbs = Lease(equipment.names)
         self._alone_since, self._noticed = inf, False
@@ -71,18 +49,18 @@ class Hbs(Machine):
         self._quoted_in = -1
         self._postponed: tuple[int, Message] | None = None
         self._procedure: Procedure[Message | None] | None = None
-        self._asked: Listen | Transmit | Job | None = None
+        self._asked: wire.Listen | wire.Transmit | Job | None = None
         self._repairs = 0
 
     def receive(self, envelope: Envelope, now: float) -> Output:
         interface, _, run, round_, message = envelope
-        if type(message) is Refuse:
+        if type(message) is wire.Refuse:
             return self._refused(interface, message)
-        if run != self._run and (self._run or type(message) is not Welcome):
+        if run != self._run and (self._run or type(message) is not wire.Welcome):
             raise Dropped("other run")
-        if interface == AIR and type(message) is Heard:
+        if interface == AIR and type(message) is wire.Heard:
             return self._heard(round_, message)
-        if interface == BACKHAUL and type(message) in PHASES and self._status is None:
+        if interface == BACKHAUL and type(message) in wire.PHASES and self._status is None:
             return self._request(round_, message)
         # Anything else may bear on a lease, and so on the deadline.
         output = (self._from_oracle if interface == AIR else self._from_mbs)(envelope, now)
@@ -151,28 +129,28 @@ class Hbs(Machine):
         match message := envelope.message:
             case _ if self._status is not None:
                 raise Dropped("stale")
-            case Welcome():
+            case wire.Welcome():
                 self._mbs.welcome(message.serial, message.lease, now)
                 self._run, self.lease = envelope.run, message.lease
                 self._agree(message, Feature.from_round(envelope.round))
                 return []
-            case Renew(serial, since) if self._mbs.welcomed:
+            case wire.Renew(serial, since) if self._mbs.welcomed:
                 self._mbs.renew(serial, now)
                 self._since = since
                 return self._resume()
-            case Stop(status):
+            case wire.Stop(status):
                 return self._stop(status, now)
         raise Dropped("stale")
 
-    def _agree(self, terms: Welcome, asked: Feature) -> None:
+    def _agree(self, terms: wire.Welcome, asked: Feature) -> None:
         """A run's terms never change, so the first Welcome chooses the parts."""
         if self._has_terms:
             return
         offered = self._equipment.offered
-        self.answers = self._equipment.choose(terms, asked & (offered | ON_REQUEST))
+        self.answers = self._equipment.choose(terms, asked & (offered | wire.ON_REQUEST))
         self._has_terms = True
-        if confirmed := asked & ON_REQUEST & ~offered:
-            self._features[Ping] = confirmed
+        if confirmed := asked & wire.ON_REQUEST & ~offered:
+            self._features[wire.Ping] = confirmed
 
     def _lapse(self, now: float) -> Output:
         was_held = self._mbs.held
@@ -200,20 +178,20 @@ class Hbs(Machine):
         self._noticed = True
         return [Notice(f"Waiting for {awaited}.")]
 
-    def _refused(self, interface: int, refuse: Refuse) -> Output:
+    def _refused(self, interface: int, refuse: wire.Refuse) -> Output:
         if self._mbs.held:
             raise Dropped("stale")
         return self._finish(f"the {'oracle' if interface else 'MBS'} refused it: {refuse.reason}")
 
     def _stop(self, status: str, now: float) -> Output:
         self._status = status
-        output: Output = [self._envelope(BACKHAUL, Bye())]
+        output: Output = [self._envelope(BACKHAUL, wire.Bye())]
         oracle = self.answers.air.lease
         if type(oracle) is NoLease or not oracle.held:
             return output + self._leave()
         # The oracle's Stop comes after anything else that it has sent, so every message is counted.
         self._leave_by = now + (_HASTY_FAREWELL_SECONDS if status == "failed" else oracle.duration)
-        return [*output, self._envelope(AIR, Bye())]
+        return [*output, self._envelope(AIR, wire.Bye())]
 
     def _leave(self) -> Output:
         output: Output = [self._dated(self.answers.earnings())] if self.answers.block else []
@@ -227,7 +205,7 @@ class Hbs(Machine):
     # Requests
 
     def _request(self, round_: int, request: Message) -> Output:
-        phase = _PRICE_PHASE if type(request) is Price else phase_of(request)
+        phase = _PRICE_PHASE if type(request) is wire.Price else wire.phase_of(request)
         if round_ == self.round and phase == self._phase:
             if self._answer is None:
                 raise Dropped("duplicate")
@@ -235,13 +213,13 @@ class Hbs(Machine):
             return [self._envelope(BACKHAUL, self._answer)]
         if (round_, phase) < (self.round, self._phase) or not self._mbs.welcomed:
             raise Dropped("stale")
-        if type(request) is not Price or not self.answers.has_base_price:
+        if type(request) is not wire.Price or not self.answers.has_base_price:
             self.answers.check(request)
 
         if self._procedure is not None or not self._mbs.held:
             # It overtook the Renew, or the oracle's last word on the request before it.
             waiting = self._postponed
-            if waiting and (waiting[0], phase_of(waiting[1])) >= (round_, phase):
+            if waiting and (waiting[0], wire.phase_of(waiting[1])) >= (round_, phase):
                 raise Dropped("duplicate")
             self._postponed = round_, request
             return []
@@ -268,7 +246,7 @@ class Hbs(Machine):
         except StopIteration as end:
             self._procedure = self._asked = None
             return self._answered(end.value)
-        if type(step) is Transmit or type(step) is Listen:
+        if type(step) is wire.Transmit or type(step) is wire.Listen:
             self._asked = step
             if self._status is not None:
                 return []
@@ -291,23 +269,23 @@ class Hbs(Machine):
             output.append(make(Envelope, (BACKHAUL, self._link, self._run, self.round, answer)))
         return output + self._resume() if self._postponed else output
 
-    def _heard(self, round_: int, heard: Heard) -> Output:
+    def _heard(self, round_: int, heard: wire.Heard) -> Output:
         asked = self._asked
-        if round_ != self.round or type(asked) is not Transmit or heard[:2] != asked[:2]:
+        if round_ != self.round or type(asked) is not wire.Transmit or heard[:2] != asked[:2]:
             raise Dropped("stale")
         return self._advance(self.answers.air.reception(heard))
 
     def _from_oracle(self, envelope: Envelope, now: float) -> Output:
         asked = self._asked if envelope.round == self.round else None
         match envelope.message, asked:
-            case Renew(serial), _:
+            case wire.Renew(serial), _:
                 self.answers.air.lease.renew(serial, now)
                 return []
-            case Stop(), _ if self._status is not None:
+            case wire.Stop(), _ if self._status is not None:
                 return self._leave()
-            case Gains() as gains, Listen():
+            case wire.Gains() as gains, wire.Listen():
                 return self._advance(self.answers.air.gains(gains))
-            case Void(), Transmit() | Listen():
+            case wire.Void(), wire.Transmit() | wire.Listen():
                 self._procedure = self._asked = None
                 return self._resume()
         raise Dropped("stale")

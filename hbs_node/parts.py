@@ -9,7 +9,8 @@ from common.errors import ClusterError
 from common.game.limits.shape import Shape
 from common.game.network import Network
 from common.game.utility import CLIMBED
-from common.protocol.radio import Radios
+from common.own.radio import Radios
+from common.own.response import Responses
 from common.wire.messages import Feature, Welcome
 from hbs_node.air import Air, MovingAir, OracleAir, RadioAir
 from hbs_node.answers import Answers, Quoting, QuotingWhileTracking, Settling, Tracking
@@ -17,7 +18,6 @@ from hbs_node.channels import BasePriceDemand, ChannelDemand
 from hbs_node.demand import Cells, Demand, LoneDemand, OneLimitDemand, OwnDemand
 from hbs_node.follower import Follower
 from hbs_node.imperfections import Perfect
-from hbs_node.response import Responses
 from hbs_node.tolled import OwnTolled, Tolled
 from hbs_node.updates import Damped, Update
 
@@ -39,10 +39,9 @@ class Equipment:
 
     @property
     def offered(self) -> Feature:
-        features = OFFERED | Feature.LIMITS * self.own.has_several_limits
-        return Feature(
-            features | Feature.CROSS * (not self.responses) | Feature.RADIO * bool(self.radios)
-        )
+        features = OFFERED | Feature.LIMITS.only_if(self.own.has_several_limits)
+        features |= Feature.CROSS.only_if(not self.responses)
+        return features | Feature.RADIO.only_if(self.radios)
 
     def idle(self) -> Answers:
         """Its parts until it has been welcomed, which are never asked anything."""

@@ -6,28 +6,13 @@ from math import inf
 import numpy as np
 
 from common.game.limits.shape import Shape
+from common.own.radio import Radios
 from common.protocol.events import Measured
 from common.protocol.lease import Lease
 from common.protocol.machine import Job, Output
-from common.protocol.radio import Radios
+from common.wire import messages as wire
 from common.wire.codec import Dropped, unpack_floats
-from common.wire.messages import (
-    AIR,
-    MBS_SEAT,
-    SETTLED,
-    Bye,
-    Confirm,
-    Envelope,
-    Measurement,
-    Message,
-    Reading,
-    Refuse,
-    Renew,
-    Roster,
-    Stop,
-    Totals,
-    make_link,
-)
+from common.wire.messages import AIR, MBS_SEAT, SETTLED, Envelope, Message, make_link
 from mbs_node.market import Total
 from mbs_node.rounds import Rounds
 
@@ -88,26 +73,26 @@ class OracleAir(Air):
         return [] if message is None else self._send(message)
 
     def receive(self, envelope: Envelope, now: float) -> Output:
-        if envelope.run != self._run and type(envelope.message) is not Refuse:
+        if envelope.run != self._run and type(envelope.message) is not wire.Refuse:
             raise Dropped("other run")
         match envelope.message:
-            case Stop():
+            case wire.Stop():
                 self.is_leaving = False
             case _ if self._has_left:
                 pass
-            case Refuse(reason) if not self.is_up:
+            case wire.Refuse(reason) if not self.is_up:
                 self.failure = f"the oracle refused the MBS: {reason}"
-            case Renew(serial):
+            case wire.Renew(serial):
                 self._lease.renew(serial, now)
                 self.is_up = True
-            case Confirm() if self._unconfirmed:
+            case wire.Confirm() if self._unconfirmed:
                 self._unconfirmed -= 1
                 self.has_roster = not self._unconfirmed
-            case Reading(totals):
+            case wire.Reading(totals):
                 self._rounds.read(unpack_floats(totals, self._shape.limits))
-            case Measurement(watts, flags) if self._shape.limits == 1:
+            case wire.Measurement(watts, flags) if self._shape.limits == 1:
                 return self._rounds.measure(envelope.round, Total(np.array([watts]), flags), now)
-            case Totals(totals, _, flags):
+            case wire.Totals(totals, _, flags):
                 total = Total(unpack_floats(totals, self._shape.limits), flags)
                 return self._rounds.measure(envelope.round, total, now)
             case _:
@@ -116,7 +101,7 @@ class OracleAir(Air):
 
     def call_roll(self, links: Iterable[int]) -> Output:
         self._unconfirmed, self.has_roster = self._unconfirmed + 1, False
-        return self._send(Roster(tuple(links), self._measures))
+        return self._send(wire.Roster(tuple(links), self._measures))
 
     def be_patient(self, now: float) -> None:
         if self.is_up:
@@ -124,7 +109,7 @@ class OracleAir(Air):
 
     def leave(self, now: float) -> Output:
         self._has_left, self.is_leaving = True, self.is_up and now < self._lease.expires
-        return self._send(Bye()) if self.is_up else []
+        return self._send(wire.Bye()) if self.is_up else []
 
     def advice_on_joining(self, silent_cells: str) -> str:
         if not self.is_up:

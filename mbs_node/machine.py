@@ -7,21 +7,9 @@ from math import inf
 from common.errors import listing
 from common.protocol.events import Alive, AllJoined, Fault, MbsFinished, Notice
 from common.protocol.machine import Job, Machine, Output
+from common.wire import messages as wire
 from common.wire.codec import Dropped
-from common.wire.messages import (
-    AIR,
-    BACKHAUL,
-    EVERYONE,
-    Bye,
-    Envelope,
-    Feature,
-    Hello,
-    Message,
-    Ping,
-    Refuse,
-    Renew,
-    Stop,
-)
+from common.wire.messages import AIR, BACKHAUL, EVERYONE, Envelope, Feature, Message
 from mbs_node.members import Members, Refusal
 from mbs_node.parts import Parts
 
@@ -67,13 +55,13 @@ class Mbs(Machine):
         interface, link, run, round_, message = envelope
         if interface == AIR:
             output = self._air.receive(envelope, now) + self._follow_air(now)
-        elif type(message) is Hello:
+        elif type(message) is wire.Hello:
             output = self._hello(link, run, message, Feature.from_round(round_), now)
         elif run != self._run:
             raise Dropped("other run")
-        elif type(message) is Ping:
+        elif type(message) is wire.Ping:
             output = self._ping(link, message, Feature.from_round(round_), now)
-        elif type(message) is Bye:
+        elif type(message) is wire.Bye:
             output = self._left(link)
         elif not (output := self._rounds.answer(link, round_, message, now)):
             return output
@@ -124,11 +112,13 @@ class Mbs(Machine):
 
     # Membership
 
-    def _hello(self, link: int, run: int, hello: Hello, features: Feature, now: float) -> Output:
+    def _hello(
+        self, link: int, run: int, hello: wire.Hello, features: Feature, now: float
+    ) -> Output:
         if run != self._run and (run or self._closed):
-            return [self._to(link, Refuse("it belongs to another run. Start it afresh"))]
+            return [self._to(link, wire.Refuse("it belongs to another run. Start it afresh"))]
         if self._stage is Stage.STOPPING:
-            return [self._to(link, Stop(self._status))]
+            return [self._to(link, wire.Stop(self._status))]
         try:
             asked = self._terms.asked_of(features)
             self._members.hello(link, hello, features, now)
@@ -144,7 +134,7 @@ class Mbs(Machine):
             *(self._regroup(now) if lapsed else []),
         ]
 
-    def _ping(self, link: int, ping: Ping, confirmed: Feature, now: float) -> Output:
+    def _ping(self, link: int, ping: wire.Ping, confirmed: Feature, now: float) -> Output:
         if self._stage is Stage.STOPPING:
             return []
         try:
@@ -158,16 +148,16 @@ class Mbs(Machine):
             return [*self._admitted(link, now), *self._regroup(now)]
         if (member := self._members.links.get(link)) is None:
             return []
-        renewal = self._to(link, Renew(ping.serial, member.since))
+        renewal = self._to(link, wire.Renew(ping.serial, member.since))
         return [renewal, *self._rounds.pinged(link, ping.slot, now)]
 
     def _refuse(self, link: int, refusal: Refusal) -> Output:
-        return [Notice(f"Refused an HBS: {refusal}."), self._to(link, Refuse(str(refusal)))]
+        return [Notice(f"Refused an HBS: {refusal}."), self._to(link, wire.Refuse(str(refusal)))]
 
     def _admitted(self, link: int, now: float) -> Output:
         member = self._members.links[link]
         member.since = self.round + 1
-        output: Output = [self._to(link, Renew(member.serial, member.since))]
+        output: Output = [self._to(link, wire.Renew(member.serial, member.since))]
         if self._stage is not Stage.JOINING:
             # Cells that were cut off together come back together: give the others a moment.
             self._gather_until = now + self.lease / 3
@@ -260,7 +250,7 @@ class Mbs(Machine):
         self._status, self._reason = status, reason
         self._stage, self._stage_ends = Stage.STOPPING, now + self.lease
         self._leaving = set(self._members.links)
-        output += [self._to(EVERYONE, Stop(status)), *self._air.leave(now)]
+        output += [self._to(EVERYONE, wire.Stop(status)), *self._air.leave(now)]
         return output + self._done_if_alone()
 
     def _left(self, link: int) -> Output:

@@ -53,7 +53,7 @@ class Terms:
                 "this run has one limit, and that HBS's scenario has several. Start every node "
                 "from the same scenario"
             )
-        _require(Feature(Feature.LIMITS * self.several_limits) | self.needed & ~ON_REQUEST, offered)
+        _require(Feature.LIMITS.only_if(self.several_limits) | self.needed & ~ON_REQUEST, offered)
         return self.needed | self.if_known | self.if_offered & offered
 
 

@@ -7,8 +7,11 @@ answers to requests that were sent once, since the others cannot be timed (Karn'
 from common.protocol.backhaul import Backhaul
 
 _MARGIN, _MARGIN_PER_LINK = 0.02, 2e-4
+"""Seconds for computing, and for the MBS to read each answer."""
 _SAFETY, _FORGETTING = 1.5, 0.1
+"""Half as long again as the slowest answer, which is forgotten over about ten rounds."""
 _BACKOFF, _BACKOFF_ON_A_SLOW_NETWORK = 1.25, 2.0
+"""A loss is soon repaired again, but a time that was too short must grow fast."""
 
 
 class RepairTimer:

@@ -3,24 +3,14 @@
 from collections.abc import Mapping
 from math import inf
 
-from common.game.imperfection import Errors
+from common.channel.imperfection import Errors
 from common.game.network import Array, Indices
 from common.protocol.backhaul import Backhaul
 from common.protocol.events import BlockEnded
 from common.protocol.machine import Job, Output
+from common.wire import messages as wire
 from common.wire.codec import Dropped
-from common.wire.messages import (
-    BACKHAUL,
-    Cap,
-    Envelope,
-    Feature,
-    Measurement,
-    Message,
-    Price,
-    Prices,
-    ReserveQuery,
-    Survey,
-)
+from common.wire.messages import BACKHAUL, Envelope, Feature, Message
 from mbs_node.exchange import Exchange
 from mbs_node.leaders.leader import Bargaining
 from mbs_node.market import Procedure, Request, Total
@@ -29,6 +19,7 @@ from mbs_node.round_log import RoundLog
 
 _LEASES_WITHOUT_PROGRESS = 10
 """A link that keeps its lease so long and does not answer is stuck, and not merely slow."""
+_OPEN_A_ROUND = wire.Price, wire.Prices, wire.Survey, wire.ReserveQuery, wire.Cap
 
 
 class Rounds:
@@ -69,7 +60,7 @@ class Rounds:
     def unmeasured_since(self) -> float:
         """When the price was sent that now awaits a Measurement, if one does."""
         exchange = self._exchange
-        return self._sent_at if exchange and exchange.expects is Measurement else inf
+        return self._sent_at if exchange and exchange.expects is wire.Measurement else inf
 
     def begin(self, groups: Mapping[int, Indices], features: Feature, now: float) -> Output:
         """Take up the bargaining with these links, each of which has those cells."""
@@ -87,7 +78,7 @@ class Rounds:
     def answer(self, link: int, round_: int, answer: Message, now: float) -> Output:
         """Take an HBS's answer."""
         exchange = self._exchange
-        if exchange is None or round_ != self.round or exchange.expects is Measurement:
+        if exchange is None or round_ != self.round or exchange.expects is wire.Measurement:
             raise Dropped("stale")
         was_last = exchange.take(link, answer)
         if not self._has_repaired:
@@ -102,7 +93,7 @@ class Rounds:
         if (
             not (exchange and receiver)
             or round_ != self.round
-            or exchange.expects is not Measurement
+            or exchange.expects is not wire.Measurement
         ):
             raise Dropped("stale")
         if not self._has_repaired:
@@ -175,12 +166,12 @@ class Rounds:
     def _ask(self, request: Request, now: float) -> Output:
         output: Output = []
         offers, kind = self._offers, type(request)
-        if kind in (Price, Prices, Survey, ReserveQuery, Cap) and not self._awaits_price:
+        if kind in _OPEN_A_ROUND and not self._awaits_price:
             self.round += 1
             output = self.log.open(self.round, offers.block, self._cells, now)
-        if kind in (Price, Prices):
+        if kind in (wire.Price, wire.Prices):
             self.log.offered(offers.prices)
-        self._awaits_price, self._sent_at = kind in (ReserveQuery, Cap), now
+        self._awaits_price, self._sent_at = kind in (wire.ReserveQuery, wire.Cap), now
         self._exchange = Exchange(request, self.groups, offers.market, bool(self._receiver))
         self.be_patient(now)
         if self._is_lossy:

@@ -18,6 +18,7 @@ from mbs_node.market import Market
 from mbs_node.target import Target
 
 _EXAMPLE_3_START = 0.001
+"""The first price of the paper's Example 3."""
 _LONGEST_RISE_UNDER_TOLLS = 1e3
 """Far below the tolls a price does little, which misleads any fit."""
 _MOST_GAIN, _MOST_GAIN_WITH_LAG = 30.0, 1.0

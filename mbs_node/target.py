@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from common.channel.imperfection import Imperfections, share_of
 from common.game.clearing import NoEquilibrium
-from common.game.imperfection import Imperfections, share_of
 from common.game.network import Array
 
 _ROUNDING_MARGIN = 1e-13

@@ -6,6 +6,7 @@ from random import Random
 
 import numpy as np
 
+from common.channel.fading import ChannelGains, Fading
 from common.game.followers import MAX_SLOTS
 from common.game.network import Array, Indices
 from common.game.per_cell import PerCell
@@ -13,7 +14,6 @@ from common.protocol.events import AirSummary, SlotsEnded
 from common.protocol.machine import Output
 from common.wire.messages import SETTLED
 from common.wire.tables import split_off_prices
-from oracle_node.air import ChannelGains, Fading
 from oracle_node.ledger import Ledger
 
 INSTANT = 1e-9

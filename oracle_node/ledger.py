@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from common.channel.fading import ChannelGains
 from common.game.network import Array
 from common.protocol.events import AirLogged, AirSummary
-from oracle_node.air import ChannelGains
 
 _NUMBERS_PER_EVENT = 2**17
 """A megabyte: few events, and little memory."""

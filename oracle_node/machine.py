@@ -11,32 +11,9 @@ from common.game.per_cell import PerCell, per_cell
 from common.game.tolls import heard_tones
 from common.protocol.events import Notice, OracleFinished
 from common.protocol.machine import Machine, Output
+from common.wire import messages as wire
 from common.wire.codec import Dropped, make, pack_floats
-from common.wire.messages import (
-    AIR,
-    BOTH,
-    MBS_SEAT,
-    MOST_WATTS,
-    Bye,
-    Confirm,
-    Envelope,
-    Gains,
-    Heard,
-    Hello,
-    Listen,
-    Measurement,
-    Message,
-    Ping,
-    Reading,
-    Refuse,
-    Renew,
-    Roster,
-    Stop,
-    Totals,
-    Transmit,
-    Void,
-    seat_of,
-)
+from common.wire.messages import AIR, BOTH, MBS_SEAT, MOST_WATTS, Envelope, Message, seat_of
 from common.wire.tables import pack_gains, pack_slots, unpack_slot
 from oracle_node.clock import INSTANT, Clock
 
@@ -66,7 +43,8 @@ class Oracle(Machine):
         self._clock, self._limits_band, self._run = clock, limits_band, run
         self._patience, self._per_cell = patience, clock.channel.gain_to_mbs.shape[:-1]
         self._gives_up, self._slot_ends = -inf, inf
-        self._mbs: int | None = None
+        self._mbs = 0
+        """Its link, once it has said Hello."""
         self._mbs_left, self._heard_mbs = False, inf
         self._links: dict[int, Indices] = {}
         self._places: dict[int, Indices | int] = {}
@@ -83,31 +61,31 @@ class Oracle(Machine):
 
     def receive(self, envelope: Envelope, now: float) -> Output:
         _, link, run, round_, message = envelope
-        if type(message) is Transmit and run == self._run and link in self._links:
+        if type(message) is wire.Transmit and run == self._run and link in self._links:
             return self._transmit(link, round_, message, now)
-        if type(message) is Hello:
+        if type(message) is wire.Hello:
             return self._hello(envelope, message, now)
         if run != self._run:
             raise Dropped("other run")
-        if link == self._mbs:
+        if link and link == self._mbs:
             return self._stepped(self._from_mbs(envelope, now))
         if link not in self._links:
             raise Dropped("stranger")
         match message:
-            case Listen():
+            case wire.Listen():
                 gains = self._listen(link, round_, message, now)
                 return self._stepped([self._to(link, round_, gains)])
-            case Ping(serial):
-                return [self._to(link, round_, Renew(serial, 0))]
-            case Bye():
+            case wire.Ping(serial):
+                return [self._to(link, round_, wire.Renew(serial, 0))]
+            case wire.Bye():
                 del self._links[link], self._places[link]
-                return [self._to(link, round_, Stop("")), *self._finish_if_alone()]
+                return [self._to(link, round_, wire.Stop("")), *self._finish_if_alone()]
         raise Dropped("stale")
 
     def tick(self, now: float) -> Output:
         output, readings = self._clock.tick(now)
-        if self._mbs is not None:
-            output += [self._to(self._mbs, self.round, Reading(pack_floats(r))) for r in readings]
+        for reading in readings if self._mbs else ():
+            output.append(self._to(self._mbs, self.round, wire.Reading(pack_floats(reading))))
         if now + INSTANT >= self._slot_ends:
             output += self._close(now)
         if now >= self._gives_up:
@@ -132,7 +110,7 @@ class Oracle(Machine):
             return []
         self._gives_up = self._heard_mbs + self._patience
         if now < self._gives_up:
-            return [Notice("Waiting for the MBS.")] if self._mbs is None else []
+            return [] if self._mbs else [Notice("Waiting for the MBS.")]
         return self._finish(
             f"the MBS has not been heard for {self._patience:g} s. Check that it is running and "
             "can reach both of the oracle's ports, or raise --patience"
@@ -141,7 +119,7 @@ class Oracle(Machine):
     def _to(self, link: int, round_: int, message: Message) -> Envelope:
         return make(Envelope, (AIR, link, self._run, round_, message))
 
-    def _hello(self, envelope: Envelope, hello: Hello, now: float) -> Output:
+    def _hello(self, envelope: Envelope, hello: wire.Hello, now: float) -> Output:
         link, from_mbs = envelope.link, seat_of(envelope.link) == MBS_SEAT
         if from_mbs and not self._run:
             self._run = envelope.run
@@ -149,51 +127,53 @@ class Oracle(Machine):
             raise Dropped("stranger")
         unknown = [repr(name) for name in hello.cells if name not in self._index]
         if envelope.run != self._run:
-            return [self._to(link, 0, Refuse("the oracle serves another run. Start it afresh"))]
+            return [
+                self._to(link, 0, wire.Refuse("the oracle serves another run. Start it afresh"))
+            ]
         if unknown or not (from_mbs or hello.cells):
             reason = f"it has no cell named {listing(unknown)}. Give all nodes the same scenario"
-            return [self._to(link, 0, Refuse(reason))]
+            return [self._to(link, 0, wire.Refuse(reason))]
         if from_mbs:
             self._mbs, self._heard_mbs = link, now
         else:
             cells = np.array([self._index[name] for name in hello.cells], dtype=np.intp)
             self._places[link] = per_cell(self._links.setdefault(link, cells))
-        return [self._to(link, envelope.round, Renew(hello.serial, 0))]
+        return [self._to(link, envelope.round, wire.Renew(hello.serial, 0))]
 
     def _from_mbs(self, envelope: Envelope, now: float) -> Output:
         _, link, _, round_, message = envelope
         match message:
-            case Ping(serial):
+            case wire.Ping(serial):
                 self._heard_mbs = now
-                return [self._to(link, round_, Renew(serial, 0))]
-            case Roster(links, measure):
+                return [self._to(link, round_, wire.Renew(serial, 0))]
+            case wire.Roster(links, measure):
                 self._roster, self._measure, self._abandoned = set(links), measure, round_
                 present = [cells for each, cells in self._links.items() if each in self._roster]
                 self._clock.keep_only(np.concatenate([[], *present]), now)
-                return [*self._abandon(round_), self._to(link, round_, Confirm(False))]
-            case Bye():
+                return [*self._abandon(round_), self._to(link, round_, wire.Confirm(False))]
+            case wire.Bye():
                 self._mbs_left, self._gives_up, self._slot_ends = True, now + _FAREWELL_SECONDS, inf
                 output = self._clock.record(self._step[0]) + self._clock.stop(now)
-                return [*output, self._to(link, round_, Stop("")), *self._finish_if_alone()]
+                return [*output, self._to(link, round_, wire.Stop("")), *self._finish_if_alone()]
         raise Dropped("stale")
 
     def _finish_if_alone(self) -> Output:
         return self._finish() if self._mbs_left and self._roster.isdisjoint(self._links) else []
 
-    def _listen(self, link: int, round_: int, listen: Listen, now: float) -> Message:
+    def _listen(self, link: int, round_: int, listen: wire.Listen, now: float) -> Message:
         is_playing = link in self._roster and round_ > self._abandoned
         if not (is_playing and self._clock.sound(listen.block, now)):
-            return Void()
-        return Gains(pack_gains(self._clock.channel.sounded(self._links[link], listen.cross)))
+            return wire.Void()
+        return wire.Gains(pack_gains(self._clock.channel.sounded(self._links[link], listen.cross)))
 
-    def _transmit(self, link: int, round_: int, transmit: Transmit, now: float) -> Output:
+    def _transmit(self, link: int, round_: int, transmit: wire.Transmit, now: float) -> Output:
         (phase, slot, table, flags), cells, clock = transmit, self._links[link], self._clock
         table, prices = clock.split(table, len(cells))
         powers, tones = unpack_slot(table, len(cells), self._per_cell)
         if tones is not None and clock.channel.cross_gain is None:
             raise Dropped("invalid")
         if link not in self._roster or round_ <= self._abandoned:
-            return [self._to(link, round_, Void())]
+            return [self._to(link, round_, wire.Void())]
         step = round_, phase, slot
         if step > self._step and not self._powers:
             self._step, self._closed, self._flags, self.round = step, False, BOTH, round_
@@ -224,10 +204,10 @@ class Oracle(Machine):
         output: Output = []
         if self._clock.close_slot(totals, slot, flags, now):
             output += self._clock.record(round_)
-            if self._measure and self._mbs is not None:
+            if self._measure and self._mbs:
                 output.append(self._to(self._mbs, round_, self._measurement(totals)))
         for link, table in zip(groups, pack_slots(heard, tolls, groups.values()), strict=True):
-            reply = make(Heard, (phase, slot, table, flags))
+            reply = make(wire.Heard, (phase, slot, table, flags))
             output.append(make(Envelope, (AIR, link, self._run, round_, reply)))
         return output
 
@@ -240,12 +220,12 @@ class Oracle(Machine):
 
     def _measurement(self, totals: Array) -> Message:
         if self._per_cell:
-            return Totals(pack_floats(totals), b"", self._flags)
-        return Measurement(totals.item(), self._flags)
+            return wire.Totals(pack_floats(totals), b"", self._flags)
+        return wire.Measurement(totals.item(), self._flags)
 
     def _abandon(self, round_: int) -> Output:
         output = self._clock.record(self._step[0])
-        output += [self._to(link, self._step[0], Void()) for link in self._powers]
+        output += [self._to(link, self._step[0], wire.Void()) for link in self._powers]
         self._step, self._powers, self._tones, self._closed = (round_, 0, 0), {}, {}, True
         self._slot_ends = inf
         return output

@@ -13,10 +13,12 @@ from common.game.pricing import Plan, marginal_prices, sparse_plan
 from common.game.revenue import ascend, explore, revenue
 
 _MOST_CELLS_FOR_EVERY_SUBSET = 4
+"""Each of these sizes keeps a costlier way of finding optima to about a second."""
 _MOST_CELLS_TO_TRY_WITHOUT = 6
 _MOST_CELLS_TO_BRANCH, _BRANCHES, _MOST_BRANCHINGS = 12, 4, 40
 _MOST_CELLS_TO_EXPLORE, _SCATTERED_STARTS, _STARTS_TO_FINISH = 100, 64, 2
 _PEAK_DISCOUNTS = 1e-6, 1e-3, 1e-2, 1e-1
+"""The least that holds a cell at its peak is taken, since each loses revenue."""
 
 
 def nonuniform_plan(network: Network, limit: float) -> Plan:

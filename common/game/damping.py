@@ -9,9 +9,13 @@ from numpy.typing import NDArray
 from common.game.per_cell import PerCell, clip, where
 
 _SHORTEN, _LENGTHEN, _SHORTEST = 0.7, 1.03, 0.01
+"""A swing cuts the step far faster than calm restores it, so that swings die down."""
 _SLOTS_BEFORE_WATCHING = 20
+"""Most cells have settled by then, and need not pay for the watch on ringing."""
 _SHORTEN_RINGING, _LENGTHEN_RINGING, _SHORTEST_RINGING = 0.5, 1.02, 0.003
+"""The same for cells that ring, whose slow swings need shorter steps."""
 _ANTICIPATION = 2.0
+"""The weight of the trend. It takes the lag out of two cells that chase each other."""
 
 
 class Damping:

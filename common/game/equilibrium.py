@@ -1,10 +1,13 @@
 """The Stackelberg equilibrium of any network, computed directly."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from common.game import coupled, uniform
 from common.game.clearing import CYCLE
 from common.game.followers import settle
+from common.game.limits import demand
 from common.game.limits import equilibrium as several
 from common.game.network import Array, Network
 from common.game.pricing import Plan, sparse_plan
@@ -39,7 +42,8 @@ def plan(
 def on_the_real_channel(network: Network, planned: Plan) -> Plan:
     """What the cells buy at prices that were planned under an assumption."""
     if network.has_several_limits:
-        return several.on_the_real_channel(network, planned)
-    bought, settled = settle(network, planned.prices)
+        (bought, *_), settled = demand.settle(network, "uniform", planned.prices)
+    else:
+        bought, settled = settle(network, planned.prices)
     problem = None if settled else f"{CYCLE}. Try --assume coupled"
-    return Plan(planned.prices, bought, planned.slack, problem)
+    return replace(planned, bought=bought, problem=problem)

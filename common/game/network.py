@@ -14,6 +14,7 @@ Array: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
 
 _MOST_CELLS_FOR_ALL_EIGENVALUES = 200
+"""Beyond this an iterative method is quicker."""
 _LARGEST_FLOAT = float(np.finfo(np.float64).max)
 
 

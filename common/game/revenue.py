@@ -13,10 +13,13 @@ from numpy.typing import NDArray
 from common.game.network import Array, Network
 
 _MOST_STEPS = 400
+"""An ascent ends on its least gain long before, so this and the next only bound the loops."""
 _MOST_HALVINGS = 12
 _LEAST_GAIN = 1e-11
 _NARROWINGS, _SIXTEENTHS = 6, np.linspace(0, 1, 17)
+"""They leave a multiplier within 1e-5, and interpolation does the rest."""
 _ROUGH_STEPS, _ROUGH_HALVINGS = 40, 11
+"""Enough to tell which local optimum a start leads to."""
 
 
 def revenue(network: Network, bought: Array) -> float:

@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from common.game.imperfection import Errors
+from common.channel.imperfection import Errors
 from common.game.network import Array
 from common.game.per_cell import clip
 from common.game.search import Search
@@ -51,9 +51,6 @@ class Steering(Search):
         self._crossing = _CROSSING if ends else _ADAPTATION**-1.0
         self._least, self._most_gain = opening * _LEAST_SHARE_OF_OPENING, most_gain
         self._gain, self._last = np.full(len(opening), _FIRST_GAIN), np.zeros(len(opening))
-
-    def first_price(self, guess: float) -> float:
-        return float(self.first_prices(np.array([guess]))[0])
 
     def first_prices(self, guess: Array) -> Array:
         self._last = np.zeros_like(self._last)

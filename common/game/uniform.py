@@ -20,8 +20,10 @@ from common.game.scan import RevenueScan, grid
 _EXACT, _CLOSE_ENOUGH = 1e-11, 1e-6
 """How near the total should come to the limit, and how near it must."""
 _MOST_CELLS_FOR_A_FINE_SCAN = 200
+"""Beyond this each price is slow to settle, and the revenue is smoother."""
 _MOST_OCTAVES = 100
 _MOST_PASSES = 40
+"""The prices that matter span fewer octaves, and a scan needs fewer passes."""
 
 
 def clearing_plan(network: Network, limit: float) -> Plan:

@@ -17,8 +17,11 @@ ROUNDING = 1e-14
 """Caps that add up to within this share of the limit meet it."""
 
 _MOST_NEWTON_STEPS = 16
+"""After these, a sort is quicker."""
 _MOST_CANCELLATION = 100
+"""Floors of more times the limit would cost a·w − c more than two of Q's digits."""
 _CLOSE_CALL = 1e-9
+"""A cell this near its entry is left to the exact method."""
 _LONGEST_FOR_BLAS = 10_000
 """Beyond this OpenBLAS uses threads, which cost more than they save here."""
 

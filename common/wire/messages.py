@@ -314,6 +314,9 @@ class Feature(IntFlag):
     CAPS = 128
     """It heeds a Cap."""
 
+    def only_if(self, condition: object) -> "Feature":
+        return self if condition else Feature(0)
+
     def as_round(self) -> int:
         return 1 << 31 | self.value
 

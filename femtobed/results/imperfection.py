@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from common.game.imperfection import Imperfections
+from common.channel.imperfection import Imperfections
 from common.game.network import Array, Network
 from common.protocol.settings import Settings
 from femtobed.results.limits import place

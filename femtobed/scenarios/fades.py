@@ -11,12 +11,12 @@ from zipfile import BadZipFile
 
 import numpy as np
 
+from common.channel.fading import ChannelGains, Fading
+from common.channel.multipath import Multipath
 from common.errors import InputError
 from common.game.network import Array
 from femtobed.scenarios.keys import CELL_POSITIONS
 from femtobed.scenarios.model import Scenario, multipath_of, network_of, with_gains, with_multipath
-from oracle_node.air import ChannelGains, Fading
-from oracle_node.multipath import Multipath
 
 _NUMBERS = ("channels", "spacing_mhz", "indoor_delay_spread_ns", "outdoor_delay_spread_ns")
 _MAY_FADE_TWICE = (

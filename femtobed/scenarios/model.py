@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from common.channel.multipath import Multipath
 from common.errors import InputError, suggestion
 from common.game.network import Array, Network
 from deploy.specs import Game
@@ -23,7 +24,6 @@ from femtobed.scenarios.limits import (
 from femtobed.scenarios.limits import Limit as Limit
 from femtobed.scenarios.shapes import check_protected_gain, count_cells, network_from
 from femtobed.scenarios.values import Values, as_numbers, check_names, linear
-from oracle_node.multipath import Multipath
 
 
 class Scenario:

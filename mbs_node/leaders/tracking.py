@@ -60,5 +60,5 @@ class Tracking(Leader, Rule):
         following = checked(self.search.next_prices(prices, total.watts), len(prices))
         if (following <= least).all():  # The prices cannot fall, so this round taught nothing.
             self.search.first_prices(least)
-        self._prices = np.minimum(np.maximum(following, least), HIGHEST_PRICE / 1e10)
+        self._prices = np.minimum(np.maximum(following, least), HIGHEST_PRICE / 2)
         return self._prices if offers.now < self._ends else None

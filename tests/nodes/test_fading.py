@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.stats import kstest
 
+from common.channel.fading import ChannelGains, Fading
 from femtobed import Scenario, run, solve
-from oracle_node.air import ChannelGains, Fading
 from tests.support.marks import every_combination
 from tests.support.networks import random_network
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import femtobed
-from common.game.imperfection import CellErrors
+from common.channel.imperfection import CellErrors
 from femtobed.scenarios.model import network_of
 from tests.support.processes import EXAMPLES
 

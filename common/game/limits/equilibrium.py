@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from common.game.clearing import CYCLE, NoEquilibrium
+from common.game.clearing import NoEquilibrium
 from common.game.limits.clearing import Clearing
 from common.game.limits.demand import EXPONENTS, paid_prices, respond, settle
 from common.game.limits.newton import Newton
@@ -18,9 +18,13 @@ from common.game.tolls import true_tolls
 _TOLERANCES = 5e-10, 1e-7
 """The second is for totals that rounding keeps from the first."""
 _MOST_STEPS, _MOST_HALVINGS, _LEAST_GAIN = 300, 12, 1e-10
+"""An ascent ends on its least gain in tens of steps, so the counts only bound the loops."""
 _MOST_SILENCED = 12
+"""Each try costs a whole ascent, and a plan that needs more is a poor one."""
 _SCALINGS = 3
+"""More would save no further Newton step."""
 _SHUT_OUT = 1e100
+"""A toll at which no cell buys."""
 
 
 def limits_plan(network: Network, limits: Array, pricing: str) -> Plan:
@@ -88,12 +92,6 @@ def _first_guess(network: Network, limits: Array, pricing: str, prices: Array) -
         best = respond(network, pricing, network.noise_floor, network.charge(prices))
         prices = prices * clip(network.totals(best.bought) / limits, 0.5, 2.0)
     return prices
-
-
-def on_the_real_channel(network: Network, planned: Plan) -> Plan:
-    best, settled = settle(network, "uniform", planned.prices)
-    problem = None if settled else f"{CYCLE}. Try --assume coupled"
-    return replace(planned, bought=best.bought, problem=problem)
 
 
 def _best_reached(network: Network, limits: Array, ideal: Plan) -> Plan:

@@ -8,7 +8,9 @@ from common.game.limits.newton import Newton
 from common.game.network import Array
 
 _STEPS_BY_CHANNEL = 15
+"""Most searches end within this, and the rest are those in which peaks tie the channels."""
 _MOVES_REMEMBERED, _MOVES_THAT_SCALE = 12, 3
+"""Older moves were made where other cells transmitted, and would mislead."""
 
 
 class QuasiNewton(Newton):
@@ -24,17 +26,17 @@ class QuasiNewton(Newton):
     def first_prices(self, guess: Array) -> Array:
         self._last: tuple[Array, Array, Array] | None = None
         self._moves: deque[tuple[Array, Array]] = deque(maxlen=_MOVES_REMEMBERED)
-        """How the worths moved, as shares of their channel's, and how the totals then fell."""
+        """How the values moved, as shares of their channel's, and how the totals then fell."""
         return super().first_prices(guess)
 
-    def _hessian(self, worth: Array, shares: Array) -> Array:
+    def _hessian(self, value: Array, shares: Array) -> Array:
         receivers, channels = self._shape
-        sums = worth.reshape(self._shape).sum(axis=0)
+        sums = value.reshape(self._shape).sum(axis=0)
         scale = np.tile(np.where(sums > 0, sums, self._scale), receivers)
-        last, self._last = self._last, (worth, shares, scale)
-        if last is not None and (worth != last[0]).any():
-            self._moves.append(((worth - last[0]) / np.sqrt(scale * last[2]), last[1] - shares))
-        own_slopes = self._exponent * np.maximum(shares, 0.01) / (2 * worth + scale / receivers)
+        last, self._last = self._last, (value, shares, scale)
+        if last is not None and (value != last[0]).any():
+            self._moves.append(((value - last[0]) / np.sqrt(scale * last[2]), last[1] - shares))
+        own_slopes = self._exponent * np.maximum(shares, 0.01) / (2 * value + scale / receivers)
         model, blocks = np.diag(own_slopes), channels if self._steps < _STEPS_BY_CHANNEL else 1
         for own in (slice(block, None, blocks) for block in range(blocks)):
             moves = [(moved[own] * scale[own], fell[own]) for moved, fell in self._moves]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from common.channel.multipath import Multipath, channel_mixing
 from common.errors import InputError, suggestion
 from common.game.network import Array
 from femtobed.scenarios.keys import CELL_POSITIONS
@@ -18,7 +19,6 @@ from femtobed.scenarios.model import Scenario, network_of, with_multipath
 from femtobed.scenarios.shapes import unmistakable
 from femtobed.scenarios.units import from_db, from_dbm
 from femtobed.scenarios.values import check_size
-from oracle_node.multipath import Multipath, channel_mixing
 
 _THERMAL_NOISE_DBM_PER_HZ = -174.0
 DIGITS = 3

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy.stats import kstest
 
+from common.channel.fading import ChannelGains, Fading
 from femtobed import InputError, Scenario, generate, load_run, load_scenario, run, solve, sweep
 from femtobed.scenarios.fades import faded, fading_warnings
 from femtobed.scenarios.model import multipath_of, network_of
-from oracle_node.air import ChannelGains, Fading
 
 DROP = {"cells": 8, "seed": 1, "receivers": 1}
 SPREADS_NS = {"gain_to_mbs": 300, "protected_gain": 300, "gain_to_hbs": 30}

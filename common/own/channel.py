@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from common.channel.fading import ChannelGains
 from common.game.network import Array
 from common.protocol.plugins import load_class
-from oracle_node.air import ChannelGains
 
 _SMALLEST, _LARGEST = 1e-59, 1e59
 

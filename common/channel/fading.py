@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
+from common.channel.multipath import Multipath
 from common.game.network import Array, Indices
 from common.wire.tables import Sounding
-from oracle_node.multipath import Multipath
 
 
 @dataclass(frozen=True, eq=False)
