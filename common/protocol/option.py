@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields, replace
+from enum import Enum
 from numbers import Integral, Real
 from types import UnionType
 from typing import Any, TypeVar, get_args, get_origin
@@ -13,12 +14,26 @@ OWN_CLASS = "FILE.py:Class"
 _T = TypeVar("_T")
 
 
+class Heading(Enum):
+    """What an option is about. `--help` lists options under these, in this order."""
+
+    GENERAL = "Options"
+    SCHEME = "The scheme"
+    SEARCH = "Tuning the search"
+    FADING = "Fading"
+    TRACKING = "Tracking a channel that moves on a clock"
+    RADIOS = "Imperfect and real radios"
+    NODES = "Nodes and backhaul"
+    FAULTS = "Faults"
+
+
 @dataclass(frozen=True)
 class Option:
     """All that is known of an option. `options_of` fills in the last three from its field."""
 
     default: Any
     help: str
+    heading: Heading = Heading.GENERAL
     default_text: str | None = None
     """What a default of None comes to."""
     choices: tuple[str, ...] = ()

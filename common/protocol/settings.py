@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from common.errors import InputError
 from common.protocol.backhaul import PROFILES, Backhaul, parse_backhaul
-from common.protocol.option import option, options_of
+from common.protocol.option import Heading, option, options_of
 
 PRICINGS = ("uniform", "nonuniform")
 SEARCHES = ("secant", "bisection", "subgradient", "central", "newton", "quasi-newton", "steering")
@@ -32,6 +32,7 @@ class Settings:
     pricing: str = option(
         "uniform",
         "One price for all cells, or a price for each.",
+        heading=Heading.SCHEME,
         choices=PRICINGS,
         in_scheme=True,
         also_in=("mbs",),
@@ -40,8 +41,9 @@ class Settings:
         "secant",
         "How the MBS finds the price: by trying prices on the cells, or (central) by collecting "
         "their gains and computing it. With several limits, newton takes the place of secant, or "
-        "quasi-newton if the MBS learns only the totals. With --duration or --cross-prices, "
-        "steering does.",
+        "quasi-newton if the MBS learns only the totals. With --duration, or with --cross-prices "
+        "and no quotes, steering does.",
+        heading=Heading.SCHEME,
         choices=SEARCHES,
         own_class=True,
         in_scheme=True,
@@ -52,6 +54,7 @@ class Settings:
         "How the MBS learns the interference. Cells transmit and report; or the MBS measures the "
         "total; or cells quote first, so that no slot exceeds the limit while the channel holds "
         "still.",
+        heading=Heading.SCHEME,
         choices=FEEDBACKS,
         in_scheme=True,
         also_in=("mbs",),
@@ -60,6 +63,7 @@ class Settings:
         "coupled",
         "The cross interference that solve, or a central MBS, plans for: what it really is, none, "
         "or the scenario's bound.",
+        heading=Heading.SCHEME,
         choices=ASSUMPTIONS,
         in_scheme=True,
         also_in=("mbs",),
@@ -67,6 +71,7 @@ class Settings:
     objective: str | None = option(
         None,
         "What a uniform price is for: the most revenue within the limit, or a total that meets it.",
+        heading=Heading.SCHEME,
         default_text="revenue for solve and central, clearing for bargaining",
         choices=OBJECTIVES,
         in_scheme=True,
@@ -75,6 +80,7 @@ class Settings:
     response: str | None = option(
         None,
         "Your own rule for how a cell answers a price.",
+        heading=Heading.SCHEME,
         default_text="the paper's best response",
         own_class=True,
         also_in=("hbs", "sweep"),
@@ -83,11 +89,13 @@ class Settings:
         "none",
         f"The links between the MBS and the HBSs: {', '.join(PROFILES)}; or delay and jitter in "
         "ms, then loss (20,5,0.1); or a mix (dsl,loss=10%).",
+        heading=Heading.NODES,
         also_in=("mbs", "hbs", "sweep"),
     )
     processes: int | None = option(
         None,
         "The number of HBS processes, among which the cells are shared.",
+        heading=Heading.NODES,
         default_text=f"one for each cell, up to {DEFAULT_PROCESSES}",
         between=(1, MAX_PROCESSES),
         also_in=("sweep",),
@@ -95,6 +103,7 @@ class Settings:
     tolerance: float | None = option(
         None,
         "How near the interference must come to the limit, as a share of the limit.",
+        heading=Heading.SEARCH,
         default_text=f"{DEFAULT_TOLERANCE:g}; for subgradient also at most that many watts, as in "
         "the paper",
         between=(1e-12, 0.5),
@@ -103,6 +112,7 @@ class Settings:
     max_rounds: int = option(
         30_000,
         "Give up after this many prices in one block.",
+        heading=Heading.SEARCH,
         between=(1, 10**8),
         also_in=("mbs", "sweep"),
     )
@@ -114,7 +124,8 @@ class Settings:
     )
     start_price: float | None = option(
         None,
-        "The first price that the MBS tries.",
+        "The first price that the MBS tries, for its own limit.",
+        heading=Heading.SEARCH,
         default_text="scaled to the limit; 0.001 for subgradient",
         between=(1e-100, 1e100),
         also_in=("mbs", "sweep"),
@@ -122,12 +133,14 @@ class Settings:
     step: float = option(
         0.001,
         "The subgradient search's change of price for a watt above the limit.",
+        heading=Heading.SEARCH,
         between=(1e-200, 1e200),
         also_in=("mbs", "sweep"),
     )
     blocks: int | None = option(
         None,
         "Play this many blocks of Rayleigh fading.",
+        heading=Heading.FADING,
         default_text="no fading",
         between=(1, 10**6),
         also_in=("mbs",),
@@ -135,25 +148,35 @@ class Settings:
     correlation: float = option(
         0.99,
         "The correlation of each link's amplitude from one fading block to the next.",
+        heading=Heading.FADING,
         between=(0.0, 1.0),
         also_in=("oracle", "sweep"),
     )
     cold_start: bool = option(
-        False, "Search afresh in each fading block, not from the last price.", also_in=("mbs",)
+        False,
+        "Search afresh in each fading block, not from the last price.",
+        heading=Heading.FADING,
+        also_in=("mbs",),
     )
-    oracle: bool = option(False, "Run the oracle even if nothing needs it, to log every slot.")
+    oracle: bool = option(
+        False, "Run the oracle even if nothing needs it, to log every slot.", heading=Heading.NODES
+    )
     secure: bool = option(
-        False, "Encrypt and authenticate every socket with CURVE. In a lab that is the default."
+        False,
+        "Encrypt and authenticate every socket with CURVE. In a lab that is the default.",
+        heading=Heading.NODES,
     )
-    restart: bool = option(False, "Start an HBS again if it dies.")
+    restart: bool = option(False, "Start an HBS again if it dies.", heading=Heading.FAULTS)
     external: tuple[str, ...] = option(
         (),
         "A cell whose HBS someone else starts, with the settings that the run writes to external/ "
         "in its record; repeat it.",
+        heading=Heading.NODES,
     )
     lease: float | None = option(
         None,
         "Seconds after which a cell that hears nothing from the MBS falls silent.",
+        heading=Heading.FAULTS,
         default_text=f"{DEFAULT_LEASE:g}; more if the run is slow or large",
         between=(0.2, 3600.0),
         also_in=("mbs",),
@@ -161,17 +184,20 @@ class Settings:
     patience: float = option(
         60.0,
         "Seconds that a node waits for the others to appear.",
+        heading=Heading.FAULTS,
         between=(0.1, 1e9),
         also_in=("mbs", "hbs", "oracle"),
     )
     cross_prices: bool = option(
         False,
         "Cells also charge each other for interference, by tones on the air.",
+        heading=Heading.SCHEME,
         also_in=("mbs",),
     )
     duration: float | None = option(
         None,
         "Track the price for this many seconds, while the channel moves on a clock.",
+        heading=Heading.TRACKING,
         default_text="search once, on a channel that waits",
         between=(1e-3, 1e7),
         also_in=("mbs", "oracle", "sweep"),
@@ -179,12 +205,14 @@ class Settings:
     coherence: float = option(
         10.0,
         "With --duration: the length of a fading block, in ms.",
+        heading=Heading.TRACKING,
         between=(0.01, 1e9),
         also_in=("mbs", "oracle", "sweep"),
     )
     slot: float | None = option(
         None,
         "With --duration: the time that a slot takes, in ms.",
+        heading=Heading.TRACKING,
         default_text="a fading block, up to 10",
         between=(0.01, 100.0),
         also_in=("mbs", "hbs", "oracle", "sweep"),
@@ -192,6 +220,7 @@ class Settings:
     outage: float | None = option(
         None,
         "With --duration: the share of the time that a total may be above its limit.",
+        heading=Heading.TRACKING,
         default_text="aim at the limit",
         between=(1e-4, 0.5),
         also_in=("mbs", "sweep"),
@@ -199,6 +228,7 @@ class Settings:
     channel: str | None = option(
         None,
         "With --duration: your own source of the gains as time passes.",
+        heading=Heading.TRACKING,
         default_text="Rayleigh fading",
         own_class=True,
         also_in=("oracle", "sweep"),
@@ -206,6 +236,7 @@ class Settings:
     measurement_error_db: float = option(
         0.0,
         "The standard deviation of every reading of interference.",
+        heading=Heading.RADIOS,
         between=(0.0, 20.0),
         also_in=("mbs", "hbs", "sweep"),
     )
@@ -213,18 +244,21 @@ class Settings:
         0.0,
         "The standard deviation of what a cell believes its gain to the MBS, or to a protected "
         "receiver, to be.",
+        heading=Heading.RADIOS,
         between=(0.0, 20.0),
         also_in=("mbs", "hbs", "sweep"),
     )
     power_step_db: float = option(
         0.0,
         "The steps in which a user can set its power.",
+        heading=Heading.RADIOS,
         between=(0.0, 10.0),
         also_in=("mbs", "hbs", "sweep"),
     )
     radio: str | None = option(
         None,
         "Your own device, in place of the oracle.",
+        heading=Heading.RADIOS,
         default_text="simulated air",
         own_class=True,
         also_in=("mbs", "hbs"),

@@ -10,6 +10,7 @@ import click
 import femtobed
 from femtobed.cli.exits import print_problem
 from femtobed.cli.options import (
+    HeadedCommand,
     drop_options,
     layout_parameters,
     limit_in_watts,
@@ -31,7 +32,7 @@ _MOST_LIMITS_SHOWN = 32
 Rows = list[dict[str, Any]]
 
 
-@click.command()
+@click.command(cls=HeadedCommand)
 @drop_options
 @scheme_option("both pricings, with and without cross, and the baselines")
 @options("limit", "limit_dbm")

@@ -7,10 +7,17 @@ from typing import Any
 import click
 
 import femtobed
-from femtobed.cli.options import RUN_OPTIONS, baseline_option, limit_in_watts, options, typed
+from femtobed.cli.options import (
+    RUN_OPTIONS,
+    HeadedCommand,
+    baseline_option,
+    limit_in_watts,
+    options,
+    typed,
+)
 
 
-@click.command()
+@click.command(cls=HeadedCommand)
 @click.argument("scenario", required=False)
 @options(*RUN_OPTIONS)
 @click.option("--in-process", is_flag=True, help="Run the same nodes here, on virtual time.")

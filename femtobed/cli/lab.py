@@ -10,7 +10,7 @@ import click
 from common.errors import InputError
 from femtobed.cli.exits import FAILED, print_problem, printable
 from femtobed.cli.game import run_and_print
-from femtobed.cli.options import RUN_OPTIONS, limit_in_watts, options, typed
+from femtobed.cli.options import RUN_OPTIONS, HeadedCommand, limit_in_watts, options, typed
 
 if TYPE_CHECKING:
     from deploy.lab.install import Finding
@@ -73,7 +73,7 @@ def check(inventory: Path, scenario: str | None) -> None:
     _report(check(hosts))
 
 
-@lab.command()
+@lab.command(cls=HeadedCommand)
 @_inventory
 @_scenario
 @options(*RUN_OPTIONS)
@@ -90,7 +90,7 @@ def run(secure: bool, insecure: bool, **given: Any) -> None:
     run_and_print(**given, insecure=insecure)
 
 
-@lab.command()
+@lab.command(cls=HeadedCommand)
 @_inventory
 @_scenario
 @options(*(name for name in RUN_OPTIONS if name not in ("secure", "restart", "out", "json")))

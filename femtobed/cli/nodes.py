@@ -11,7 +11,7 @@ import click
 from common.errors import InputError
 from common.transport.address import LOOPBACK, MBS_PORT, ORACLE_PORT
 from femtobed.cli.exits import EXIT_CODES, print_problem, printable
-from femtobed.cli.options import limit_in_watts, options, options_in, typed
+from femtobed.cli.options import HeadedCommand, limit_in_watts, options, options_in, typed
 
 if TYPE_CHECKING:
     from deploy.specs import NodeSpec
@@ -37,7 +37,7 @@ def _node_command(function: Callable[..., None]) -> click.Command:
     function = click.option(
         "--settings", metavar="FILE", help="All that the node needs, from `lab services`."
     )(function)
-    return click.command()(click.argument("scenario", required=False)(function))
+    return click.command(cls=HeadedCommand)(click.argument("scenario", required=False)(function))
 
 
 @_node_command

@@ -8,12 +8,38 @@ import click
 from click.core import ParameterSource
 
 from common.errors import InputError
-from common.protocol.option import OWN_CLASS, Option
+from common.protocol.option import OWN_CLASS, Heading, Option
 from common.protocol.settings import BASELINES, OPTIONS
 from femtobed.scenarios.layouts.parameters import LAYOUTS
 
 _T = TypeVar("_T")
 _F = TypeVar("_F", bound=Callable[..., Any])
+
+
+class HeadedOption(click.Option):
+    def __init__(self, *flags: Any, heading: Heading, **details: Any) -> None:
+        super().__init__(*flags, **details)
+        self.heading = heading
+
+
+class HeadedCommand(click.Command):
+    """A command with many options, which its help lists under their headings."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[Heading, list[tuple[str, str]]] = {heading: [] for heading in Heading}
+        for each in self.get_params(ctx):
+            if isinstance(each, click.Option) and (row := each.get_help_record(ctx)):
+                heading = each.heading if isinstance(each, HeadedOption) else Heading.GENERAL
+                sections[heading].append(row)
+        for heading, rows in sections.items():
+            if rows:
+                with formatter.section(heading.value):
+                    formatter.write_dl(rows)
+
+
+def under(heading: Heading) -> dict[str, Any]:
+    """What `click.option` takes to put an option under this heading."""
+    return {"cls": HeadedOption, "heading": heading}
 
 
 def click_details(option: Option) -> dict[str, Any]:
@@ -36,7 +62,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "are scaled with it.",
     },
     "limit_dbm": {"type": float, "help": "The same in dBm."},
-    **{name: click_details(option) for name, option in OPTIONS.items()},
+    **{name: click_details(option) | under(option.heading) for name, option in OPTIONS.items()},
     "out": {"metavar": "DIR", "help": "The run record.  [default: a new folder under runs/]"},
     "json": {"is_flag": True, "help": "Print the result as one JSON object, in watts and nats."},
 }

@@ -14,6 +14,7 @@ from common.errors import InputError
 from common.protocol.settings import OPTIONS
 from femtobed.cli.exits import print_problem
 from femtobed.cli.options import (
+    HeadedCommand,
     drop_options,
     layout_parameters,
     numbers,
@@ -21,6 +22,7 @@ from femtobed.cli.options import (
     options_in,
     scheme_option,
     typed,
+    under,
     units_of_drops,
 )
 from femtobed.experiments.conditions import VARIABLE, shown
@@ -38,11 +40,12 @@ def _variable_options(command: Callable[..., None]) -> Callable[..., None]:
             multiple=True,
             metavar="X,X,..." if is_number else "TEXT",
             help=f"{option.help} {how} to vary it.  [default: {shown(option.default)}]",
+            **under(option.heading),
         )(command)
     return command
 
 
-@click.command()
+@click.command(cls=HeadedCommand)
 @drop_options
 @click.option("--limits", metavar="Q,Q,...", help="In watts.  [default: 20 dB either side of Q]")
 @click.option("--limits-dbm", metavar="FROM:TO:STEP", help="In dBm; a list will do too.")
