@@ -2,6 +2,7 @@ site_name: femtobed
 site_description: Interference pricing for femtocells, run as a real distributed system
 use_directory_urls: false
 hooks: [docs/hooks.py]
+extra_css: [site.css]
 exclude_docs: |
   hooks.py
   __pycache__/
@@ -10,31 +11,32 @@ theme:
   name: material
   font: false  # Web fonts would need a network.
   palette: {primary: blue grey, accent: deep orange}
-  features: [content.code.copy, navigation.footer, navigation.sections]
+  features: [content.code.copy, navigation.footer, navigation.sections, toc.integrate]  # No right column: tables need it.
 
 nav:
   - Home: README.md
   - Learn:
       - tutorial.md
       - model.md
+      - round.md
+      - schemes.md
       - limits.md
       - cross-prices.md
+      - baselines.md
       - imperfect-radios.md
       - tracking.md
-      - round.md
-      - baselines.md
-      - choosing.md
-      - glossary.md
   - Use:
       - scenarios.md
       - layouts.md
       - sweeps.md
+      - choosing.md
       - overhead.md
       - delay.md
-      - lab.md
       - extending.md
+      - lab.md
       - radios.md
   - Look up:
+      - glossary.md
       - reference.md
       - api.md
       - records.md

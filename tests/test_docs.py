@@ -1,5 +1,6 @@
 """The manual's commands and code are run, and its links and lists are checked."""
 
+import ast
 import doctest
 import os
 import re
@@ -14,6 +15,7 @@ import nbformat
 import pytest
 
 import femtobed
+from common.protocol.settings import OPTIONS
 from deploy.lab.inventory import load_inventory
 from femtobed.cli import main
 from femtobed.scenarios import model
@@ -98,6 +100,60 @@ def test_every_source_file_that_a_page_names_exists(page):
     packages = r"femtobed|deploy|common|\w+_node|tests|docs|benchmarks"
     named = re.findall(rf"`((?:{packages})/[\w./-]*)`", page.read_text())
     assert [path for path in named if not (ROOT / path).exists()] == []
+
+
+@pytest.mark.parametrize("path", ["run", "lab run", "lab services", "sweep", "compare", "mbs"])
+def test_help_lists_each_option_once_under_its_heading(path):
+    command = main
+    for word in path.split():
+        command = command.commands[word]
+    listed = []
+    for section in command.get_help(click.Context(command)).split("\n\n"):
+        heading = section.partition(":\n")[0]
+        listed += [(flag, heading) for flag in re.findall(r"(?m)^  (--[\w-]+)", section)]
+    declared = {option.flag: option.heading.value for option in OPTIONS.values()}
+    flags = [p.opts[0] for p in command.params if isinstance(p, click.Option)]
+    if path == "mbs":  # Its --oracle is an address.
+        del declared["--oracle"]
+    wanted = [(flag, declared.get(flag, "Options")) for flag in (*flags, "--help")]
+    assert sorted(listed) == sorted(wanted)
+    assert len({heading for _, heading in listed}) > 3
+
+
+def test_the_menu_has_no_lesson_that_needs_a_later_one():
+    """A link forward may say where to read on, but a page's opening must not rest on one."""
+    menu = (ROOT / "mkdocs.yml").read_text().partition("- Learn:")[2].partition("- Look up:")[0]
+    lessons = re.findall(r"[\w-]+\.md", menu)
+    assert len(lessons) > 5
+    for place, lesson in enumerate(lessons[1:], start=1):
+        opening = (ROOT / "docs" / lesson).read_text().split("\n\n")[1]
+        assert not set(re.findall(r"\]\(([\w-]+\.md)", opening)) & set(lessons[place + 1 :]), lesson
+
+
+def test_every_class_and_method_that_the_architecture_names_exists():
+    packages = ("mbs_node", "hbs_node", "oracle_node", "common", "deploy", "femtobed/api")
+    source = "\n".join(f.read_text() for each in packages for f in (ROOT / each).rglob("*.py"))
+    defined = set()
+    for kind in (node for node in ast.parse(source).body if isinstance(node, ast.ClassDef)):
+        methods = (node.name for node in kind.body if isinstance(node, ast.FunctionDef))
+        defined |= {kind.name, *(f"{kind.name}.{method}" for method in methods)}
+    page = (ROOT / "docs/architecture.md").read_text()
+    named = set(re.findall(r"`([A-Z][a-z]\w*(?:\.\w+)?)`", page))
+    assert len(named) > 50 and named - defined == {"None", "Message"}
+
+
+def test_the_search_that_asks_for_slopes_finds_the_price():
+    (text,) = (text for _, _, text in blocks("docs/extending.md") if "class Tangent" in text)
+    names = {"PriceSearch": femtobed.PriceSearch, "__name__": __name__}
+    exec(text, names)
+    result = femtobed.run(search=names["Tangent"], in_process=True)
+    assert result.prices == pytest.approx(3 / (5 + 1.11), rel=1e-5)  # N·λ/(Q + Σ c)
+    assert result.rounds < 8
+
+
+def test_the_tutorials_lossy_run_repeats_the_one_before_it():
+    commands = re.findall(r"femtobed run flats\.toml.*", (ROOT / "docs/tutorial.md").read_text())
+    assert commands[1].startswith(f"{commands[0]} --backhaul")
 
 
 def test_the_api_page_draws_every_public_name():
