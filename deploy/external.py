@@ -6,6 +6,10 @@ Only in a run with external cells are the hubs tapped, so no other run pays for 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from common.game.limits.shape import ONE_LIMIT, Shape
+from common.game.network import Array
 from common.protocol.events import Event
 from common.protocol.machine import Job, Machine, Output
 from common.transport.stack import Tap
@@ -15,12 +19,18 @@ from common.wire.messages import (
     Confirm,
     Envelope,
     Hello,
+    Message,
+    Price,
+    Prices,
     Refuse,
     Report,
     Tariff,
+    Totals,
     Transmit,
     Void,
 )
+from common.wire.tables import split_off_prices, unpack_prices, unpack_slot, unpack_tariff
+from deploy.one_channel import OneChannelTap
 from deploy.specs import NodeSpec
 
 
@@ -32,38 +42,52 @@ class Invitation(Event):
 
 
 @dataclass(frozen=True)
-class Sighting(Event):
-    """What an external cell put on the air in a round, as a hub learnt it."""
+class Transmission(Event):
+    """What an external cell put on the air, as a hub learnt it. Arrays are shaped as its gains."""
 
     cell: str
     link: int
     round: int
-    watts: float
-    """From the MBS, the interference that the cell reported. From the oracle, its power."""
+    watts: Array
+    """From the MBS, the interference that the cell reported. From the oracle, its powers."""
+    prices: Array | None = None
+    """On moving air, what it says that it pays."""
+
+
+@dataclass(frozen=True)
+class PricesSent(Event):
+    """The base price of a round, or the price of each limit, as it went to the cells."""
+
+    round: int
+    prices: Array | float
 
 
 @dataclass(frozen=True)
 class TariffSent(Event):
-    """The price that a central MBS set for an external cell."""
+    """The prices that a central MBS set for an external cell."""
 
-    cell: str
-    price: float
+    link: int
+    prices: Array
 
 
 def tap_of(spec: NodeSpec) -> Tap | None:
+    known = spec.knowledge
+    if known.get("one_channel"):
+        return OneChannelTap(known["settings"]["pricing"])
     if spec.role == "hbs" or not spec.external:
         return None
     if spec.role == "oracle":
-        return _OracleTap(spec.external)
-    return _MbsTap(spec.external, quoted=spec.knowledge["settings"]["feedback"] == "quoted")
+        return _OracleTap(spec.external, np.shape(known["gain_to_mbs"])[:-1], "ceilings" in known)
+    shape = Shape(**known["shape"]) if "shape" in known else ONE_LIMIT
+    return _MbsTap(spec.external, shape, quoted=known["settings"]["feedback"] == "quoted")
 
 
 class _MbsTap(Tap):
-    def __init__(self, cells: Collection[str], quoted: bool) -> None:
-        self._external, self._commits_quotes = frozenset(cells), quoted
+    def __init__(self, cells: Collection[str], shape: Shape, quoted: bool) -> None:
+        self._external, self._shape, self._commits_quotes = frozenset(cells), shape, quoted
         self._external_links: dict[int, str] = {}
-        self._quotes: dict[int, Sighting] = {}
-        self._on_air: dict[int, float] = {}
+        self._quotes: dict[int, Transmission] = {}
+        self._on_air: dict[int, Array] = {}
 
     def receive(self, machine: Machine, envelope: Envelope, now: float) -> Output:
         link, message = envelope.link, envelope.message
@@ -72,51 +96,73 @@ class _MbsTap(Tap):
                 refusal = Refuse("an external HBS serves one cell. Start one for each")
                 return [Envelope(BACKHAUL, link, envelope.run, 0, refusal)]
             self._external_links[link] = message.cells[0]
-        output = self._with_tariffs(machine.receive(envelope, now))  # It raises if it drops it.
-        return self._sighted(envelope) + output if link in self._external_links else output
+        output = self._with_prices(machine.receive(envelope, now))  # It raises if it drops it.
+        return self._reported(envelope) + output if link in self._external_links else output
+
+    def tick(self, machine: Machine, now: float) -> Output:
+        return self._with_prices(machine.tick(now))
 
     def job_done(self, machine: Machine, job: Job, result: object, now: float) -> Output:
-        return self._with_tariffs(machine.job_done(job, result, now))
+        return self._with_prices(machine.job_done(job, result, now))
 
-    def _sighted(self, envelope: Envelope) -> Output:
+    def _reported(self, envelope: Envelope) -> Output:
+        """Only one limit's total shows a power. With several, the oracle is the witness."""
         link = envelope.link
         match envelope.message:
-            case Report(watts):
-                self._quotes[link] = Sighting(
-                    self._external_links[link], link, envelope.round, watts
-                )
-                return [] if self._commits_quotes else [self._quotes[link]]
+            case Report(interference):
+                watts = np.array([interference])
+            case Totals(totals) if self._shape is ONE_LIMIT:
+                watts = unpack_floats(totals, 1)
             case Confirm(rise) if quote := self._quotes.get(link):
-                watts = quote.watts if rise else min(quote.watts, self._on_air.get(link, 0.0))
+                watts = quote.watts if rise else np.minimum(quote.watts, self._on_air.get(link, 0))
                 self._on_air[link] = watts
                 return [replace(quote, watts=watts)]
-        return []
+            case _:
+                return []
+        self._quotes[link] = Transmission(self._external_links[link], link, envelope.round, watts)
+        return [] if self._commits_quotes else [self._quotes[link]]
 
-    def _with_tariffs(self, output: Output) -> Output:
-        tariffs: Output = [
-            TariffSent(cell, unpack_floats(sent.message.prices, 1, infinite=True).item())
-            for sent in output
-            if type(sent) is Envelope
-            and type(sent.message) is Tariff
-            and (cell := self._external_links.get(sent.link))
-        ]
-        return tariffs + output
+    def _with_prices(self, output: Output) -> Output:
+        events: Output = []
+        for _, link, _, round_, request in _envelopes(output):
+            match request:
+                case Price(base):
+                    events.append(PricesSent(round_, base))
+                case Prices(table):
+                    events.append(PricesSent(round_, unpack_prices(table, self._shape)))
+                case Tariff(table) if link in self._external_links:
+                    events.append(TariffSent(link, unpack_tariff(table, 1, self._shape)))
+        return events + output
 
 
 class _OracleTap(Tap):
-    def __init__(self, cells: Collection[str]) -> None:
-        self._external = frozenset(cells)
+    def __init__(self, cells: Collection[str], per_cell: tuple[int, ...], is_moving: bool) -> None:
+        self._external, self._per_cell, self._is_moving = frozenset(cells), per_cell, is_moving
         self._external_links: dict[int, str] = {}
 
     def receive(self, machine: Machine, envelope: Envelope, now: float) -> Output:
-        output, link = machine.receive(envelope, now), envelope.link
-        match envelope.message:
-            case Hello(_, cells) if len(cells) == 1 and cells[0] in self._external:
-                self._external_links[link] = cells[0]
-            case Transmit() as transmit if cell := self._external_links.get(link):
-                if not any(
-                    type(sent) is Envelope and type(sent.message) is Void for sent in output
-                ):
-                    power = unpack_floats(transmit.powers, 1).item()
-                    return [Sighting(cell, link, envelope.round, power), *output]
-        return output
+        output, link, message = machine.receive(envelope, now), envelope.link, envelope.message
+        match message:
+            case Hello(_, [name]) if name in self._external:
+                self._external_links[link] = name
+        cell, table = self._external_links.get(link), _slot_table(message)
+        if not (cell and table) or any(type(sent.message) is Void for sent in _envelopes(output)):
+            return output
+        return [Transmission(cell, link, envelope.round, *self._unpacked(table)), *output]
+
+    def _unpacked(self, table: bytes) -> tuple[Array, Array | None]:
+        """Its powers, and any prices."""
+        prices = None
+        if self._is_moving:
+            table, prices = split_off_prices(table, 1, self._per_cell)
+        powers, _ = unpack_slot(table, 1, self._per_cell)
+        return np.reshape(powers, (*self._per_cell, 1)), prices
+
+
+def _envelopes(output: Output) -> list[Envelope]:
+    return [item for item in output if type(item) is Envelope]
+
+
+def _slot_table(message: Message) -> bytes | None:
+    """Every message by which a cell puts powers on the air belongs here."""
+    return message.powers if type(message) is Transmit else None

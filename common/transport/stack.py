@@ -44,10 +44,13 @@ class Driver(Protocol):
 
 
 class Tap:
-    """It sees what a machine takes and gives, and may add events to that."""
+    """It sees what a machine takes and gives, and may add to that or change it."""
 
     def receive(self, machine: Machine, envelope: Envelope, now: float) -> Output:
         return machine.receive(envelope, now)
+
+    def tick(self, machine: Machine, now: float) -> Output:
+        return machine.tick(now)
 
     def job_done(self, machine: Machine, job: Job, result: object, now: float) -> Output:
         return machine.job_done(job, result, now)
@@ -76,6 +79,7 @@ class Stack:
         tap: Tap | None = None,
     ) -> None:
         self._receive = partial(tap.receive, machine) if tap else machine.receive
+        self._tick = partial(tap.tick, machine) if tap else machine.tick
         self._job_done = partial(tap.job_done, machine) if tap else machine.job_done
         self._known_names = known_names
         self.machine, self.record, self.hub, self.link = machine, record, hub, link
@@ -118,7 +122,7 @@ class Stack:
     def tick(self, now: float) -> None:
         machine, emulator = self.machine, self._emulator
         if now >= machine.deadline:
-            self._carry_out(machine.tick(now))
+            self._carry_out(self._tick(now))
         while emulator and emulator.deadline <= now:
             envelope, size = emulator.release()
             self._deliver(envelope, size, now)

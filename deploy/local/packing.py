@@ -9,7 +9,7 @@ import numpy as np
 
 from common.protocol import events
 from common.wire.names import PackedNames
-from deploy.external import Sighting, TariffSent
+from deploy.external import PricesSent, TariffSent, Transmission
 from deploy.local import control
 
 _MANY = 1_000
@@ -17,7 +17,7 @@ _ANY_TEXT = "surrogatepass"
 """Keeps a file name that is not UTF-8 as it is."""
 _CLASSES: dict[str, Any] = {
     name: kind for name, kind in (vars(events) | vars(control)).items() if is_dataclass(kind)
-} | {kind.__name__: kind for kind in (PackedNames, Sighting, TariffSent)}
+} | {kind.__name__: kind for kind in (PackedNames, PricesSent, TariffSent, Transmission)}
 """Only these are ever made from what another process sends."""
 
 

@@ -27,7 +27,6 @@ def check_cross_prices(settings: Settings) -> None:
             settings.objective_in_effect == "revenue"
         ),
         f"--assume {settings.assume}: the cells hear the real tones": settings.assume != "coupled",
-        "--external: its power would be recorded without its tone": settings.external,
     }
     _refuse("--cross-prices", clashes)
 
@@ -48,7 +47,6 @@ def check_tracking(settings: Settings) -> None:
         "--objective revenue: the MBS steers to the limit": (
             settings.objective_in_effect == "revenue"
         ),
-        "--external: the oracle could not count its revenue": settings.external,
     }
     _refuse("--duration", clashes)
 
@@ -76,11 +74,6 @@ def _refuse(flag: str, clashes: Mapping[str, object]) -> None:
 
 
 def check_imperfections(settings: Settings) -> None:
-    if settings.external and any(settings.imperfections):
-        raise InputError(
-            "--external does not go with errors or power steps: someone else's HBS would not apply "
-            "them. Drop one."
-        )
     scans = settings.objective_in_effect == "revenue" and settings.search != "central"
     if scans and (settings.measurement_error_db or settings.power_step_db):
         raise InputError(
@@ -108,9 +101,7 @@ def fitted_to_limits(settings: Settings, has_several: bool, dense: bool) -> Sett
             f"--search: {search} moves a single price, and {_SEVERAL}. Give it a method "
             "next_prices. See docs/extending.md."
         )
-    if settings.external:
-        raise InputError(
-            f"--external is for a single limit, and {_SEVERAL}. Start every node by hand instead."
-        )
+    if settings.external:  # Its totals do not show its power on each channel.
+        settings = replace(settings, oracle=True)
     objective = "clearing" if search == "central" else settings.objective
     return replace(settings, search=search_in_effect(settings, True, dense), objective=objective)

@@ -46,6 +46,8 @@ def spec_for_one_node(
         )
     if role == "mbs":
         spec = mbs_spec(game_of(network), settings, 1)
+        if network.channels and "shape" not in spec.knowledge:  # For an HBS of 0.2.0.
+            spec.knowledge["one_channel"] = True
     elif role == "oracle":
         spec = oracle_spec(game_of(network), settings)
     else:

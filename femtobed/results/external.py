@@ -10,12 +10,13 @@ from common.errors import listing
 from common.game.network import Array, Indices, Network
 from common.protocol.events import Event, HbsFinished
 from common.protocol.settings import Settings
-from deploy.external import Invitation, Sighting, TariffSent
+from common.wire.messages import Feature, Welcome
+from deploy.external import Invitation, PricesSent, TariffSent, Transmission
 from femtobed.records.write import RecordWriter
 from femtobed.results.collector import Collector, Progress
 from femtobed.results.types import RunResult
 from femtobed.scenarios.model import Scenario, network_of
-from hbs_node.demand import Cells, OneLimitDemand
+from hbs_node.parts import Equipment
 
 
 class ExternalCollector(Collector):
@@ -31,8 +32,9 @@ class ExternalCollector(Collector):
         super().__init__(scenario.interference_limit, settings.secure, writer, progress)
         self._scenario, self._settings, self._record = scenario, settings, writer
         self._witness = "oracle" if settings.needs_oracle(scenario.dense) else "mbs"
-        self._sightings: dict[int, Sighting] = {}
-        self._tariffs: dict[str, Array] = {}
+        self._latest: dict[int, Transmission] = {}
+        self._offered: dict[int, Array | float] = {}
+        self._tariffs: dict[int, Array] = {}
 
     def event(self, node: str, event: Event) -> None:
         match event:
@@ -41,11 +43,14 @@ class ExternalCollector(Collector):
                     "Waiting up to %g s for the HBS of %s. Its settings are in %s",
                     *(spec.patience, spec.name, self._record.invite(spec)),
                 )
-            case Sighting():
+            case Transmission():
                 if node == self._witness:
-                    self._sightings[event.link] = event
-            case TariffSent(cell, price):
-                self._tariffs[cell] = np.array([price])
+                    self._latest[event.link] = event
+            case PricesSent(round_, offered):
+                if not self._settings.duration:  # A cell that tracks says what it pays.
+                    self._offered[round_] = offered
+            case TariffSent(link, prices):
+                self._tariffs[link] = prices
             case _:
                 super().event(node, event)
 
@@ -56,51 +61,70 @@ class ExternalCollector(Collector):
         faded = self.oracle.faded_gains if self.oracle else {}
         network = replace(network_of(self._scenario), **faded)  # type: ignore[arg-type]
         specs = {node.spec.name: node.spec for node in self.nodes.values() if node.pid is None}
-        seen = [self._sightings[link] for link in self.mbs.links if link in self._sightings]
-        powers = np.zeros(len(network))
+        seen = [self._latest[link] for link in self.mbs.links if link in self._latest]
+        powers = np.zeros(network.gain_to_mbs.shape)
         for node, hbs in self.hbs.items():
             if hbs.link in self.mbs.links:
-                powers[groups[self.nodes[node].spec.seat]] = hbs.powers
-        for sighting in seen:
-            cell = groups[specs[sighting.cell].seat]
-            gain = network.gain_to_mbs[cell] if self._witness == "mbs" else 1.0
-            powers[cell] = sighting.watts / gain
-        for sighting in seen:
-            spec = specs[sighting.cell]
-            self.hbs[spec.id] = HbsFinished(
+                powers[..., groups[self.nodes[node].spec.seat]] = hbs.powers
+        for sent in seen:
+            cell = groups[specs[sent.cell].seat]
+            gain = network.gain_to_mbs[..., cell] if self._witness == "mbs" else 1.0
+            powers[..., cell] = sent.watts / gain
+        for sent in seen:
+            cell = groups[specs[sent.cell].seat]
+            self.hbs[specs[sent.cell].id] = HbsFinished(
                 failure=None,
                 status=self.mbs.status,
-                link=sighting.link,
-                prices=self._price(sighting, network, groups[spec.seat], powers),
-                powers=powers[groups[spec.seat]],
+                link=sent.link,
+                prices=self._prices(sent, network, cell, powers),
+                powers=powers[..., cell],
                 repairs=0,
             )
 
-    def _price(self, sighting: Sighting, network: Network, cell: Indices, powers: Array) -> Array:
-        """What the pricing rule charges the cell at its round's base price."""
-        base = next((r.price for r in reversed(self.rounds) if r.round == sighting.round), None)
-        tariff = self._tariffs.get(sighting.cell)
-        if base is None:
-            return np.array([np.inf]) if tariff is None else tariff
-        own = replace(network.subset(cell), cross_gain=None)
-        heard = np.zeros(1) if network.cross_gain is None else network.cross_gain[cell] @ powers
-        cells = Cells(own, own, self._settings.pricing, tariff=tariff)
-        return OneLimitDemand(cells, heard, None).paid(base, own.gain_to_mbs * powers[cell])
+    def _prices(self, sent: Transmission, network: Network, cell: Indices, powers: Array) -> Array:
+        """What the cell said that it pays, or else what a follower in its place would."""
+        settings, own = self._settings, replace(network.subset(cell), cross_gain=None)
+        if sent.prices is not None:  # On the wire, 0 also stands for a cell that is priced out.
+            is_unpriced = (sent.prices == 0) & (sent.watts == 0)
+            return np.where(is_unpriced, np.inf, sent.prices)
+        tariff, shape = self._tariffs.get(sent.link), own.gain_to_mbs.shape
+        if (offered := self._offered.get(sent.round)) is None:
+            return np.full(shape, np.inf) if tariff is None else tariff
+
+        dense = self._scenario.dense
+        terms = Welcome(0, settings.pricing, settings.feedback, 1.0, 0.0, dense, dense)
+        tolls = Feature(Feature.CROSS * (settings.cross_prices and dense))
+        follower = Equipment([sent.cell], own).choose(terms, tolls).follower
+        if tariff is not None:
+            follower.heed(tariff=tariff)
+        gain, of = follower.cells.own.gain_to_mbs, follower.demand.of
+        heard = np.broadcast_to(network.heard(powers), powers.shape)[..., cell]
+        follower.hear(of(heard.reshape(gain.shape)), None)
+        return follower.demand.paid(offered, of(gain * powers[..., cell])).reshape(shape)
 
     def qualified(self, result: RunResult) -> RunResult:
-        """The result, with a warning that says what is inferred and what is unknown."""
+        """The result, with warnings that say what is inferred and what is unknown."""
         settings = self._settings
         source = {
             "oracle": "is what the oracle heard",
             "mbs": "is inferred from its reports to the MBS, which nothing checked",
         }[self._witness]
+        derived = "Its price, rate and utility follow from the scenario"
+        if settings.duration:
+            derived = "Its price, and so its part of the revenue, is what it told the oracle"
         warning = (
-            f"External: {listing(settings.external)}. Such a cell's power {source}. Its price, "
-            "rate and utility follow from the scenario. Its computing time and its own counts "
-            "(repairs, sent, received, dropped) are unknown, so its messages show as unaccounted."
+            f"External: {listing(settings.external)}. Such a cell's power {source}. {derived}. "
+            "Its computing time and its own counts (repairs, sent, received, dropped) are unknown, "
+            "so its messages show as unaccounted."
         )
         if settings.blocks:
             warning += " The revenue and sum rate of each block are unknown too."
         if settings.backhaul != "none":
             warning += " The backhaul towards it is emulated only if it does that itself."
-        return replace(result, warnings=(*result.warnings, warning), unbatched=None)
+        imperfect = (
+            f"The HBS of {listing(settings.external)} is external, so it has the errors and power "
+            "steps only if it applies them itself, as femtobed's own does. A non-uniform price "
+            "that it set from a wrong gain or reading is unknown: the result has the true one."
+        )
+        warnings = (*result.warnings, *[imperfect] * any(settings.imperfections), warning)
+        return replace(result, warnings=warnings, unbatched=None)

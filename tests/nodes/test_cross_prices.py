@@ -133,9 +133,7 @@ def test_a_sparse_network_is_left_as_it_is():
     assert run(paper(), cross_prices=True, in_process=True).bytes == 600
 
 
-@pytest.mark.parametrize(
-    "options", [{"search": "central"}, {"objective": "revenue"}, {"external": ["cell1"]}], ids=str
-)
+@pytest.mark.parametrize("options", [{"search": "central"}, {"objective": "revenue"}], ids=str)
 def test_options_that_clash_are_refused(options):
     with pytest.raises(InputError, match="--cross-prices does not go with"):
         run(random_network(1, 3, 0.3), cross_prices=True, **options)

@@ -94,7 +94,6 @@ def test_a_block_earns_what_the_true_gains_give(scenario, cross_prices):
         assert result.blocks[-1][figure] == pytest.approx(getattr(result, figure), rel=1e-9)
 
 
-@pytest.mark.parametrize("clash", [{"objective": "revenue"}, {"external": ["cell1"]}])
-def test_what_cannot_work_with_steps_is_refused(clash):
+def test_what_cannot_work_with_steps_is_refused():
     with pytest.raises(femtobed.InputError, match="power steps"):
-        run(power_step_db=1, **clash)
+        run(power_step_db=1, objective="revenue")

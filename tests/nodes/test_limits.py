@@ -140,7 +140,6 @@ def test_a_follower_can_choose_for_all_channels_at_once():
         {"search": "subgradient"},
         {"search": Single},
         {"objective": "revenue"},
-        {"external": ["cell1"]},
     ],
     ids=str,
 )
