@@ -14,6 +14,7 @@ from common.game.baselines import COMPENSATION, baseline_powers
 from common.game.network import Array
 from common.protocol.plugins import load_class, reference
 from common.protocol.settings import BASELINES, DEFAULT_TOLERANCE, OPTIONS, names_a_rule
+from femtobed.caveat import Caveat
 from femtobed.results.of_baseline import baseline_result
 from femtobed.results.types import Result
 from femtobed.scenarios.fades import mean_direct_gain
@@ -93,7 +94,7 @@ def _compensation(baseline: str) -> float:
     return alpha
 
 
-def _check_peaks(scenario: Scenario, name: str) -> list[str]:
+def _check_peaks(scenario: Scenario, name: str) -> list[Caveat]:
     """What has to be assumed of cells with no peak power, or an error if nothing can be."""
     if name not in ("iap", "full-power") or not (lacking := np.isinf(scenario.max_power)).any():
         return []
@@ -104,8 +105,11 @@ def _check_peaks(scenario: Scenario, name: str) -> list[str]:
             "scenario's cells."
         )
     return [
-        f"{who} no peak power for iap to start from, so it starts from a whole number of dBm that "
-        "is too high for every limit. Set max_power_dbm to start from a real peak."
+        Caveat(
+            "no_peak_power",
+            f"{who} no peak power for iap to start from, so it starts from a whole number of dBm "
+            "that is too high for every limit. Set max_power_dbm to start from a real peak.",
+        )
     ]
 
 
@@ -146,13 +150,14 @@ def _checked(scenario: Scenario, name: str, answer: object) -> Array:
     return powers
 
 
-def _within_peaks(scenario: Scenario, name: str, powers: Array) -> tuple[Array, list[str]]:
+def _within_peaks(scenario: Scenario, name: str, powers: Array) -> tuple[Array, list[Caveat]]:
     """The powers in the network's shape, with every cell that is above its peak scaled down."""
     excess = np.maximum(powers.sum(axis=0) / scenario.max_power, 1.0)
     powers = np.minimum(powers / excess, scenario.max_power)
     notes = []
     if (above := excess > 1 + DEFAULT_TOLERANCE).any():
-        notes.append(f"{name} was held to the peak power of {_names(scenario, above)}.")
+        text = f"{name} was held to the peak power of {_names(scenario, above)}."
+        notes.append(Caveat("held_to_peak", text))
     return powers.reshape(network_of(scenario).gain_to_mbs.shape), notes
 
 

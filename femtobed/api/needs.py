@@ -9,15 +9,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from common.errors import InputError
 from common.protocol.settings import OPTIONS, Settings
+from femtobed.api.options import make_settings
+from femtobed.caveat import Caveat
 from femtobed.scenarios.model import Scenario, network_of
 from mbs_node.searches import search_in_effect
 
 _log = logging.getLogger(__name__)
-
-
-class NoEffect(str):
-    """The warning that an option has no effect."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +35,19 @@ class Case:
     @cached_property
     def settings(self) -> Settings:
         return Settings(**{name: x for name, x in self.options.items() if name in OPTIONS})
+
+    def allows(self, changes: Mapping[str, Any]) -> bool:
+        """Whether a run would take these options too."""
+        if self.scenario is None:
+            return True
+        options = {name: x for name, x in self.options.items() if name in OPTIONS}
+        if self.command == "solve" and not self.has("cross_prices"):
+            options["search"] = "central"
+        try:
+            make_settings(self.scenario, {**options, **changes}, self.has("in_process"))
+        except InputError:
+            return False
+        return True
 
     @property
     def dense(self) -> bool:
@@ -94,6 +106,8 @@ class Need(NamedTuple):
     missing: str
     """It ends the sentence "This option has no effect without"."""
     is_met: Callable[[Case], bool]
+    names: Mapping[str, Any] = {}
+    """The options that `missing` names. It is not given to a run that would refuse them."""
 
 
 NEEDS = (
@@ -102,13 +116,19 @@ NEEDS = (
         "prices, and a baseline has none",
         lambda c: not c.has("baseline"),
     ),
-    Need(["objective"], "--pricing uniform", lambda c: c.settings.pricing == "uniform"),
+    Need(
+        ["objective"],
+        "--pricing uniform",
+        lambda c: c.settings.pricing == "uniform",
+        {"pricing": "uniform"},
+    ),
     Need(["objective"], "a scheme that leaves it open", lambda c: not c.has("fixed_objective")),
     Need(["assume"], "cross gains or a cross_interference_bound", _has_an_assumption),
     Need(
         ["assume"],
         "--search central",
         lambda c: not c.dense or c.command == "solve" or c.settings.search == "central",
+        {"search": "central"},
     ),
     Need(
         ["cross_prices"],
@@ -122,8 +142,18 @@ NEEDS = (
         lambda c: not c.has("duration"),
     ),
     Need(["search"], "a single limit whose total settles, which secant needs", _keeps_its_search),
-    Need(["step"], "--search subgradient", lambda c: c.settings.search == "subgradient"),
-    Need(["cold_start"], "--blocks of 2 or more", lambda c: (c.settings.blocks or 0) > 1),
+    Need(
+        ["step"],
+        "--search subgradient",
+        lambda c: c.settings.search == "subgradient",
+        {"search": "subgradient"},
+    ),
+    Need(
+        ["cold_start"],
+        "--blocks of 2 or more",
+        lambda c: (c.settings.blocks or 0) > 1,
+        {"blocks": 2},
+    ),
     Need(
         ["start_price", "max_rounds", "cold_start"],
         "a search that tries prices, and central computes them",
@@ -134,7 +164,7 @@ NEEDS = (
         "Rayleigh fading: --blocks of 2 or more, or --duration with no --channel or --radio",
         _fades_in_steps,
     ),
-    Need(["coherence"], "--duration", lambda c: c.has("duration")),
+    Need(["coherence"], "--duration", lambda c: c.has("duration"), {"duration": 1.0}),
     Need(
         ["coherence", "slot"], "--radio, at an MBS", lambda c: c.command != "mbs" or c.has("radio")
     ),
@@ -178,7 +208,7 @@ NEEDS = (
 )
 
 
-def without_effect(names: Iterable[str], cases: Sequence[Case]) -> list[NoEffect]:
+def without_effect(names: Iterable[str], cases: Sequence[Case]) -> list[Caveat]:
     """A warning for each of these options that has an effect in none of the cases."""
     warnings = []
     for name in names:
@@ -186,16 +216,16 @@ def without_effect(names: Iterable[str], cases: Sequence[Case]) -> list[NoEffect
         unmet = [next((n for n in needs if not n.is_met(case)), None) for case in cases]
         if unmet and None not in unmet:
             # The need that comes last in the table is the nearest to being met.
-            missing = next(need.missing for need in reversed(needs) if need in unmet)
-            warnings.append(
-                NoEffect(f"--{name.replace('_', '-')} has no effect without {missing}.")
-            )
+            need = next(need for need in reversed(needs) if need in unmet)
+            is_open = not need.names or any(case.allows(need.names) for case in cases)
+            why = f"without {need.missing}" if is_open else "with this scenario and these options"
+            warnings.append(Caveat("no_effect", f"--{name.replace('_', '-')} has no effect {why}."))
     return warnings
 
 
 def given_in_vain(
     command: str, options: Mapping[str, Any], scenario: Scenario | None = None, **facts: Any
-) -> list[NoEffect]:
+) -> list[Caveat]:
     """The warnings of one command. An option of None was not given, and nor were the `facts`."""
     given = {name: value for name, value in options.items() if value is not None}
     return without_effect(given, [Case(command, given | facts, scenario)])

@@ -4,6 +4,8 @@ import inspect
 import re
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any, TypedDict, TypeVar
 
 from common.errors import InputError, suggestion
@@ -105,7 +107,11 @@ def make_settings(scenario: Scenario, options: Mapping[str, Any], in_process: bo
         if OPTIONS[name].names_a_class(value):
             own = value if isinstance(value, type) else str(value)
             given[name] = reference(OPTIONS[name].flag, own, needs_file=not in_process)
-    settings = Settings(**given)
+    return fitted(scenario, Settings(**given), in_process)
+
+
+def fitted(scenario: Scenario, settings: Settings, in_process: bool = False) -> Settings:
+    """The settings with the defaults that suit the scenario, or an error if they clash."""
     if settings.radio:
         check_radio(settings, network_of(scenario).has_several_limits, in_process)
     check_tracking(settings)
@@ -116,9 +122,13 @@ def make_settings(scenario: Scenario, options: Mapping[str, Any], in_process: bo
 
     assumed_interference(settings.assume, scenario.cross_interference_bound)
     if scenario.dense and settings.assume != "coupled" and settings.search != "central":
+        remedy = "Leave --assume out."
+        with suppress(InputError):
+            fitted(scenario, replace(settings, search="central"), in_process)
+            remedy = "Add --search central, or leave --assume out."
         raise InputError(
             f"--assume {settings.assume} is for --search central: any other search hears what the "
-            "cells really do. Add --search central, or leave --assume out."
+            f"cells really do. {remedy}"
         )
     for cell in settings.external:
         if cell not in scenario.names:

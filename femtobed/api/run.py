@@ -21,15 +21,16 @@ from deploy.local.hosts import Location, local_host, uninterrupted
 from deploy.local.launcher import Redirect, launch
 from deploy.specs import NodeSpec, local_groups, new_run_id, node_specs
 from femtobed.api.given_classes import warn_of_other_files
+from femtobed.api.inputs import ScenarioLike, apply_assumption, resolve
 from femtobed.api.needs import given_in_vain
 from femtobed.api.options import RunOptions, make_settings, spell_out_options, with_external
-from femtobed.api.solve import ScenarioLike, apply_assumption, resolve
+from femtobed.caveat import Caveat
 from femtobed.records.write import RecordWriter, new_folder
 from femtobed.results.collector import Collector, Progress
 from femtobed.results.external import ExternalCollector
 from femtobed.results.of_run import result_of_run
 from femtobed.results.traffic import traffic_rows
-from femtobed.results.types import RunResult
+from femtobed.results.types import RunResult, warned
 from femtobed.scenarios.model import Scenario, game_of
 
 Out = str | os.PathLike[str] | bool | None
@@ -142,7 +143,7 @@ def run_cluster(
     facts: Mapping[str, Any],
     out: Out = None,
     progress: Progress | None = None,
-    warnings: Sequence[str] = (),
+    warnings: Sequence[Caveat] = (),
 ) -> RunResult:
     """One run by any driver, with its record. `facts` go into `run.json`."""
     actual, node_settings = inputs_for_nodes(scenario, settings)
@@ -169,7 +170,7 @@ def run_cluster(
         result = result_of_run(actual, node_settings, groups, collector, failure, folder)
         if isinstance(collector, ExternalCollector) and not failure:
             result = collector.qualified(result)
-        result = replace(result, warnings=(*result.warnings, *warnings))
+        result = warned(result, warnings)
         try:
             if writer:
                 writer.finish(result, traffic_rows(collector.counts_by_node(), settings.secure))

@@ -15,8 +15,8 @@ from common.transport.address import MBS_PORT, ORACLE_PORT, Address, is_loopback
 from deploy.limits import can_start_threads, raise_descriptor_limit, shortage
 from deploy.node import serve
 from deploy.specs import NodeSpec, hbs_spec, mbs_spec, oracle_spec
+from femtobed.api.inputs import resolve
 from femtobed.api.options import make_settings
-from femtobed.api.solve import resolve
 from femtobed.records.of_mbs import MbsRecord
 from femtobed.results.traffic import traffic_by_purpose
 from femtobed.results.types import jsonable

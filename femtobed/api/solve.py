@@ -1,28 +1,27 @@
 """The equilibrium, computed directly."""
 
 import dataclasses
-import os
-from typing import Any, TypeAlias
+from typing import Any
 
-from common.errors import InputError
 from common.game import equilibrium
 from common.protocol.settings import (
     DEFAULT_TOLERANCE,
     OPTIONS,
     Settings,
-    assumed_interference,
     choose_objective,
 )
 from femtobed.api.baseline import check_no_pricing, solve_baseline
 from femtobed.api.compatibility import check_cross_prices, check_objective
+from femtobed.api.inputs import ScenarioLike, apply_assumption
+from femtobed.api.inputs import resolve as resolve
 from femtobed.api.needs import given_in_vain
-from femtobed.results.assessment import assess
-from femtobed.results.optimum import compare_with_optimum, is_within_limits
-from femtobed.results.types import Result
-from femtobed.scenarios.load import load_scenario
-from femtobed.scenarios.model import Scenario, game_of, paper_example, with_more_noise
-
-ScenarioLike: TypeAlias = Scenario | str | os.PathLike[str] | None
+from femtobed.caveat import code_of
+from femtobed.results.advice import Adviser
+from femtobed.results.assessment import Ending, assess
+from femtobed.results.limits import is_within_limits
+from femtobed.results.optimum import beside_the_optimum
+from femtobed.results.types import Result, warned
+from femtobed.scenarios.model import Scenario, game_of
 
 
 def solve(
@@ -79,12 +78,12 @@ def solve(
     else:
         find = _with_cross_prices if given.get("cross_prices") else _planned
         result = find(scenario, pricing or Settings.pricing, assume or Settings.assume, objective)
-    if in_vain := given_in_vain("solve", given, scenario, baseline=baseline):
-        return dataclasses.replace(result, warnings=(*result.warnings, *in_vain))
-    return result
+    return warned(result, given_in_vain("solve", given, scenario, baseline=baseline))
 
 
-def _planned(scenario: Scenario, pricing: str, assume: str, objective: str | None) -> Result:
+def _planned(
+    scenario: Scenario, pricing: str, assume: str, objective: str | None, cross_prices: bool = False
+) -> Result:
     scenario, assumed = apply_assumption(scenario, assume)
     game = game_of(scenario)
     network, budget = game.network, game.budget
@@ -94,31 +93,30 @@ def _planned(scenario: Scenario, pricing: str, assume: str, objective: str | Non
     plan = equilibrium.plan(network, budget, pricing, objective, assumed)
     if assumed is not None:
         plan = equilibrium.on_the_real_channel(network, plan)
-    powers = network.powers(plan.bought)
-    fields = assess(
-        scenario,
-        network,
+    seeks_optimum = objective != "clearing" and assumed is None
+    ending = Ending(
+        "not_converged" if plan.problem else "slack" if plan.slack else "converged",
+        plan.problem,
         pricing,
         objective,
         plan.prices,
-        powers,
-        DEFAULT_TOLERANCE,
-        limit_prices=plan.limit_prices,
+        network.powers(plan.bought),
+        plan.limit_prices,
+        is_optimal=seeks_optimum,
     )
-
-    is_sound = not plan.problem and is_within_limits(fields, DEFAULT_TOLERANCE)
-    optimum = revenue = fields["revenue"] if is_sound else None
-    if objective == "clearing" or assumed is not None:
-        options = ["--objective revenue"] * (objective == "clearing")
-        remedy = " ".join(options + ["--assume coupled"] * (assumed is not None))
-        optimum, warnings = compare_with_optimum(network, budget, pricing, revenue, remedy, 0.0)
-        fields["warnings"] += tuple(warnings)
-    return Result(
-        status="not_converged" if plan.problem else "slack" if plan.slack else "converged",
-        reason=plan.problem,
-        optimal_revenue=optimum,
-        **fields,
+    result = assess(scenario, network, ending, DEFAULT_TOLERANCE)
+    is_sound = not plan.problem and is_within_limits(result, DEFAULT_TOLERANCE)
+    if seeks_optimum:
+        return result if is_sound else dataclasses.replace(result, optimal_revenue=None)
+    # The run that does the same, and is refused the same options.
+    settings = Settings(
+        pricing=pricing,
+        search=Settings.search if cross_prices else "central",
+        assume=Settings.assume if assumed is None else assume,
+        objective=objective,
+        cross_prices=cross_prices,
     )
+    return beside_the_optimum(result, network, budget, Adviser(scenario, settings), is_sound, 0.0)
 
 
 def _with_cross_prices(
@@ -127,34 +125,11 @@ def _with_cross_prices(
     """Which local optimum the cells reach depends on their path, so the real nodes play it out."""
     check_cross_prices(Settings(pricing=pricing, assume=assume, objective=objective))
     if not scenario.dense:
-        return _planned(scenario, pricing, Settings.assume, "clearing")
-    from femtobed.api.run import run
-    from femtobed.results.on_air import ON_THE_WAY
+        return _planned(scenario, pricing, Settings.assume, "clearing", cross_prices=True)
+    from femtobed.api.run import run  # Only here, since it is slow to load.
 
     played = run(scenario, pricing=pricing, cross_prices=True, processes=1, in_process=True)
     outcome = {each.name: getattr(played, each.name) for each in dataclasses.fields(Result)}
-    warnings = tuple(each for each in played.warnings if not each.startswith(ON_THE_WAY))
+    # A plan puts nothing on the air on its way.
+    warnings = tuple(each for each in played.warnings if code_of(each) != "flooded")
     return dataclasses.replace(Result(**outcome), warnings=warnings)
-
-
-def resolve(scenario: ScenarioLike, limit: float | None = None) -> Scenario:
-    if scenario is None:
-        scenario = paper_example()
-    elif not isinstance(scenario, Scenario):
-        if not isinstance(scenario, str | os.PathLike):
-            raise InputError(f"{scenario!r:.60} is no scenario. Pass a Scenario, or a file's name.")
-        scenario = load_scenario(scenario)
-    return scenario if limit is None else scenario.with_limit(limit)
-
-
-def apply_assumption(scenario: Scenario, assume: str) -> tuple[Scenario, float | None]:
-    """The scenario that the cells live in, and the cross interference that the MBS assumes.
-
-    A sparse network has no cross gains to play, so its cells hear exactly what is assumed. That is
-    the same as more noise, and leaves nothing to assume.
-    """
-    OPTIONS["assume"].checked(assume)
-    assumed = assumed_interference(assume, scenario.cross_interference_bound)
-    if scenario.dense:
-        return scenario, assumed
-    return with_more_noise(scenario, assumed) if assumed else scenario, None

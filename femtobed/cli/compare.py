@@ -59,6 +59,7 @@ def compare(
       femtobed compare --layout office --drops 5 --scheme uniform/cross --scheme iap
     """
     from femtobed.cli.display import print_table, progress_line
+    from femtobed.experiments.caveats import summarize_comparison
     from femtobed.records.write import fresh_path
 
     given = typed(given)
@@ -80,9 +81,8 @@ def compare(
         for note in _notes(rows, physical, channels):
             click.echo(note)
     click.echo(f"Wrote compare.csv, trials.csv, rates.csv and the figure in {folder}.", err=json)
-    for warning in dict.fromkeys(text for row in rows for text in row["warnings"]):
-        concerned = ", ".join(row["scheme"] for row in rows if warning in row["warnings"])
-        print_problem("Warning", f"{concerned}: {warning}")
+    for line in summarize_comparison(rows):
+        print_problem(*line)
 
 
 def scheme_columns(rows: Rows, physical: bool, channels: int = 1) -> dict[str, list[str]]:

@@ -29,7 +29,7 @@ def printable(text: str) -> str:
 
 def print_problem(label: str, text: str) -> None:
     stop = "" if text.endswith((".", "?")) or "\n" in text else "."
-    colour = "yellow" if label == "Warning" else "red"
+    colour = {"Note": None, "Warning": "yellow"}.get(label, "red")
     click.echo(
         f"{click.style(label + ':', fg=colour, bold=True)} {printable(text)}{stop}", err=True
     )

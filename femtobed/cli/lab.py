@@ -64,7 +64,7 @@ def check(inventory: Path, scenario: str | None) -> None:
     from deploy.lab.check import check
     from deploy.lab.inventory import load_inventory
     from deploy.lab.placement import assign_cells
-    from femtobed.api.solve import resolve
+    from femtobed.api.inputs import resolve
     from femtobed.scenarios.model import game_of
 
     hosts = load_inventory(inventory)
@@ -109,9 +109,9 @@ def services(
     Example:
       femtobed lab services lab.toml examples/dense.toml --out deployment
     """
+    from femtobed.api.inputs import resolve
     from femtobed.api.needs import given_in_vain
     from femtobed.api.services import write_deployment
-    from femtobed.api.solve import resolve
 
     network = resolve(scenario, limit_in_watts(limit, limit_dbm))
     units, verified = write_deployment(inventory, network, settings, Path(out))

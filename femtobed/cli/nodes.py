@@ -100,9 +100,9 @@ def _serve(
     **given: Any,
 ) -> None:
     from deploy.settings_file import load_settings
+    from femtobed.api.inputs import resolve
     from femtobed.api.needs import Case, without_effect
     from femtobed.api.single_node import serve_alone, spec_for_one_node
-    from femtobed.api.solve import resolve
 
     chosen, scenario = typed(given), None
     if not settings:

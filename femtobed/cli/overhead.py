@@ -108,6 +108,6 @@ def overhead(
             network = f"{row['cells']} cells" + f" and {row['limits']} limits" * (row["limits"] > 1)
             run = f"{row['scheme']} with {network} over {row['backhaul']}"
             print_problem("Warning", f"{run}: {row['reason']}")
-    for warning in summarize_warnings([row | {"reason": None} for row in rows], "runs"):
-        print_problem("Warning", warning)
+    for line in summarize_warnings([row | {"reason": None} for row in rows], "runs"):
+        print_problem(*line)
     sys.exit(max(EXIT_CODES[row["status"]] for row in rows))

@@ -124,8 +124,10 @@ def sweep(
         click.echo("The CSVs give rates in nats.")
     for note in rate_notes(physical, channels):
         click.echo(note)
-    for warning in filter(None, (left_out(means), *caveats.summarize_warnings(rows, "trials"))):
-        print_problem("Warning", warning)
+    for line in caveats.summarize_warnings(rows, "trials"):
+        print_problem(*line)
+    if remark := left_out(means):
+        print_problem("Warning", remark)
 
 
 def _print_means(means: list[dict[str, Any]], physical: bool, channels: int, several: bool) -> None:

@@ -13,11 +13,12 @@ import numpy as np
 from common.errors import InputError, listing
 from common.game.network import Array
 from common.protocol.settings import BASELINES
+from femtobed.api.inputs import ScenarioLike, resolve
 from femtobed.api.needs import announce, given_in_vain
-from femtobed.api.solve import ScenarioLike, resolve
+from femtobed.caveat import as_columns
 from femtobed.experiments import grid
 from femtobed.experiments.averages import averages, left_out, seeds_to_average
-from femtobed.experiments.caveats import summarize_warnings, write_with_warnings
+from femtobed.experiments.caveats import all_warnings, merged_warnings, write_with_warnings
 from femtobed.experiments.in_vain import options_in_vain
 from femtobed.experiments.trials import USE_OF, Row, Setup, Trial, fifth_percentile
 from femtobed.experiments.workers import local
@@ -183,10 +184,9 @@ def _summary(means: Row, trials: list[Row], kept: list[Row], rates: Array) -> Ro
 
     uses = [key for key in trials[0] if key.startswith(USE_OF)]
     if len(trials) == 1:
-        reason = trials[0]["reason"]
-        warnings = [f"No equilibrium: {reason}"] * bool(reason) + trials[0]["warnings"]
+        warnings = all_warnings(trials[0])
     else:
-        warnings = summarize_warnings(trials, "drops", name_schemes=False)
+        warnings = merged_warnings(trials, "drops", name_schemes=False)
     row: Row = jsonable(
         {
             **{key: means[key] for key in ("scheme", "method", "objective", "interference_limit")},
@@ -198,7 +198,7 @@ def _summary(means: Row, trials: list[Row], kept: list[Row], rates: Array) -> Ro
             # A run that found no equilibrium was on the air too.
             "peak_over_limit": over(trials, "peak_over_limit", max),
             **{key: over(kept, key, np.median) for key in ("rounds", "slots", "messages", "bytes")},
-            "warnings": warnings,
+            **as_columns(warnings),
         }
     )
     return row

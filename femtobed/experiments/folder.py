@@ -16,6 +16,7 @@ from typing import Any
 from common.errors import ClusterError, InputError
 from common.protocol.plugins import Plugin
 from common.protocol.version import __version__
+from femtobed.caveat import Caveat, as_columns, with_codes
 from femtobed.experiments.same_code import checked_digests
 from femtobed.experiments.schemes import method_of, parse_scheme, takes_objective
 from femtobed.experiments.trials import Row, Trial
@@ -127,8 +128,9 @@ def _in_full(row: Row, definition: Definition) -> Row:
     if "fairness" not in row:
         row = row | _derived_columns(row)
     if "version" in row:
-        return row
+        return with_codes(row)
     version = definition["version"]
+    lost = f"Made by femtobed {version}, which did not keep a trial's warnings."
     is_uniform = parse_scheme(row["scheme"]).get("pricing") != "nonuniform"
     return row | {
         "method": method_of(row["scheme"], definition["options"] is not None),
@@ -136,7 +138,7 @@ def _in_full(row: Row, definition: Definition) -> Row:
         "optimal_revenue": None,
         "version": version,
         "reason": None,
-        "warnings": [f"Made by femtobed {version}, which did not keep a trial's warnings."],
+        **as_columns([Caveat("warnings_not_kept", lost)]),
     }
 
 

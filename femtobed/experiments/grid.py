@@ -6,7 +6,8 @@ from typing import Any
 from common.errors import InputError
 from common.protocol.settings import Settings
 from femtobed.api.compatibility import check_cross_prices, check_objective
-from femtobed.api.solve import ScenarioLike, apply_assumption, resolve, solve
+from femtobed.api.inputs import ScenarioLike, apply_assumption, resolve
+from femtobed.api.solve import solve
 from femtobed.experiments.conditions import Conditions
 from femtobed.experiments.schemes import SCHEME_OPTIONS, SOLVE_OPTIONS, parse_scheme
 from femtobed.experiments.trials import Setup, Source, checked_settings

@@ -5,7 +5,8 @@ from dataclasses import replace
 from itertools import product
 from typing import Any
 
-from femtobed.api.needs import Case, NoEffect, without_effect
+from femtobed.api.needs import Case, without_effect
+from femtobed.caveat import as_columns, code_of
 from femtobed.experiments.conditions import Conditions
 from femtobed.experiments.schemes import method_of, parse_scheme, takes_objective
 from femtobed.scenarios.model import Scenario
@@ -37,6 +38,7 @@ def options_in_vain(
     return [*without_effect(given, cases), *warnings]
 
 
-def of_one_trial(warnings: Iterable[str]) -> list[str]:
-    """Without those of options, which another trial may use, or which the experiment itself set."""
-    return [warning for warning in warnings if not isinstance(warning, NoEffect)]
+def of_one_trial(warnings: Iterable[str]) -> dict[str, list[str]]:
+    """A row's warnings, without those of options, which another trial may use, or which the
+    experiment itself set."""
+    return as_columns(warning for warning in warnings if code_of(warning) != "no_effect")

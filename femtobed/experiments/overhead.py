@@ -171,12 +171,12 @@ def _figures(scheme: str, result: RunResult) -> dict[str, Any]:
             for part in ("round", "computing", "waiting")
             for rank in ("median", "p95", "p99")
         },
-        "cpu_saturated": any("saturated" in warning for warning in result.warnings),
+        "cpu_saturated": "cpu_saturated" in result.warning_codes,
         "reason": result.reason,
         "method": method_of(scheme, runs_nodes=True),
         **{key: getattr(result, key) for key in ("objective", "revenue", "optimal_revenue")},
         **wire_columns(result),
-        "warnings": of_one_trial(result.warnings),
+        **of_one_trial(result.warnings),
     }
 
 

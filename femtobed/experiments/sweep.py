@@ -13,8 +13,8 @@ import numpy as np
 from common.errors import InputError
 from common.protocol.settings import OPTIONS, PRICINGS
 from common.protocol.version import __version__
+from femtobed.api.inputs import ScenarioLike
 from femtobed.api.needs import announce, given_in_vain
-from femtobed.api.solve import ScenarioLike
 from femtobed.experiments import caveats, grid
 from femtobed.experiments.averages import averages
 from femtobed.experiments.conditions import VARIED, combinations

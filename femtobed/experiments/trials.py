@@ -63,7 +63,7 @@ def snapshots(options: Mapping[str, Any], needs_file: bool) -> dict[str, Plugin]
 
 def wire_columns(result: RunResult) -> Row:
     """What only real sockets show, as columns of a table. A figure that is not known is None."""
-    wire = result.wire or {}
+    wire: Mapping[str, object] = result.wire or {}
     return {key: wire.get(key) for key in _WIRE} | {"air_seconds": result.air_seconds}
 
 
@@ -86,8 +86,8 @@ def _tracking_columns(result: Result) -> Row:
     if not (isinstance(result, RunResult) and (tracking := result.tracking)):
         return {}
     means = ("outage", "mean_interference", "mean_revenue", "mean_sum_rate")
-    mean_use = fullest_use(vars(result) | tracking, "mean_interference")
-    return {key: tracking[key] for key in means} | {"mean_use": mean_use}
+    mean_use = fullest_use({**vars(result), **tracking}, "mean_interference")
+    return {key: tracking.get(key) for key in means} | {"mean_use": mean_use}
 
 
 def _cost_columns(result: Result, in_lab: bool) -> Row:
@@ -253,5 +253,5 @@ class Setup:
             "optimal_revenue": result.optimal_revenue,
             "version": __version__,
             "reason": result.reason,
-            "warnings": of_one_trial(result.warnings),
+            **of_one_trial(result.warnings),
         }

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from common.game.network import Array
+from common.game.network import Array, Indices
 from femtobed.figures.style import (
     MOST_MARKED_POINTS,
     add_legend,
@@ -15,7 +15,16 @@ from femtobed.figures.style import (
     plain_log_scale,
 )
 from femtobed.records.read import RunRecord, several_limits
-from femtobed.results.limit_phrases import BINDS, EXCEEDED, HAS_ROOM, Row, limit_name, state, use
+from femtobed.results.limit_phrases import (
+    BINDS,
+    EXCEEDED,
+    HAS_ROOM,
+    Row,
+    headline_limits,
+    limit_name,
+    state,
+    use,
+)
 from femtobed.scenarios.units import DBM_OFFSET, to_db
 
 # isort: split
@@ -32,7 +41,7 @@ _LOWEST_USE_DB = -40.0
 
 
 def draw_rounds(record: RunRecord, prices: Axes, totals: Axes) -> None:
-    """Each limit's price and use by round. Those that are worth most at the end are named."""
+    """Each limit's price and use by round. It names the headline's, and those worth most."""
     rounds, limits = record.rounds, several_limits(record.run, record.scenario)
     watts = np.array([limit.watts for limit in limits])
     number, marked = rounds["round"], len(rounds["round"]) <= MOST_MARKED_POINTS
@@ -42,7 +51,7 @@ def draw_rounds(record: RunRecord, prices: Axes, totals: Axes) -> None:
     offered = np.where(offered > 0, offered, np.nan)
 
     worth, last_use = np.nan_to_num(offered[-1] * watts), np.nan_to_num(shares[-1])
-    order = np.lexsort((-last_use, -worth))
+    order = headline_first(record, np.lexsort((-last_use, -worth)))
     named, others = order[: len(_NAMED_STYLES)], order[len(_NAMED_STYLES) :]
     for axes, values in ((prices, offered), (totals, _decibels(shares))):
         for index, style in zip(named, _NAMED_STYLES, strict=False):
@@ -66,6 +75,11 @@ def draw_rounds(record: RunRecord, prices: Axes, totals: Axes) -> None:
     totals.set_ylabel(f"{'Quoted' if is_quoted else 'Interference'} over each limit (dB)")
     if totals.get_ylim()[0] < _LOWEST_USE_DB:
         totals.set_ylim(bottom=_LOWEST_USE_DB)
+
+
+def headline_first(record: RunRecord, order: Indices) -> list[int]:
+    """This order of the limits, but led by the one that the report's headline names."""
+    return list(dict.fromkeys([*headline_limits(record.result), *order.tolist()]))
 
 
 def highest_by_round(record: RunRecord, by_slot: Array) -> Array:

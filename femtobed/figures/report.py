@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from common.errors import InputError, listing
+from femtobed.caveat import NOTES, coded
 from femtobed.figures import charts, limit_charts, tracking
 from femtobed.figures.markup import cards, image, page, table, tag
 from femtobed.records.read import RunRecord, load_run
@@ -100,7 +101,9 @@ def _outcome(record: RunRecord) -> Iterator[str]:
         yield tag("p", "The run has no result: it is still going, or it was killed.", "alert")
     else:
         reason = [f"No equilibrium: {result['reason']}."] if result["reason"] else []
-        yield from (tag("p", text, "alert") for text in (*reason, *result["warnings"]))
+        yield from (tag("p", text, "alert") for text in reason)
+        for code, text in coded(result):
+            yield tag("p", text, "quiet" if code in NOTES else "alert")
 
     limit, physical = scenario.interference_limit, scenario.show_dbm
     facts = {

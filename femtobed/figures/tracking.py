@@ -4,6 +4,7 @@ import numpy as np
 
 from common.game.network import Array, Indices
 from common.protocol.settings import DEFAULT_TOLERANCE
+from femtobed.figures.limit_charts import headline_first
 from femtobed.figures.style import add_legend, line_style, new_figure, own_style, plain_log_scale
 from femtobed.records.read import RunRecord, several_limits
 from femtobed.results.limit_phrases import limit_name
@@ -93,13 +94,18 @@ def _draw_prices(axes: Axes, record: RunRecord) -> None:
     limits = several_limits(record.run, record.scenario)
     names = [f"Price, {limit_name(x.receiver, x.channel)}" for x in limits] or ["Price"]
     worth = np.nansum(prices, axis=0) * ([limit.watts for limit in limits] or 1.0)
-    for index, number in zip(np.argsort(-worth), _NAMED_STYLES, strict=False):
+    for index, number in zip(
+        headline_first(record, np.argsort(-worth)), _NAMED_STYLES, strict=False
+    ):
         price = np.where(prices[:, index] > 0, prices[:, index], np.nan)
         style = line_style(number, markers=False)
         style.update(linewidth=1.0, linestyle=style["linestyle"] if limits else "-")
         axes.step(starts[shown] - starts[0], price, where="post", label=names[index], **style)
     if len(limits) > len(_NAMED_STYLES):
-        axes.set_title(f"The {len(_NAMED_STYLES)} limits that are worth most", size="medium")
+        axes.set_title(
+            f"{len(_NAMED_STYLES)} limits: any that the highest total names, and those worth most",
+            size="medium",
+        )
     if (prices > 0).any():
         plain_log_scale(axes)
     is_paid = record.run["settings"]["pricing"] == "uniform" or "prices" in rounds

@@ -14,6 +14,7 @@ import numpy as np
 from common.errors import InputError
 from common.game.network import Array
 from common.protocol.settings import OPTIONS
+from femtobed.caveat import with_codes
 from femtobed.records.air import AirColumns
 from femtobed.records.write import FORMAT
 from femtobed.scenarios.limits import Limit
@@ -166,10 +167,10 @@ def _load(folder: Path) -> RunRecord:
         for key in _LIMIT_COLUMNS:
             rounds[key] = _by_limit([line.get(key) for line in round_lines], limits)
         slot_columns["totals"] = _by_limit([x for at in slot_lines for x in at["totals"]], limits)
-    result = None
+    result: dict[str, Any] | None = None
     if (folder / "result.json").exists():
-        result = json.loads((folder / "result.json").read_bytes())
-        result = {"objective": objective} | dict.fromkeys(_LATER_KEYS) | result
+        stored = with_codes(json.loads((folder / "result.json").read_bytes()))
+        result = {"objective": objective, **dict.fromkeys(_LATER_KEYS), **stored}
         result |= {key: np.array(result[key], float) for key in _CELL_COLUMNS if key in result}
         if result["channel_powers"] is not None:
             result["channel_powers"] = np.array(result["channel_powers"], float)

@@ -1,102 +1,138 @@
 """What given prices and powers amount to on the real channel. `solve` and `run` both end here."""
 
-from typing import Any
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from common.game.followers import residual, settle
+from common.errors import listing
+from common.game.followers import settle
 from common.game.network import Array, Indices, Network, payments
 from common.game.pricing import sparse_plan
-from femtobed.results.limits import assess_limits, one_channel_fields
+from femtobed.caveat import Caveat
+from femtobed.results.limit_phrases import use
+from femtobed.results.limits import exceeded, limit_rows, lone_price, place
 from femtobed.results.phrases import against_limit
-from femtobed.scenarios.model import Scenario
+from femtobed.results.residual import gap
+from femtobed.results.types import Result, warned
+from femtobed.scenarios.model import Scenario, game_of
+
+_ROUNDING = 1.001
+"""A total that a search left just within its tolerance may be added up here to just beyond it."""
+_RAISE_BOUND = 1.01
+"""A bound is tried a little above what was heard, so that the search for one ends."""
 
 
-def assess(
-    scenario: Scenario,
-    network: Network,
-    pricing: str,
-    objective: str | None,
-    prices: Array,
-    powers: Array,
-    tolerance: float,
-    present: Indices | slice = slice(None),
-    limit_prices: Array | None = None,
-) -> dict[str, Any]:
-    """The fields of a `Result`, but for its status. `present` selects the cells that took part."""
-    if network.has_several_limits:
-        fields = assess_limits(scenario, network, prices, powers, limit_prices, tolerance, present)
-    else:
-        fields = _assess_one(
-            scenario, network, pricing, objective, prices, powers, tolerance, present
-        )
-        if scenario.channels:
-            fields |= one_channel_fields(scenario, network, pricing, fields)
-    warnings = [*scenario.notes, *fields["warnings"]]
-    if (radius := fields.get("spectral_radius", 0.0)) >= 1:
-        warnings.append(
-            f"The cells are strongly coupled (spectral radius {radius:.3g}), so other "
-            "equilibria may exist, and another search may find one of them."
-        )
-    return fields | {
-        "pricing": pricing,
-        "objective": objective,
-        "cells": scenario.names,
-        "interference_limit": scenario.interference_limit,
-        "warnings": tuple(warnings),
-        "_network": network,
-    }
+class Ending(NamedTuple):
+    """Where a plan, a run or a baseline ended. The arrays have the shape of the gains."""
+
+    status: str
+    reason: str | None
+    pricing: str
+    objective: str | None
+    prices: Array
+    powers: Array
+    limit_prices: Array | None = None
+    present: Indices | slice = slice(None)
+    """The cells that took part."""
+    is_optimal: bool = False
+    """Nothing earns more with this pricing."""
 
 
-def _assess_one(
-    scenario: Scenario,
-    network: Network,
-    pricing: str,
-    objective: str | None,
-    prices: Array,
-    powers: Array,
-    tolerance: float,
-    present: Indices | slice,
-) -> dict[str, Any]:
+def assess(scenario: Scenario, network: Network, ending: Ending, tolerance: float) -> Result:
+    """`network` is the channel at the end. A limit may be exceeded by `tolerance` unremarked."""
+    result = _earnings(scenario, network, ending)
+    result = warned(result, _excess_warnings(result, network.has_several_limits, tolerance))
+    if network.cross_gain is None or np.isnan(result.interference):
+        return result
+    return _with_coupling(result, scenario, network.subset(ending.present), ending)
+
+
+def _earnings(scenario: Scenario, network: Network, ending: Ending) -> Result:
+    prices, powers, limit_prices = ending.prices, ending.powers, ending.limit_prices
     limit = scenario.interference_limit
     # One block and no temporaries: in a large network, fresh memory costs more than the maths.
-    block = np.empty((4, len(powers)))
+    block = np.empty((4, *powers.shape))
     bought = np.multiply(network.gain_to_mbs, powers, out=block[0])
     paid, rates = payments(prices, bought, out=block[1]), network.rates(powers, out=block[2])
-    utilities = np.multiply(network.utility, rates, out=block[3])
-    utilities -= paid
-    total, revenue, sum_rate = block[:3].sum(axis=1).tolist()
-    warnings = []
-    if total > limit * (1 + tolerance * 1.001):
-        warnings.append(
-            f"The interference at the MBS is {against_limit(total / limit, 0.0)}: these prices "
-            "exceed Q, and do not protect the macrocell."
-        )
-    fields: dict[str, Any] = {
-        "prices": prices,
-        "powers": powers,
-        "interference": total,
-        "revenue": revenue,
-        "sum_rate": sum_rate,
-        "rates": rates,
-        "utilities": utilities,
-    }
-    if network.cross_gain is not None and not np.isnan(total):
-        playing = network.subset(present)
-        fields["spectral_radius"] = playing.spectral_radius()
-        fields["residual"] = residual(playing, prices[present], powers[present]) / limit
-        bound = scenario.cross_interference_bound
-        heard = max(bound or 0.0, float(np.max(playing.heard(powers[present]))))
-        true_bound = _true_bound(playing, limit, pricing, objective, heard)
-        fields["revenue_bounds"] = _bounds(
-            playing, limit, pricing, objective, true_bound if bound is None else bound
-        )
-        if bound is not None and true_bound > bound:
-            warnings.append(
+    np.multiply(network.utility, rates, out=block[3])
+    np.subtract(block[3], paid, out=block[3])
+    by_cell = block if powers.ndim == 1 else block.sum(axis=1)
+    at_mbs, revenue, sum_rate = by_cell[:3].sum(axis=1).tolist()
+    rows = None
+    if network.has_several_limits:
+        totals = network.totals(bought)
+        at_mbs = float(totals[: len(totals) // len(network.exposure)].max())
+        rows = limit_rows(scenario, totals, limit_prices)
+        prices = np.divide(by_cell[1], by_cell[0], out=prices.min(axis=0), where=by_cell[0] > 0)
+    elif scenario.channels:
+        price = lone_price(network, ending.pricing, prices, powers, room=at_mbs < limit)
+        rows = limit_rows(scenario, np.array([at_mbs]), np.array([price]))
+    return Result(
+        status=ending.status,
+        reason=ending.reason,
+        pricing=ending.pricing,
+        objective=ending.objective,
+        cells=scenario.names,
+        prices=prices,
+        powers=powers if powers.ndim == 1 else powers.sum(axis=0),
+        interference=at_mbs,
+        interference_limit=limit,
+        revenue=revenue,
+        optimal_revenue=revenue if ending.is_optimal else None,
+        sum_rate=sum_rate,
+        rates=by_cell[2],
+        utilities=by_cell[3],
+        limits=rows,
+        channel_powers=np.atleast_2d(powers).T if scenario.channels else None,
+        warnings=scenario_warnings(scenario),
+        _network=network,
+    )
+
+
+def scenario_warnings(scenario: Scenario) -> tuple[Caveat, ...]:
+    return tuple(x if isinstance(x, Caveat) else Caveat("scenario", x) for x in scenario.notes)
+
+
+def _excess_warnings(result: Result, has_several: bool, tolerance: float) -> list[Caveat]:
+    if not (rows := exceeded(result, tolerance * _ROUNDING)):
+        return []
+    worst = max(rows, key=use)
+    level = against_limit(use(worst), 0.0)
+    text = (
+        f"These prices do not protect {listing([place(row) for row in rows])}: the interference "
+        f"at {place(worst)} is {level}."
+        if has_several
+        else f"The interference at the MBS is {level}: these prices exceed Q, and do not protect "
+        "the macrocell."
+    )
+    return [Caveat("limit_exceeded", text)]
+
+
+def _with_coupling(result: Result, scenario: Scenario, playing: Network, ending: Ending) -> Result:
+    """What only a dense network has. `playing` has the cells that took part."""
+    prices, powers = ending.prices[..., ending.present], ending.powers[..., ending.present]
+    radius, bounds, warnings = playing.spectral_radius(), None, []
+    if not playing.has_several_limits:  # Section V is about one limit.
+        problem = playing, scenario.interference_limit, ending.pricing, ending.objective
+        given = scenario.cross_interference_bound
+        true_bound = _true_bound(*problem, max(given or 0.0, float(np.max(playing.heard(powers)))))
+        bounds = _bounds(*problem, true_bound if given is None else given)
+        if given is not None and true_bound > given:
+            text = (
                 f"An HBS can hear {true_bound:.3g} W from the others, which is above "
                 "cross_interference_bound. So the worst case need not bound the revenue."
             )
-    return fields | {"warnings": warnings}
+            warnings.append(Caveat("bound_too_low", text))
+    if radius >= 1:
+        text = (
+            f"The cells are strongly coupled (spectral radius {radius:.3g}), so other "
+            "equilibria may exist, and another search may find one of them."
+        )
+        warnings.append(Caveat("strongly_coupled", text))
+    residual = gap(playing, game_of(scenario).budget, prices, powers).residual
+    result = replace(result, spectral_radius=radius, residual=residual, revenue_bounds=bounds)
+    return warned(result, warnings)
 
 
 def _true_bound(
@@ -116,7 +152,7 @@ def _true_bound(
         heard = max(float(np.max(network.heard(network.powers(x)))) for x in purchases)
         if heard <= bound:
             return bound
-        bound = heard * 1.01
+        bound = heard * _RAISE_BOUND
 
 
 def _bounds(

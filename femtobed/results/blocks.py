@@ -3,16 +3,16 @@
 import math
 from collections import defaultdict, deque
 from itertools import compress, pairwise
-from typing import Any
 
 import numpy as np
 
 from common.game.network import Array
 from common.protocol.events import BlockEarnings, RoundEnded
 from femtobed.results.collector import Collector
+from femtobed.results.types import BlockRow
 
 
-def block_rows(collector: Collector, ceiling: float | Array) -> list[dict[str, Any]]:
+def block_rows(collector: Collector, ceiling: float | Array) -> list[BlockRow]:
     """A slot in which any total exceeds its `ceiling` counts as above the limit."""
     rounds: defaultdict[int, list[RoundEnded]] = defaultdict(list)
     slots: defaultdict[int, list[tuple[float, float]]] = defaultdict(list)
@@ -27,7 +27,8 @@ def block_rows(collector: Collector, ceiling: float | Array) -> list[dict[str, A
     for share in collector.earnings:
         earnings[share.block, share.round].append(share)
 
-    rows, missing = [], _missing_by_block(collector)
+    rows: list[BlockRow] = []
+    missing = _missing_by_block(collector)
     for block in (block for block in collector.blocks if block.block):
         last, totals, above = rounds[block.block][-1], slots[block.block], is_above[block.block]
         shares = earnings[block.block, last.round]

@@ -21,6 +21,7 @@ from common.protocol.events import (
     StartupEnded,
 )
 from deploy.observer import Placement
+from femtobed.caveat import Caveat
 from femtobed.records.write import RecordWriter
 from femtobed.results.traffic import NodeCounts, round_traffic
 
@@ -50,7 +51,7 @@ class Collector:
         self.blocks: list[BlockEnded] = []
         self.earnings: list[BlockEarnings] = []
         self.faults: list[Fault] = []
-        self.node_failures: list[str] = []
+        self.node_failures: list[Caveat] = []
         self.mbs: MbsFinished | None = None
         self.oracle: OracleFinished | None = None
         self.measured: Measured | None = None
@@ -95,7 +96,7 @@ class Collector:
             case StartupEnded(seconds):
                 self.startup_seconds = seconds
             case NodeDied(explanation):
-                self.node_failures.append(explanation)
+                self.node_failures.append(Caveat("node_died", explanation))
                 self.hbs.pop(node, None)
             case Measured():
                 self.measured = event

@@ -39,11 +39,18 @@ def fullest_use(result: Row, key: str = "interference") -> float:
 
 def highest_slot(result: Row) -> str:
     """Such as "3.3 % above the limit". Of several limits, it names the one that was exceeded."""
-    text = against_limit(peak := fullest_use(result, "peak_interference"))
-    if result.get("limits") and peak > 1 and text != against_limit(1):
-        row = max(result["limits"], key=lambda row: use(row, "peak_interference"))
+    text = against_limit(fullest_use(result, "peak_interference"))
+    for index in headline_limits(result):
+        row = result["limits"][index]
         text += f" of {limit_name(row['receiver'], row['channel'])}"
     return text
+
+
+def headline_limits(result: Row | None) -> list[int]:
+    """The place of the limit that `highest_slot` names, if it names one."""
+    peaks = [use(row, "peak_interference") for row in (result or {}).get("limits") or ()]
+    is_named = peaks and max(peaks) > 1 and against_limit(max(peaks)) != against_limit(1)
+    return [peaks.index(max(peaks))] if is_named else []
 
 
 def limits_summary(rows: Sequence[Row]) -> str:

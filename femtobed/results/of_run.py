@@ -3,11 +3,12 @@
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from common.errors import listing
 from common.game.network import Indices
 from common.protocol.settings import Settings
+from femtobed.caveat import Caveat
+from femtobed.results.advice import Adviser
 from femtobed.results.blocks import block_rows
 from femtobed.results.collector import Collector
 from femtobed.results.on_air import on_the_air
@@ -15,7 +16,7 @@ from femtobed.results.outcome import outcome_of_run
 from femtobed.results.radio import as_measured
 from femtobed.results.timing import air_by_round, air_warnings, round_timing, saturation_warnings
 from femtobed.results.traffic import round_traffic, traffic_by_purpose, unanswered, unbatched_cost
-from femtobed.results.types import RunResult
+from femtobed.results.types import RunResult, warned
 from femtobed.results.wire import wire_of_run
 from femtobed.scenarios.fades import fading_warnings
 from femtobed.scenarios.model import Scenario, game_of
@@ -31,71 +32,55 @@ def result_of_run(
 ) -> RunResult:
     """`groups` are the cells of each HBS process, by its seat."""
     outcome = outcome_of_run(scenario, settings, groups, collector, failure)
-    air = on_the_air(scenario, settings, collector, outcome.get("limits") or [])
+    air = on_the_air(scenario, settings, collector, outcome.limits or [])
     lost = tuple(collector.mbs.lost_cells) if collector.mbs else _lost_so_far(collector)
-    warnings = [*outcome.pop("warnings"), *collector.node_failures]
-    warnings += [*saturation_warnings(collector), *air_warnings(collector)]
+    warnings = [*collector.node_failures, *saturation_warnings(collector), *air_warnings(collector)]
     if lost and not failure:
-        warnings.append(f"Lost {listing(lost)}. The result is that of the other cells.")
-    warnings += air.pop("warnings")
+        text = f"Lost {listing(lost)}. The result is that of the other cells."
+        warnings.append(Caveat("cells_lost", text))
+    warnings += air.warnings
     is_moving = settings.duration and settings.correlation < 1
     if settings.blocks or (is_moving and not (settings.channel or settings.radio)):
         warnings += fading_warnings(scenario)
     tolerance = settings.relative_tolerance(scenario.interference_limit)
+    timing, knows_air = round_timing(collector), collector.hbs and air.tracking is None
+    counts, secure, mbs = collector.counts_by_node(), settings.secure, collector.mbs
+    traffic = traffic_by_purpose(counts, secure) if mbs else {}
+    # Without the MBS's own counts, those of the rounds that it finished are all there is.
+    so_far = (count for ended in collector.rounds for count in ended.counts)
+    bargaining = traffic["bargaining"] if traffic else round_traffic([*so_far], secure)
+    batched, unbatched = len(groups) < len(scenario), None
+    if batched and traffic:
+        heard_cells = len(scenario) if scenario.dense and settings.assume == "coupled" else 0
+        unbatched = unbatched_cost(counts, heard_cells, game_of(scenario).shape, secure)
     result = RunResult(
-        **outcome,
-        **air,
-        **_overhead(scenario, settings, len(groups), collector),
-        **_times(collector, is_tracking=air["tracking"] is not None),
-        warnings=tuple(warnings),
+        **vars(warned(outcome, warnings)),
         rounds=collector.round_count,
+        slots=air.slots,
+        peak_interference=air.peak_interference,
+        tracking=air.tracking,
+        messages=bargaining["messages"],
+        bytes=bargaining["bytes"],
+        repairs=collector.repairs + sum(hbs.repairs for hbs in collector.hbs.values()),
+        unanswered=unanswered(mbs.counts, settings.feedback == "measured") if mbs else None,
+        wire=wire_of_run(collector, len(groups)),
+        processes=len(groups),
+        batched=batched,
+        unbatched=unbatched,
+        traffic=traffic,
+        startup_seconds=collector.startup_seconds,
+        bargaining_seconds=collector.round_seconds,
+        round_seconds=timing["round"]["median"] if timing else math.nan,
+        air_seconds=math.fsum(air_by_round(collector)) if knows_air else math.nan,
+        timing=timing,
         lost_cells=lost,
         blocks=block_rows(collector, game_of(scenario).budget * (1 + tolerance)),
         faults=[vars(fault) for fault in collector.faults],
         record=record,
     )
-    return as_measured(result, collector, settings) if settings.radio else result
+    return as_measured(result, collector, Adviser(scenario, settings)) if settings.radio else result
 
 
 def _lost_so_far(collector: Collector) -> tuple[str, ...]:
     latest = {cell: fault.what for fault in collector.faults for cell in fault.cells}
     return tuple(cell for cell, what in latest.items() if what == "lost")
-
-
-def _times(collector: Collector, is_tracking: bool) -> dict[str, Any]:
-    timing, knows_air = round_timing(collector), collector.hbs and not is_tracking
-    return {
-        "startup_seconds": collector.startup_seconds,
-        "bargaining_seconds": collector.round_seconds,
-        "round_seconds": timing["round"]["median"] if timing else math.nan,
-        "air_seconds": math.fsum(air_by_round(collector)) if knows_air else math.nan,
-        "timing": timing,
-    }
-
-
-def _overhead(
-    scenario: Scenario, settings: Settings, processes: int, collector: Collector
-) -> dict[str, Any]:
-    node_counts, secure = collector.counts_by_node(), settings.secure
-    traffic = traffic_by_purpose(node_counts, secure) if collector.mbs else {}
-    # Without the MBS's own counts, those of the rounds that it finished are all there is.
-    so_far = (count for ended in collector.rounds for count in ended.counts)
-    bargaining = traffic["bargaining"] if traffic else round_traffic([*so_far], secure)
-    batched = processes < len(scenario)
-    heard_cells = len(scenario) if scenario.dense and settings.assume == "coupled" else 0
-    repeated_answers = sum(hbs.repairs for hbs in collector.hbs.values())
-    shape, unbatched = game_of(scenario).shape, None
-    if batched and traffic:
-        unbatched = unbatched_cost(node_counts, heard_cells, shape, secure)
-    mbs, measured = collector.mbs, settings.feedback == "measured"
-    return {
-        "messages": bargaining["messages"],
-        "bytes": bargaining["bytes"],
-        "repairs": collector.repairs + repeated_answers,
-        "unanswered": unanswered(mbs.counts, measured) if mbs else None,
-        "wire": wire_of_run(collector, processes),
-        "processes": processes,
-        "batched": batched,
-        "unbatched": unbatched,
-        "traffic": traffic,
-    }

@@ -8,16 +8,27 @@ from typing import Any
 import numpy as np
 
 from common.game.network import Array, Indices, Network
+from common.game.tolls import precision_for
 from common.protocol.settings import Settings
-from femtobed.results.assessment import assess
+from femtobed.caveat import Caveat
+from femtobed.results.advice import Adviser
+from femtobed.results.assessment import Ending, assess
 from femtobed.results.collector import Collector
-from femtobed.results.cross import CAVEAT, settling
 from femtobed.results.imperfection import imperfection_warnings, residual_allowance
-from femtobed.results.optimum import Comparison, compare_with_optimum, is_within_limits
+from femtobed.results.limits import is_within_limits
+from femtobed.results.optimum import beside_the_optimum
 from femtobed.results.own_response import response_warning
+from femtobed.results.residual import gap_with_tolls
+from femtobed.results.types import Result, warned
 from femtobed.scenarios.model import Scenario, game_of, network_of
 
-_RESIDUALS_PER_TOLERANCE = 10
+_LEEWAY = 10
+"""Each cell judges itself by the slot before, so the true gap can be some times its precision."""
+_CROSS_PRICES = Caveat(
+    "cross_prices",
+    "Cross prices assume reciprocal channels and honest cells, and the optimum that they reach is "
+    "local.",
+)
 
 
 def outcome_of_run(
@@ -26,8 +37,8 @@ def outcome_of_run(
     groups: Sequence[Indices],
     collector: Collector,
     failure: str | None,
-) -> dict[str, Any]:
-    """The fields that a `RunResult` shares with a `Result`."""
+) -> Result:
+    """What a `RunResult` shares with the result of `solve`."""
     tolerance = settings.relative_tolerance(scenario.interference_limit)
     mbs = None if failure else collector.mbs
     status, reason = (mbs.status, mbs.reason) if mbs else ("failed", failure)
@@ -39,64 +50,45 @@ def outcome_of_run(
     has_tolls = settings.cross_prices and scenario.dense
     if has_tolls and status == "slack" and pricing == "uniform":
         prices[..., present] = 0.0
+    ending = Ending(status, reason, pricing, objective, prices, powers, limit_prices, present)
     # On moving air the last moment is one like any other, so an excess in it is no news.
-    excused = math.inf if settings.duration else tolerance
-    fields = assess(
-        scenario, network, pricing, objective, prices, powers, excused, present, limit_prices
-    )
+    result = assess(scenario, network, ending, math.inf if settings.duration else tolerance)
 
     # The cells said that they had settled. Only the launcher sees enough to check.
-    playing, residual = network.subset(present), fields.get("residual") or 0.0
-    is_settled = residual <= _RESIDUALS_PER_TOLERANCE * tolerance or bool(settings.response)
-    if has_tolls and last and (offered := last.price or limit_prices) is not None:
-        theirs = powers[..., present]
-        residual, is_settled = settling(playing, budget, pricing, offered, theirs, tolerance)
-        fields["residual"] = residual
-        fields["warnings"] += (CAVEAT,)
-    if settings.response and not failure:
-        fields["warnings"] += (response_warning(fields),)
+    playing, residual = network.subset(present), result.residual or 0.0
+    is_settled = residual <= _LEEWAY * tolerance
+    offered = last.price if last and limit_prices is None else limit_prices
+    if has_tolls and offered is not None:
+        residual, relative = gap_with_tolls(playing, budget, offered, powers[..., present], pricing)
+        is_settled = relative <= _LEEWAY * precision_for(tolerance)
+        result = warned(replace(result, residual=residual), [_CROSS_PRICES])
+    if settings.response and not failure:  # Its aim is unknown, so its own word must do.
+        result, is_settled = warned(result, [response_warning(result)]), True
     if any(settings.imperfections):
         is_settled |= residual <= residual_allowance(network, powers, budget, settings)
-        fields["warnings"] += tuple(imperfection_warnings(settings, fields))
+        result = warned(result, imperfection_warnings(settings, result))
     if status in ("converged", "slack") and not is_settled:
         unsettled = f"a cell is {residual:.3g} times the limit away from its best response"
         status, reason = ("tracked", reason) if settings.duration else ("not_converged", unsettled)
+        result = replace(result, status=status, reason=reason)
 
-    # Tolls trade a uniform price's revenue for rate.
-    if not (has_tolls and pricing == "uniform") and status != "tracked":
-        optimum, warnings = _beside_the_optimum(playing, budget, settings, status, fields)
-        fields |= {"optimal_revenue": optimum, "warnings": (*fields["warnings"], *warnings)}
-    return {"status": status, "reason": reason, "optimal_revenue": None} | fields
+    # Tolls trade a uniform price's revenue for rate, and `solve` knows no user's own follower.
+    if (has_tolls and pricing == "uniform") or settings.response or status in ("tracked", "failed"):
+        return result
+    return _compared(result, playing, budget, Adviser(scenario, settings), 2 * tolerance)
 
 
-def _beside_the_optimum(
-    network: Network, limit: float | Array, settings: Settings, status: str, fields: dict[str, Any]
-) -> Comparison:
-    """`solve` knows nothing of a user's own follower, so it is no measure of one."""
-    if status == "failed" or settings.response:
-        return Comparison(None, [])
-    revenue, tolerance = (
-        fields["revenue"],
-        settings.relative_tolerance(fields["interference_limit"]),
-    )
+def _compared(
+    result: Result, network: Network, budget: float | Array, adviser: Adviser, tolerance: float
+) -> Result:
+    settings = adviser.settings
+    is_sound = result.status != "not_converged" and is_within_limits(result, tolerance)
+    is_planned = settings.search == "central" and settings.assume == "coupled"
     if any(settings.imperfections):  # No other search would make up for them.
-        return compare_with_optimum(network, limit, settings.pricing, None, "", tolerance)
-    is_sound = status != "not_converged" and is_within_limits(fields, 2 * tolerance)
-    if settings.objective_in_effect == "clearing":
-        remedy = "--objective revenue"
-    elif settings.search != "central":
-        remedy = "--search central"
-    elif settings.assume == "coupled":  # The MBS has done just what solve does.
-        return Comparison(revenue if is_sound else None, [])
-    else:
-        remedy = ""
-    remedy = f"{remedy}{' --assume coupled' * (settings.assume != 'coupled')}".strip()
-    comparison = compare_with_optimum(
-        network, limit, settings.pricing, revenue if is_sound else None, remedy, 2 * tolerance
-    )
-    if settings.blocks:
-        return comparison._replace(warnings=[f"Last block: {w}" for w in comparison.warnings])
-    return comparison
+        is_sound = False
+    elif is_planned and result.objective != "clearing":  # The MBS has done just what solve does.
+        return replace(result, optimal_revenue=result.revenue if is_sound else None)
+    return beside_the_optimum(result, network, budget, adviser, is_sound, tolerance)
 
 
 def _gather(

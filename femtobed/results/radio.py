@@ -7,24 +7,26 @@ import numpy as np
 
 from common.errors import listing
 from common.protocol.events import Measured
-from common.protocol.settings import Settings
+from femtobed.caveat import Caveat
+from femtobed.results.advice import Adviser
 from femtobed.results.collector import Collector
 from femtobed.results.timing import saturation_warnings
 from femtobed.results.tracking import tracking_warnings
-from femtobed.results.types import RunResult
+from femtobed.results.types import RunResult, Tracking
 
-_NOTE = (
+_NOTE = Caveat(
+    "on_radios",
     "These figures come from radios. The interference is what the MBS's radio read, and the powers "
-    "are what the cells' radios were set to. Rates and revenue were not measured."
+    "are what the cells' radios were set to. Rates and revenue were not measured.",
 )
 
 
-def as_measured(result: RunResult, collector: Collector, settings: Settings) -> RunResult:
+def as_measured(result: RunResult, collector: Collector, adviser: Adviser) -> RunResult:
     """Drop whatever rests on the scenario's gains, which are only what the cells believe."""
     readings = collector.measured
     if readings is None or not readings.seconds:
         readings = Measured(math.nan, math.nan, math.nan, math.nan, math.nan)
-    tracking = {
+    tracking: Tracking = {
         "outage": readings.seconds_above / readings.seconds,
         "mean_interference": readings.joules / readings.seconds,
         "mean_revenue": math.nan,
@@ -34,8 +36,10 @@ def as_measured(result: RunResult, collector: Collector, settings: Settings) -> 
     }
     warnings = [_NOTE, *collector.node_failures, *saturation_warnings(collector)]
     if result.status != "failed":
-        warnings += [f"Lost {listing(result.lost_cells)}."] if result.lost_cells else []
-        warnings += tracking_warnings(tracking | {"blocks": readings.count}, settings)
+        warnings += (
+            [Caveat("cells_lost", f"Lost {listing(lost)}.")] if (lost := result.lost_cells) else []
+        )
+        warnings += tracking_warnings(tracking["outage"], readings.count, adviser)
     unknown = np.full(len(result.cells), np.nan)
     return replace(
         result,

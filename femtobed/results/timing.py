@@ -1,19 +1,22 @@
 """Round times. Each is a duration on one node's clock, so no two clocks are ever subtracted."""
 
 from collections import Counter
-from collections.abc import Sequence
 
 import numpy as np
 
 from common.game.network import Array
+from femtobed.caveat import Caveat
 from femtobed.results.collector import Collector
 from femtobed.results.phrases import duration
 
 _QUEUED_SHARE = 0.45
 """Four busy nodes on two cores queue for a third of the time, and twenty on one for over half."""
 _BUSY_SHARE = 0.6
+"""Where the system hides the queueing, many nodes that keep the cores this busy imply it."""
 _AIR_SHARE = 0.2
+"""Less than this hardly changes what a reader makes of the times."""
 _SHORTEST_JUDGED_SECONDS = 0.05
+"""In less time, one turn of the scheduler would decide."""
 
 
 def round_timing(collector: Collector) -> dict[str, dict[str, float]]:
@@ -56,7 +59,7 @@ def air_by_round(collector: Collector) -> Array:
     return air
 
 
-def air_warnings(collector: Collector) -> Sequence[str]:
+def air_warnings(collector: Collector) -> list[Caveat]:
     """A warning if the air crossed a network, and that took much of the time."""
     air = air_by_round(collector).sum()
     bargaining = sum(ended.seconds for ended in collector.rounds)
@@ -64,9 +67,13 @@ def air_warnings(collector: Collector) -> Sequence[str]:
     if len(hosts) < 2 or air < max(_AIR_SHARE * bargaining, _SHORTEST_JUDGED_SECONDS):
         return []
     return [
-        f"The cells spent {duration(air)} of the bargaining's {duration(bargaining)} on the air. "
-        "Here each slot is a round trip to the oracle over the lab's network, which a radio would "
-        "not make. Subtract air_seconds, or give the oracle a faster path to the cells."
+        Caveat(
+            "slow_air",
+            f"The cells spent {duration(air)} of the bargaining's {duration(bargaining)} on the "
+            "air. Here each slot is a round trip to the oracle over the lab's network, which a "
+            "radio would not make. Subtract air_seconds, or give the oracle a faster path to the "
+            "cells.",
+        )
     ]
 
 
@@ -75,7 +82,7 @@ def _percentiles(seconds: Array) -> dict[str, float]:
     return dict(zip(("median", "p95", "p99"), values, strict=True))
 
 
-def saturation_warnings(collector: Collector) -> Sequence[str]:
+def saturation_warnings(collector: Collector) -> list[Caveat]:
     """A warning for each host on which nodes spent much of the bargaining waiting for a core."""
     bargaining, finished = collector.round_seconds, collector.finished
     warnings = []
@@ -89,8 +96,11 @@ def saturation_warnings(collector: Collector) -> Sequence[str]:
         busy = sum(cpu.total for cpu in cpus) / (bargaining * cores)
         if queued > _QUEUED_SHARE or (nodes > 2 * cores and busy > _BUSY_SHARE):
             warnings.append(
-                f"The CPU of {host} was saturated (nodes: {nodes:,}, cores: {cores}), so the times "
-                "include queueing for a core. Counts are unaffected. For timing, use fewer "
-                "--processes, more cores or more hosts."
+                Caveat(
+                    "cpu_saturated",
+                    f"The CPU of {host} was saturated (nodes: {nodes:,}, cores: {cores}), so the "
+                    "times include queueing for a core. Counts are unaffected. For timing, use "
+                    "fewer --processes, more cores or more hosts.",
+                )
             )
     return warnings

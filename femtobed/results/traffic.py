@@ -1,7 +1,7 @@
 """The nodes' counts, summed up. docs/overhead.md says what is counted and what is not."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -112,7 +112,7 @@ def traffic_rows(node_counts: NodeCounts, secure: bool) -> Iterator[dict[str, An
 
 def unbatched_cost(
     node_counts: NodeCounts, heard_cells: int, shape: Shape | None, secure: bool
-) -> Mapping[str, int]:
+) -> dict[str, int]:
     """What the bargaining would have cost if each cell had sent and received its own messages."""
     floats_per_cell = {
         "Tariff": shape.channels if shape else 1,

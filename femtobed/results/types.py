@@ -1,14 +1,60 @@
 """What `solve` and `run` give back."""
 
 import math
-from dataclasses import dataclass, field, fields
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NotRequired, TypedDict, TypeVar
 
 import numpy as np
 
 from common.game.network import Array, Network
 from common.game.pricing import admission_thresholds
+from femtobed.caveat import Caveat, code_of
+
+
+class LimitRow(TypedDict):
+    receiver: str
+    channel: str | None
+    limit: float
+    interference: float
+    price: float
+    outage: NotRequired[float]
+    mean_interference: NotRequired[float]
+    peak_interference: NotRequired[float]
+
+
+class Tracking(TypedDict):
+    outage: float
+    mean_interference: float
+    mean_revenue: float
+    mean_sum_rate: float
+    seconds: float
+    blocks: NotRequired[int]
+    readings: NotRequired[float]
+
+
+class BlockRow(TypedDict):
+    block: int
+    status: str
+    rounds: int
+    price: float | None
+    interference: float
+    revenue: float
+    sum_rate: float
+    slots: int
+    slots_above_limit: int
+    seconds_above_limit: float
+    cells: int
+    missing_cells: str
+
+
+class Wire(TypedDict):
+    packets: int
+    ip_bytes: int
+    retransmissions: int
+    round_trip_seconds: float
+    all_ends_counted: bool
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -85,10 +131,15 @@ class Result:
     spectral_radius: float | None = None
     residual: float | None = None
     revenue_bounds: dict[str, float] | None = None
-    limits: list[dict[str, Any]] | None = None
+    limits: list[LimitRow] | None = None
     channel_powers: Array | None = None
     warnings: tuple[str, ...] = ()
     _network: Network = field(repr=False)
+
+    @property
+    def warning_codes(self) -> tuple[str, ...]:
+        """A stable code for each of `warnings`, in the same order. A text may change."""
+        return tuple(map(code_of, self.warnings))
 
     @property
     def fairness(self) -> float:
@@ -115,7 +166,7 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The result as strict JSON can hold it: infinity and NaN become None."""
         names = [f.name for f in fields(self) if not f.name.startswith("_")]
-        names += ["fairness", "admission_thresholds"]
+        names += ["warning_codes", "fairness", "admission_thresholds"]
         return {name: jsonable(getattr(self, name)) for name in names}
 
     def __repr__(self) -> str:
@@ -188,14 +239,22 @@ class RunResult(Result):
     unbatched: dict[str, int] | None
     traffic: dict[str, dict[str, Any]]
     timing: dict[str, dict[str, float]]
-    blocks: list[dict[str, Any]]
+    blocks: list[BlockRow]
     faults: list[dict[str, Any]]
     record: Path | None
     unanswered: int | None = None
-    wire: dict[str, Any] | None = None
+    wire: Wire | None = None
     air_seconds: float = math.nan
-    tracking: dict[str, Any] | None = None
+    tracking: Tracking | None = None
     measured: bool = False
+
+
+_R = TypeVar("_R", bound=Result)
+
+
+def warned(result: _R, warnings: Sequence[Caveat]) -> _R:
+    """The result with these further warnings."""
+    return replace(result, warnings=(*result.warnings, *warnings)) if warnings else result
 
 
 def jsonable(value: Any) -> Any:
@@ -209,4 +268,4 @@ def jsonable(value: Any) -> Any:
         return {key: jsonable(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [jsonable(item) for item in value]
-    return str(value) if isinstance(value, Path) else value
+    return str(value) if isinstance(value, Path | Caveat) else value

@@ -1,12 +1,12 @@
 """What the backhaul carried below ZeroMQ, from the kernels' figures at both ends."""
 
 from statistics import median
-from typing import Any
 
 from femtobed.results.collector import Collector
+from femtobed.results.types import Wire
 
 
-def wire_of_run(collector: Collector, processes: int) -> dict[str, Any] | None:
+def wire_of_run(collector: Collector, processes: int) -> Wire | None:
     """The MBS is an end of every connection, so it sees the packets of both directions. But to it,
     a lost segment that an HBS sends again looks like a first one, so each HBS counts those."""
     if collector.mbs is None or (at_mbs := collector.mbs.wire) is None:

@@ -15,19 +15,22 @@ from common.channel.fading import ChannelGains, Fading
 from common.channel.multipath import Multipath
 from common.errors import InputError
 from common.game.network import Array
+from femtobed.caveat import Caveat
 from femtobed.scenarios.keys import CELL_POSITIONS
 from femtobed.scenarios.model import Scenario, multipath_of, network_of, with_gains, with_multipath
 
 _NUMBERS = ("channels", "spacing_mhz", "indoor_delay_spread_ns", "outdoor_delay_spread_ns")
-_MAY_FADE_TWICE = (
+_MAY_FADE_TWICE = Caveat(
+    "may_fade_twice",
     "The scenario's gains are taken as the means, and each channel fades about them on its own. If "
     "they hold fading already, as those of a survey or a ray tracer do, they are faded twice: give "
     "mean gains. So is a layout with channels that femtobed 0.2.0 wrote, or whose gains were "
-    "edited: generate it again."
+    "edited: generate it again.",
 )
-_FADED_TWICE = (
+_FADED_TWICE = Caveat(
+    "faded_twice",
     "This drop is a fade of the scenario, and --blocks or --duration fades it again, more deeply "
-    "than Rayleigh fading. Leave out --drops, and raise --blocks or --duration instead."
+    "than Rayleigh fading. Leave out --drops, and raise --blocks or --duration instead.",
 )
 
 
@@ -53,7 +56,7 @@ def mean_direct_gain(scenario: Scenario) -> Array:
     return gains
 
 
-def fading_warnings(scenario: Scenario) -> list[str]:
+def fading_warnings(scenario: Scenario) -> list[Caveat]:
     """What to say of fading a scenario whose gains may hold a fade that cannot be taken out."""
     if scenario._fade_of is not None:
         return [_FADED_TWICE]

@@ -80,6 +80,7 @@ def test_a_sweeps_rows_carry_the_same_figures(in_process):
     limits = [generate("office", cells=4).interference_limit]
     swept = sweep(**grid, limits=limits, in_process=in_process, objective="revenue")
     for trial, row in zip(swept, compare(**grid, solve=not in_process), strict=True):
+        assert row.pop("warning_codes") == trial["warning_codes"]
         for key in row.keys() - {"drops", "equilibria", "averaged", "sum_rate_ci95", "warnings"}:
             assert trial.get(key) == pytest.approx(row[key], abs=0), key
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import femtobed
+from femtobed.api.inputs import resolve
 from femtobed.api.needs import NEEDS, given_in_vain
-from femtobed.api.solve import resolve
 from femtobed.scenarios.layouts.parameters import LAYOUTS
 from tests.support.marks import first_quick
 from tests.support.processes import ROOT, free_address

@@ -169,12 +169,14 @@ def test_warnings_that_differ_in_their_numbers_are_told_once():
         {"scheme": "b", "reason": "it cycles", "warnings": ["It is 2.5 times Q at 9e-13 W."]},
         {"scheme": "c", "reason": None, "warnings": []},
     ]
+    for row in rows:
+        row["warning_codes"] = [None] * len(row["warnings"])
     assert summarize_warnings(rows, "trials") == [
-        "2 of 3 trials (a, b): It is [2.5 to 1,280] times Q at 9e-13 W.",
-        "1 of 3 trials (b): No equilibrium: it cycles",
+        ("Warning", "2 of 3 trials (a, b): It is [2.5 to 1,280] times Q at 9e-13 W."),
+        ("Warning", "1 of 3 trials (b): No equilibrium: it cycles"),
     ]
-    rows[2]["warnings"] = ["Try --feedback quoted."]
-    assert "as in --scheme quoted" in summarize_warnings(rows, "trials")[-1]
+    rows[2] |= {"warnings": ["Try --feedback quoted."], "warning_codes": ["flooded"]}
+    assert "as in --scheme quoted" in summarize_warnings(rows, "trials")[0].text
 
 
 def test_schemes_are_compared_over_the_same_drops():
