@@ -52,6 +52,11 @@ def label(code: str | None) -> str:
 
 
 def coded(stored: Mapping[str, Any]) -> list[tuple[str | None, str]]:
-    """The code and the text of each warning of a result or row. Notes come first."""
-    pairs = zip(stored["warning_codes"], stored["warnings"], strict=True)
-    return sorted(pairs, key=lambda pair: pair[0] not in NOTES)
+    """The code and the text of each warning of a result or row."""
+    return list(zip(stored["warning_codes"], stored["warnings"], strict=True))
+
+
+def labelled(stored: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """As they are shown: the notes, and then the warnings."""
+    lines = [(label(code), text) for code, text in coded(stored)]
+    return sorted(lines, key=lambda line: line[0] != "Note")

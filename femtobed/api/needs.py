@@ -228,7 +228,7 @@ def given_in_vain(
 ) -> list[Caveat]:
     """The warnings of one command. An option of None was not given, and nor were the `facts`."""
     given = {name: value for name, value in options.items() if value is not None}
-    return without_effect(given, [Case(command, given | facts, scenario)])
+    return without_effect(given, [Case(command, given | facts, scenario)]) if given else []
 
 
 def announce(warnings: Iterable[str]) -> None:

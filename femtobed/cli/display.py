@@ -16,8 +16,7 @@ from rich.table import Table
 from rich.text import Text
 
 from common.errors import listing
-from femtobed.caveat import as_columns, coded
-from femtobed.caveat import label as caveat_label
+from femtobed.caveat import as_columns, labelled
 from femtobed.cli.exits import EXIT_CODES, print_problem, printable
 from femtobed.results.limit_phrases import highest_slot, limit_columns, limits_summary
 from femtobed.results.own_response import not_shown
@@ -92,8 +91,8 @@ def print_result_and_exit(
         click.echo()
         for label, text in _facts(result, physical):
             click.echo(f"{click.style(f'{label:<13}', bold=True)} {printable(text)}")
-    for code, warning in coded(as_columns(result.warnings)):
-        print_problem(caveat_label(code), warning)
+    for line in labelled(as_columns(result.warnings)):
+        print_problem(*line)
     if result.reason:
         print_problem("Failed" if result.status == "failed" else "No equilibrium", result.reason)
     if isinstance(result, RunResult) and result.status == "failed" and result.record:

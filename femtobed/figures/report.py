@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from common.errors import InputError, listing
-from femtobed.caveat import NOTES, coded
+from femtobed.caveat import labelled
 from femtobed.figures import charts, limit_charts, tracking
 from femtobed.figures.markup import cards, image, page, table, tag
 from femtobed.records.read import RunRecord, load_run
@@ -102,8 +102,8 @@ def _outcome(record: RunRecord) -> Iterator[str]:
     else:
         reason = [f"No equilibrium: {result['reason']}."] if result["reason"] else []
         yield from (tag("p", text, "alert") for text in reason)
-        for code, text in coded(result):
-            yield tag("p", text, "quiet" if code in NOTES else "alert")
+        for kind, text in labelled(result):
+            yield tag("p", text, "quiet" if kind == "Note" else "alert")
 
     limit, physical = scenario.interference_limit, scenario.show_dbm
     facts = {

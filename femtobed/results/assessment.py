@@ -54,10 +54,14 @@ def _earnings(scenario: Scenario, network: Network, ending: Ending) -> Result:
     # One block and no temporaries: in a large network, fresh memory costs more than the maths.
     block = np.empty((4, *powers.shape))
     bought = np.multiply(network.gain_to_mbs, powers, out=block[0])
-    paid, rates = payments(prices, bought, out=block[1]), network.rates(powers, out=block[2])
-    np.multiply(network.utility, rates, out=block[3])
-    np.subtract(block[3], paid, out=block[3])
-    by_cell = block if powers.ndim == 1 else block.sum(axis=1)
+    payments(prices, bought, out=block[1])
+    network.rates(powers, out=block[2])
+    by_cell = block
+    if network.has_several_limits:
+        by_cell = np.empty((4, len(network)))
+        block[:3].sum(axis=1, out=by_cell[:3])
+    utilities = np.multiply(network.utility, by_cell[2], out=by_cell[3])
+    utilities -= by_cell[1]
     at_mbs, revenue, sum_rate = by_cell[:3].sum(axis=1).tolist()
     rows = None
     if network.has_several_limits:
@@ -82,7 +86,7 @@ def _earnings(scenario: Scenario, network: Network, ending: Ending) -> Result:
         optimal_revenue=revenue if ending.is_optimal else None,
         sum_rate=sum_rate,
         rates=by_cell[2],
-        utilities=by_cell[3],
+        utilities=utilities,
         limits=rows,
         channel_powers=np.atleast_2d(powers).T if scenario.channels else None,
         warnings=scenario_warnings(scenario),

@@ -105,7 +105,7 @@ def test_a_need_or_an_error_names_no_option_that_would_be_refused():
 
 def test_an_own_response_with_cross_prices_is_not_judged_by_the_papers():
     result = femtobed.run(DENSE, response=Halfhearted, cross_prices=True, in_process=True)
-    assert result.status == "converged" and result.residual > 0.01
+    assert (result.status, result.reason) == ("slack", None) and result.residual > 0.01
     assert {"own_response", "cross_prices"} <= set(result.warning_codes)
 
 
