@@ -4,6 +4,7 @@ import dataclasses
 from typing import Any
 
 from common.game import equilibrium
+from common.game.network import Array
 from common.protocol.settings import (
     DEFAULT_TOLERANCE,
     OPTIONS,
@@ -21,7 +22,7 @@ from femtobed.results.assessment import Ending, assess
 from femtobed.results.limits import is_within_limits
 from femtobed.results.optimum import beside_the_optimum
 from femtobed.results.types import Result, warned
-from femtobed.scenarios.model import Scenario, game_of
+from femtobed.scenarios.model import Scenario, game_of, network_of
 
 
 def solve(
@@ -85,9 +86,10 @@ def _planned(
     scenario: Scenario, pricing: str, assume: str, objective: str | None, cross_prices: bool = False
 ) -> Result:
     scenario, assumed = apply_assumption(scenario, assume)
-    game = game_of(scenario)
-    network, budget = game.network, game.budget
+    network = network_of(scenario)
+    budget: Array | float = scenario.interference_limit
     if network.has_several_limits:
+        budget = game_of(scenario).budget
         check_objective(pricing, objective)
     objective = choose_objective(pricing, objective, planned=not network.has_several_limits)
     plan = equilibrium.plan(network, budget, pricing, objective, assumed)

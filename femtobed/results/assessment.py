@@ -11,7 +11,7 @@ from common.game.network import Array, Indices, Network, payments
 from common.game.pricing import sparse_plan
 from femtobed.caveat import Caveat
 from femtobed.results.limit_phrases import use
-from femtobed.results.limits import exceeded, limit_rows, lone_price, place
+from femtobed.results.limits import exceeded, is_within_limits, limit_rows, lone_price, place
 from femtobed.results.phrases import against_limit
 from femtobed.results.residual import gap
 from femtobed.results.types import Result, warned
@@ -42,7 +42,8 @@ class Ending(NamedTuple):
 def assess(scenario: Scenario, network: Network, ending: Ending, tolerance: float) -> Result:
     """`network` is the channel at the end. A limit may be exceeded by `tolerance` unremarked."""
     result = _earnings(scenario, network, ending)
-    result = warned(result, _excess_warnings(result, network.has_several_limits, tolerance))
+    if not is_within_limits(result, tolerance):
+        result = warned(result, _excess_warnings(result, network.has_several_limits, tolerance))
     if network.cross_gain is None or np.isnan(result.interference):
         return result
     return _with_coupling(result, scenario, network.subset(ending.present), ending)
@@ -62,7 +63,7 @@ def _earnings(scenario: Scenario, network: Network, ending: Ending) -> Result:
         block[:3].sum(axis=1, out=by_cell[:3])
     utilities = np.multiply(network.utility, by_cell[2], out=by_cell[3])
     utilities -= by_cell[1]
-    at_mbs, revenue, sum_rate = by_cell[:3].sum(axis=1).tolist()
+    at_mbs, revenue, sum_rate = np.add.reduce(by_cell[:3], axis=1).tolist()
     rows = None
     if network.has_several_limits:
         totals = network.totals(bought)
@@ -89,13 +90,13 @@ def _earnings(scenario: Scenario, network: Network, ending: Ending) -> Result:
         utilities=utilities,
         limits=rows,
         channel_powers=np.atleast_2d(powers).T if scenario.channels else None,
-        warnings=scenario_warnings(scenario),
+        warnings=tuple(map(_as_caveat, scenario.notes)),
         _network=network,
     )
 
 
-def scenario_warnings(scenario: Scenario) -> tuple[Caveat, ...]:
-    return tuple(x if isinstance(x, Caveat) else Caveat("scenario", x) for x in scenario.notes)
+def _as_caveat(note: str) -> Caveat:
+    return note if isinstance(note, Caveat) else Caveat("scenario", note)
 
 
 def _excess_warnings(result: Result, has_several: bool, tolerance: float) -> list[Caveat]:

@@ -48,7 +48,9 @@ def exceeded(result: Result, tolerance: float) -> list[LimitRow]:
 
 def is_within_limits(result: Result, tolerance: float) -> bool:
     """False too if a total is not known."""
-    return all(row["interference"] <= row["limit"] * (1 + tolerance) for row in every_limit(result))
+    if result.limits is None:  # Making a row would show in the time of `solve`.
+        return result.interference <= result.interference_limit * (1 + tolerance)
+    return all(row["interference"] <= row["limit"] * (1 + tolerance) for row in result.limits)
 
 
 def place(row: LimitRow) -> str:

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from femtobed import Channel, Scenario, generate, load_run, load_scenario, report, run, solve
-from femtobed.api.needs import given_in_vain
 from tests.support.marks import every_combination
 from tests.support.processes import ROOT
 
@@ -91,8 +90,7 @@ def test_the_price_of_the_limit_is_what_a_watt_more_earns(tmp_path):
 def test_one_channel_may_name_a_search_for_several_limits(search):
     result = run(FILE, search=search, in_process=True)
     assert result.interference == pytest.approx(10)
-    (warning,) = given_in_vain("run", {"search": search}, load_scenario(FILE))
-    assert "on one it is secant" in warning
+    assert "no_effect" not in result.warning_codes
 
 
 def test_a_channel_gives_gains_in_the_shapes_of_the_scenario():
