@@ -39,7 +39,7 @@ class Equipment:
 
     @property
     def offered(self) -> Feature:
-        features = OFFERED | Feature.LIMITS.only_if(self.own.has_several_limits)
+        features = OFFERED | (Feature.LIMITS | Feature.CAPS).only_if(self.own.has_several_limits)
         features |= Feature.CROSS.only_if(not self.responses)
         return features | Feature.RADIO.only_if(self.radios)
 

@@ -124,7 +124,7 @@ class Mbs(Machine):
             self._members.hello(link, hello, features, now)
         except Refusal as refusal:
             return self._refuse(link, refusal)
-        welcome = self._terms.welcome._replace(serial=hello.serial)
+        welcome = self._terms.welcome_for(features, hello.serial)
         header = asked.as_round() if asked else self.round
         if self._stage is Stage.JOINING:
             self._welcomed[link] = hello.serial, now

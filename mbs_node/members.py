@@ -10,6 +10,7 @@ import numpy as np
 
 from common.errors import listing
 from common.game.network import Indices
+from common.game.tolls import STEADY
 from common.wire.codec import Dropped
 from common.wire.messages import ON_REQUEST, Feature, Hello, Welcome
 from common.wire.names import PackedNames
@@ -45,6 +46,15 @@ class Terms:
     if_offered: Feature
     if_known: Feature
     several_limits: bool
+
+    def welcome_for(self, offered: Feature, serial: int) -> Welcome:
+        """An HBS of 0.2.0 offers LIMITS without CAPS, or says so through a tap with SLOPES."""
+        welcome = self.welcome._replace(serial=serial)
+        is_earlier = offered & (Feature.LIMITS | Feature.SLOPES) and Feature.CAPS not in offered
+        settles = welcome.feedback != "quoted" and Feature.TRACKING not in self.needed
+        if is_earlier and settles and Feature.CROSS in self.needed:
+            return welcome._replace(precision=welcome.precision * STEADY)
+        return welcome
 
     def asked_of(self, offered: Feature) -> Feature:
         """For the Welcome. Raises `Refusal` if the Hello already shows that it would not do."""

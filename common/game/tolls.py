@@ -13,6 +13,9 @@ from common.game.utility import CLIMBED
 
 _PRECISION_PER_TOLERANCE = 100
 """What a cell could still gain is about the square of its precision, so that may be coarse."""
+STEADY = 1e-4
+"""On channels, the cells of 0.2.0 stick anywhere within their precision, and their totals with
+them. So theirs is this share of it: a hundredth of the tolerance."""
 _COARSEST_PRECISION = 0.01
 """Beyond this, cells would stop while they are still moving fast."""
 

@@ -140,8 +140,6 @@ def test_it_reaches_the_equilibrium_of_a_run_without_it(start, version, network,
 @pytest.mark.parametrize("feedback", ["reported", "measured", "quoted"])
 @pytest.mark.parametrize("network", ["dense", "dense limits", "dense channel"])
 def test_with_cross_prices_it_reaches_a_stationary_point(start, network, feedback, pricing, old):
-    if (network, pricing, old.start) == ("dense limits", "nonuniform", 0) and feedback != "quoted":
-        pytest.xfail("the Welcome's precision is too coarse for the cells of 0.2.0")
     options = {"cross_prices": True, "feedback": feedback, "pricing": pricing}
     assert_stationary(SCENARIOS[network], pricing, outcome(*start("0.2.0", network, options, old)))
 
