@@ -25,7 +25,7 @@ from hbs_node.updates import Update
 _STEP = 0.7
 """θ for the sum rate. It is below 1 because a tone lags its powers by a slot."""
 _MOMENTUM, _FASTEST = 0.6, 2.0
-"""β, and the most of v that it acts on. More of either makes cells ring."""
+"""β at that θ, and the most of v that it acts on. More of either makes cells ring."""
 _SCALING = 0.3
 """γ. Cells that mostly hear each other gain by moving together, which their steps do slowly."""
 _LEAST_SINR = 0.01
@@ -94,22 +94,22 @@ class Tolled(Update):
         unfelt, least = self._precision * demand.toll + LEAST_CHARGE, _LEAST_SINR * demand.floor
         scaling = ((demand.charge(self._last_prices) + unfelt) / (charge + unfelt)) ** _SCALING
         value, step = self._value(demand, charge, now)
-        level = scaling * (now + least) * np.exp(_MOMENTUM * self._speed) * value**step
+        momentum = _MOMENTUM ** (step / _STEP)  # Shorter steps can carry more.
+        level = scaling * (now + least) * np.exp(momentum * self._speed) * value**step
         moved = buy(demand.cells.own, level, scaling * least, charge + demand.toll, step)
         move = np.log((demand.allowed(moved.bought) + least) / (now + least))
+        speed = move - np.log(scaling) * ~moved.at_peak * now / (now + least)
+        # A moving price can hold a cell still while it is far from its best response.
+        unrest = np.maximum(abs(move), abs(speed)).max(axis=0)
         precision = max(self._precision, self._radios.allowance(_PATIENCE))
-        is_resting = (abs(move) <= precision).all(axis=0) & (self._slots >= self._fair_slots)
+        is_resting = (unrest <= precision) & (self._slots >= self._fair_slots)
 
         # A cell that has settled only scales, so the MBS can meet a limit more finely than that.
-        stays, scales = self._is_resting & ~moved.at_peak & self._is_settling, ~moved.at_peak
+        stays = self._is_resting & ~moved.at_peak & self._is_settling
         bought = np.where(stays, now * scaling, moved.bought)
-        slope = moved.slope * ~stays + _SCALING * bought / (charge + unfelt) * scales
-        speed = (move - np.log(scaling) * scales * now / (now + least)) * ~stays
-        return (
-            moved._replace(bought=bought, slope=slope),
-            clip(speed, -_FASTEST, _FASTEST),
-            is_resting,
-        )
+        slope = moved.slope * ~stays + _SCALING * bought / (charge + unfelt) * ~moved.at_peak
+        speed = clip(speed * ~stays, -_FASTEST, _FASTEST)
+        return moved._replace(bought=bought, slope=slope), speed, is_resting
 
     def _value(self, demand: ChannelDemand, charge: Array, now: Array) -> tuple[Array, Array]:
         """The value of a watt, and θ, which is less where that falls faster than the rate's."""
