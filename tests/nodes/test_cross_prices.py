@@ -2,48 +2,16 @@
 
 from random import Random
 
-import numpy as np
 import pytest
-from scipy.optimize import nnls
 
 from femtobed import InputError, Scenario, generate, run, solve
 from tests.support.faults import Trial
-from tests.support.limits import constraints, limited_network, powers_of
+from tests.support.limits import limited_network
 from tests.support.marks import first_quick
 from tests.support.networks import paper, random_network
+from tests.support.optimality import assert_stationary
 
 PRICINGS = ["uniform", "nonuniform"]
-
-
-def objective(scenario, pricing, powers):
-    cells = len(scenario)
-    links, powers = scenario.gain_to_hbs.reshape(-1, cells, cells), powers.reshape(-1, cells)
-    signal = np.einsum("cii,ci->ci", links, powers)
-    others = np.einsum("cij,cj->ci", links * (1 - np.eye(cells)), powers)
-    sinr = signal / (scenario.noise + others)
-    return (
-        scenario.utility * (np.log1p(sinr) if pricing == "uniform" else sinr / (1 + sinr))
-    ).sum()
-
-
-def assert_stationary(scenario, pricing, result):
-    """Karush, Kuhn and Tucker: the gradient is a sum of the binding constraints' own."""
-    assert result.status in ("converged", "slack"), result.reason
-    powers, cells = powers_of(result), len(scenario)
-    peaks = np.tile(np.diag(1 / scenario.max_power), len(powers) // cells)
-    rows = np.vstack([constraints(scenario), peaks])
-    assert (rows @ powers).max() <= 1 + 2e-6
-    unit = np.where(powers > 0, powers, (scenario.noise / _direct(scenario)).ravel() * 1e-3)
-    here = objective(scenario, pricing, powers)
-    gradient = [
-        (objective(scenario, pricing, powers + s) - here) / 1e-6 for s in np.diag(unit * 1e-6)
-    ]
-    normals = np.vstack([rows[rows @ powers > 1 - 1e-4] * unit, -np.eye(len(unit))[powers == 0]])
-    assert nnls(normals.T, np.array(gradient))[1] < 3e-4 * np.linalg.norm(scenario.utility)
-
-
-def _direct(scenario):
-    return np.diagonal(scenario.gain_to_hbs, axis1=-2, axis2=-1)
 
 
 @pytest.mark.parametrize("pricing", first_quick(PRICINGS))
