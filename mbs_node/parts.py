@@ -126,7 +126,9 @@ class Parts:
         market, settings, has_tolls = self._market, self._settings, self._has_tolls
         search = new_search(self._search, market, settings, self._target)
         precision = self._tolerance / _PRECISIONS_PER_TOLERANCE
-        precision = precision_for(self._tolerance) if has_tolls else precision
+        if has_tolls:  # Bisection never looks at a price again, so its totals must be right.
+            is_final = self._search == "bisection" and not self._quoted
+            precision = self._tolerance if is_final else precision_for(self._tolerance)
         air = settings.needs_oracle(market.dense) or bool(settings.radio), market.dense
         welcome = Welcome(0, settings.pricing, settings.feedback, lease, precision, *air)
         needed = Feature.CROSS.only_if(has_tolls) | Feature.TRACKING.only_if(settings.duration)
