@@ -13,8 +13,7 @@ from common.protocol.settings import (
 )
 from femtobed.api.baseline import check_no_pricing, solve_baseline
 from femtobed.api.compatibility import check_cross_prices, check_objective
-from femtobed.api.inputs import ScenarioLike, apply_assumption
-from femtobed.api.inputs import resolve as resolve
+from femtobed.api.inputs import ScenarioLike, apply_assumption, resolve
 from femtobed.api.needs import given_in_vain
 from femtobed.caveat import code_of
 from femtobed.results.advice import Adviser

@@ -42,7 +42,7 @@ def run_and_print(
     insecure: bool = False,
     **settings: Any,
 ) -> None:
-    from femtobed.api.solve import resolve
+    from femtobed.api.inputs import resolve
     from femtobed.cli.display import print_result_and_exit, progress_line
 
     network = resolve(scenario, limit_in_watts(limit, limit_dbm))
@@ -69,7 +69,7 @@ def solve(
       femtobed solve --pricing nonuniform --limit 0.2
       femtobed solve --baseline equal-share
     """
-    from femtobed.api.solve import resolve
+    from femtobed.api.inputs import resolve
     from femtobed.cli.display import print_result_and_exit
 
     network = resolve(scenario, limit_in_watts(limit, limit_dbm))

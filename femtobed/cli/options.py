@@ -138,7 +138,7 @@ def units_of_drops(given: dict[str, Any]) -> tuple[bool, int]:
 
     It loads the scenario into `given`, so that its files are read once.
     """
-    from femtobed.api.solve import resolve
+    from femtobed.api.inputs import resolve
 
     if given.get("layout"):
         return True, given["parameters"].get("channels") or 1

@@ -12,9 +12,10 @@ from common.protocol.events import Event, HbsFinished
 from common.protocol.settings import Settings
 from common.wire.messages import Feature, Welcome
 from deploy.external import Invitation, PricesSent, TariffSent, Transmission
+from femtobed.caveat import Caveat
 from femtobed.records.write import RecordWriter
 from femtobed.results.collector import Collector, Progress
-from femtobed.results.types import RunResult
+from femtobed.results.types import RunResult, warned
 from femtobed.scenarios.model import Scenario, network_of
 from hbs_node.parts import Equipment
 
@@ -121,10 +122,11 @@ class ExternalCollector(Collector):
             warning += " The revenue and sum rate of each block are unknown too."
         if settings.backhaul != "none":
             warning += " The backhaul towards it is emulated only if it does that itself."
-        imperfect = (
+        imperfect = Caveat(
+            "external_imperfections",
             f"The HBS of {listing(settings.external)} is external, so it has the errors and power "
             "steps only if it applies them itself, as femtobed's own does. A non-uniform price "
-            "that it set from a wrong gain or reading is unknown: the result has the true one."
+            "that it set from a wrong gain or reading is unknown: the result has the true one.",
         )
-        warnings = (*result.warnings, *[imperfect] * any(settings.imperfections), warning)
-        return replace(result, warnings=warnings, unbatched=None)
+        warnings = [imperfect] * any(settings.imperfections) + [Caveat("external", warning)]
+        return warned(replace(result, unbatched=None), warnings)
