@@ -17,7 +17,8 @@ class Pricing(Leader):
     def play(self) -> Procedure[str]:
         """Quotes must be committed until the cells settle, and a rough total asked for again."""
         offers, rule = self._offers, self._rule
-        yield from offers.cap_cells()
+        if rule.search.wants_reserve:
+            yield from offers.cap_cells()
         for _ in range(MOST_COMMITS):
             total = yield from offers.bargain(rule, (yield from rule.first(offers.prices)))
             if (yield from offers.commit(total)):
