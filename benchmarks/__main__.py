@@ -37,7 +37,7 @@ def hundred() -> Iterator[Row]:
     spawned = peer("on_helics", 100, 2, "spawn")
     yield slower("Plain round, 100 processes, to bare", own[1], bare[1], 1.1)
     yield slower("Emulated round, 100 processes, to bare", emulated[1], bare[1], 1.7)
-    yield slower("Dense slot, 100 processes, to a bare round", slots[1], bare[1], 2.2)
+    yield slower("Dense slot, 100 processes, to a bare round", slots[1], bare[1], 2.0)
     yield faster("Plain round, 100 processes, to HELICS", own[1], helics[1], None)
     yield faster("Start-up, 100 processes, to HELICS", own[0], spawned[0], 10)
     yield faster("The same if HELICS is forked too", own[0], helics[0], None)

@@ -90,10 +90,3 @@ def settle_each(
     settled = np.ones(len(outcome), bool)
     settled[moving] = False
     return outcome, settled
-
-
-def residual(network: Network, prices: Array, powers: Array) -> float:
-    """The largest change in interference at the MBS that any one cell would still make."""
-    floor = network.floor_amid(powers)
-    best = best_response(network.utility, np.maximum(prices, 1e-200), floor, network.cap)
-    return float(np.abs(best - network.gain_to_mbs * powers).max())

@@ -116,10 +116,3 @@ def settle(
     (bought,), (settled,) = settle_each(network, charge[None], start, _PRECISION, best_at)
     best = respond(network, pricing, network.floor_amid(bought / network.gain_to_mbs), charge)
     return best._replace(bought=bought), bool(settled)
-
-
-def residual(network: Network, limits: Array, prices: Array, powers: Array) -> float:
-    """The largest change that any one cell would still make on a channel, as a share of a limit."""
-    best = respond(network, "uniform", network.floor_amid(powers), prices).bought
-    change = network.exposure * np.abs(best - network.gain_to_mbs * powers)
-    return float((change.max(axis=2) / limits.reshape(len(change), -1)).max())
