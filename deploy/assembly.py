@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import fields
+from random import Random
 from typing import Any
 
 import numpy as np
 
 from common.channel.fading import ChannelGains, Fading
 from common.channel.imperfection import Imperfections
+from common.channel.motion import Clarke
 from common.channel.multipath import Multipath
 from common.game.limits.shape import ONE_LIMIT, Shape
 from common.game.network import Array, Network
@@ -30,9 +32,10 @@ from hbs_node.parts import Equipment
 from mbs_node.machine import Mbs
 from mbs_node.market import Market
 from mbs_node.parts import Parts
-from oracle_node.clock import Clock, RunningClock
+from oracle_node.clock import Clock
 from oracle_node.ledger import Ledger
 from oracle_node.machine import Oracle
+from oracle_node.running_clock import RunningClock
 
 INTERFACES = {"mbs": BACKHAUL, "oracle": AIR}
 """The interface of which each role is the hub."""
@@ -93,13 +96,16 @@ def _oracle(spec: NodeSpec, radios: Radios | None) -> tuple[Machine, int]:
     known, band = spec.knowledge, spec.knowledge.get("limits_band", False)
     first = ChannelGains(**_arrays(ChannelGains, known))
     multipath = Multipath.from_plain(**known["multipath"]) if "multipath" in known else None
-    fading = Fading(first, known["correlation"], spec.seed, multipath)
+    doppler = known.get("doppler")
+    motion = Clarke(doppler * known["block_seconds"]) if doppler else known["correlation"]
+    fading = Fading(first, motion, spec.seed, multipath)
     clock = Clock(first, fading)
     if "ceilings" in known:
         ledger = Ledger(np.asarray(known["ceilings"]), np.asarray(known["noise"]), band)
         own = known["channel"] and OwnChannel(known["channel"], spec.cells, first)
         times = known["block_seconds"], known["slot_seconds"]
-        clock = RunningClock((own or fading.from_the_mean()).at, ledger, *times, spec.seed)
+        reader = Random(spec.seed) if known.get("is_read", True) else None
+        clock = RunningClock((own or fading.from_the_mean()).at, ledger, *times, reader)
     return Oracle(spec.cells, clock, band, spec.run, spec.patience), 0
 
 

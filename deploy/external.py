@@ -17,6 +17,7 @@ from common.wire.codec import unpack_floats
 from common.wire.messages import (
     BACKHAUL,
     Confirm,
+    Emit,
     Envelope,
     Hello,
     Message,
@@ -165,4 +166,4 @@ def _envelopes(output: Output) -> list[Envelope]:
 
 def _slot_table(message: Message) -> bytes | None:
     """Every message by which a cell puts powers on the air belongs here."""
-    return message.powers if type(message) is Transmit else None
+    return message.powers if isinstance(message, Transmit | Emit) else None

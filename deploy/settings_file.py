@@ -43,6 +43,7 @@ def load_settings(path: Path, role: str) -> NodeSpec:
         spec = NodeSpec(**content)
         if spec.role == "mbs":  # Before there was a choice, every uniform price cleared the market.
             spec.knowledge["settings"].setdefault("objective", "clearing")
+            spec.knowledge["settings"].setdefault("adapt", "round")
         if peaks := spec.knowledge.get("max_power"):
             spec.knowledge["max_power"] = [np.inf if peak is None else peak for peak in peaks]
         for address in spec.addresses.values():

@@ -140,7 +140,8 @@ def mbs_spec(game: Game, settings: Settings, processes: int) -> NodeSpec:
     return _spec("mbs", "mbs", game.names, knowledge, largest, settings)
 
 
-def oracle_spec(game: Game, settings: Settings) -> NodeSpec:
+def oracle_spec(game: Game, settings: Settings, is_read: bool = True) -> NodeSpec:
+    """On moving air it gives the MBS readings, unless it knows that none `is_read`."""
     network = game.network
     knowledge: dict[str, Any] = {
         "gain_to_mbs": network.gain_to_mbs,
@@ -158,6 +159,8 @@ def oracle_spec(game: Game, settings: Settings) -> NodeSpec:
         knowledge |= {
             "block_seconds": settings.coherence / 1e3,
             "slot_seconds": settings.slot_seconds,
+            "doppler": settings.doppler,
+            "is_read": is_read,
         }
     largest = _largest_frame(game.names, 0, game.shape)
     return _spec("oracle", "oracle", game.names, knowledge, largest, settings)
@@ -189,7 +192,8 @@ def node_specs(
     """The MBS, any oracle, and an HBS for each group of cells. They have no addresses yet."""
     specs = [mbs_spec(game, settings, len(groups))]
     if settings.needs_oracle(game.dense):
-        specs.append(oracle_spec(game, settings))
+        is_read = bool(settings.outage) or settings.adapt == "round"
+        specs.append(oracle_spec(game, settings, is_read))
     specs += [hbs_spec(game, settings, group, seat) for seat, group in enumerate(groups)]
     specs = [replace(spec, run=run, nonce=0 if run else None) for spec in specs]
     if settings.external:

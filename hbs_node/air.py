@@ -16,7 +16,7 @@ from common.own.radio import Radios
 from common.protocol.lease import Lease, NoLease
 from common.protocol.machine import Job
 from common.wire.codec import Dropped, make
-from common.wire.messages import Gains, Heard, Listen, Transmit
+from common.wire.messages import Emit, Gains, Heard, Listen, Sense, Transmit
 from common.wire.tables import Sounding, pack_slot, unpack_gains, unpack_slot, with_prices
 from hbs_node.follower import Follower
 
@@ -27,6 +27,13 @@ class Reception(NamedTuple):
     heard: PerCell
     tolls: Array | None
     flags: int
+
+
+class NextSlot:
+    """The step of waiting until the cells have acted once more."""
+
+
+NEXT_SLOT = NextSlot()
 
 
 class Air:
@@ -54,6 +61,13 @@ class Air:
     def reception(self, message: Heard) -> Reception:
         raise Dropped("stale")
 
+    def sensed(self, message: Sense) -> tuple[Sounding | None, PerCell, Array | None]:
+        """The gains if they have moved, and what the cells heard."""
+        raise Dropped("stale")
+
+    def emit(self, slot: int, flags: int) -> Emit:
+        raise NotImplementedError
+
 
 class OracleAir(Air):
     def __init__(self, follower: Follower, names: Sequence[str], lease: float) -> None:
@@ -78,9 +92,26 @@ class OracleAir(Air):
 class MovingAir(OracleAir):
     """An oracle whose channel moves on a clock. It counts the revenue, so it is told the prices."""
 
+    _last_gains = _last_interference = b""
+
     def transmit(self, phase: int, slot: int, flags: int) -> Transmit:
-        plain, (prices, _) = super().transmit(phase, slot, flags), self._follower.outcome()
-        return plain._replace(powers=with_prices(plain.powers, prices))
+        return Transmit(phase, slot, self._table(), flags)
+
+    def sensed(self, message: Sense) -> tuple[Sounding | None, PerCell, Array | None]:
+        _, table, interference = message
+        gains = None if table == self._last_gains else unpack_gains(table, self._cells, self._shape)
+        if interference != self._last_interference:
+            self._heard, tolls = unpack_slot(interference, self._cells, self._per_cell)
+            self._tolls = None if self._hears_no_toll else tolls
+        self._last_gains, self._last_interference = table, interference
+        return gains, self._heard, self._tolls
+
+    def emit(self, slot: int, flags: int) -> Emit:
+        return make(Emit, (slot, self._table(), flags))
+
+    def _table(self) -> bytes:
+        follower = self._follower
+        return with_prices(pack_slot(follower.powers(), follower.tones()), follower.prices())
 
 
 class RadioAir(Air):

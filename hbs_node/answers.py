@@ -18,12 +18,14 @@ from common.wire import messages as wire
 from common.wire import tables
 from common.wire.codec import Dropped, make, pack_floats
 from common.wire.messages import BOTH, SETTLED, Message, Phase
-from hbs_node.air import Air, Reception
+from hbs_node.air import Air, NextSlot, Reception
 from hbs_node.demand import PerLimit
 from hbs_node.follower import Follower
 
 _T = TypeVar("_T")
-Step: TypeAlias = wire.Listen | wire.Transmit | Job | tables.Sounding | Reception | BlockEarnings
+Step: TypeAlias = (
+    wire.Listen | wire.Transmit | Job | tables.Sounding | Reception | NextSlot | BlockEarnings
+)
 Procedure: TypeAlias = Generator[Step, Any, _T]
 Quote: TypeAlias = tuple[PerLimit, int]
 """The totals and the flags."""
@@ -48,6 +50,8 @@ class Answers:
                 tables.unpack_prices(table, self._shape)
             case wire.Tariff(table):
                 tables.unpack_tariff(table, self._cells, self._shape)
+            case wire.Grant():
+                raise Dropped("invalid")
             case wire.Cap(table):
                 tables.unpack_caps(table, self._shape)
 
@@ -57,6 +61,13 @@ class Answers:
         if is_usual and (quote := self._at_once(request[0])):  # type: ignore[misc]
             return make(wire.Report, quote)
         return self._to_any(request)
+
+    def act(self, sense: wire.Sense) -> wire.Emit:
+        """Play a slot that the oracle has begun by itself."""
+        raise Dropped("stale")
+
+    def fall_silent(self) -> None:
+        self.air.fall_silent()
 
     def plain_answer(self) -> Answer | None:
         """The Report as a function of the price, for the fast path."""
@@ -165,28 +176,3 @@ class Settling(Answers):
                 break
             allowed = BOTH
         return totals, flags
-
-
-class Tracking(Answers):
-    """On moving air, they sound their gains at each price, and move once."""
-
-    _gains: tuple[Array | None, ...] = (None,) * 3
-
-    def _at_once(self, prices: PerLimit) -> None:
-        return None
-
-    def _on_the_air(self, prices: PerLimit) -> Procedure[Quote]:
-        totals, flags = yield from self._quote_afresh(prices)
-        self.follower.transmit()
-        return totals, (yield from self._slot(Phase.PRICE, flags))
-
-    def _quote_afresh(self, prices: PerLimit) -> Procedure[Quote]:
-        gains: tables.Sounding = yield self.air.sound(0, False)
-        if not all(map(np.array_equal, gains, self._gains)):  # type: ignore[arg-type]
-            self._gains = gains
-            self.follower.follow_gains(gains)
-        return self.follower.quote(prices)
-
-
-class QuotingWhileTracking(Tracking):
-    _on_the_air = Tracking._quote_afresh

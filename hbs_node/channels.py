@@ -52,9 +52,11 @@ class ChannelDemand(Demand):
     def paid(self, prices: PerLimit, bought: Array) -> Array:
         """A toll only steers, and is paid to nobody."""
         own, charge = self.cells.own, self.charge(prices)
-        paper = respond(own, self._pricing, self.floor, charge + self.toll).bought
-        priced = paper * (bought > 0) if self.cells.responses else bought
-        return paid_prices(own, self._pricing, self.floor, charge, priced)
+        if self.cells.responses:  # They pay what they were asked, whatever they made of it.
+            bought = respond(own, self._pricing, self.floor, charge + self.toll).bought * (
+                bought > 0
+            )
+        return paid_prices(own, self._pricing, self.floor, charge, bought)
 
     def allowed(self, bought: Array) -> Array:
         bought = self.cells.own.within_peak(bought)
@@ -63,11 +65,7 @@ class ChannelDemand(Demand):
     def _share_allowed(self, bought: Array) -> Array | float:
         """How much of its purchase keeps each cell within its caps."""
         own, caps = self.cells.own, self.cells.caps
-        if caps is None:
-            return 1.0
-        caused = own.exposure * bought
-        caused = caused.sum(axis=1, keepdims=True) if own.limits_band else caused
-        return np.asarray(1 / (caused / caps.reshape(len(caused), -1, 1)).max(axis=0, initial=1.0))
+        return 1.0 if caps is None else own.share_within(bought, caps[:, None])
 
 
 class BasePriceDemand(ChannelDemand):

@@ -4,9 +4,8 @@ A purchase is the interference x = g·p that a cell causes at the MBS.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from math import inf
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -22,8 +21,7 @@ PerLimit: TypeAlias = PerCell
 """Prices or totals: a float with one limit, and an array with several."""
 
 
-@dataclass(frozen=True)
-class Cells:
+class Cells(NamedTuple):
     """What an HBS knows of its cells in one fading block. That is never a cross gain."""
 
     own: Network
@@ -113,7 +111,7 @@ class OneLimitDemand(Demand):
 
     def paid(self, prices: PerLimit, bought: PerCell) -> Array:
         asked = self._asked(prices)
-        is_self_priced = self.cells.tariff is None and self.cells.pricing == "nonuniform"
+        is_self_priced = self.cells.pricing != "uniform" and self.cells.tariff is None
         return np.where(bought > 0, asked, inf) if is_self_priced else asked
 
     def peak_price(self, base: float, bought: PerCell, everyone: bool) -> float:
@@ -130,7 +128,7 @@ class OneLimitDemand(Demand):
         if tariff is not None:
             return base * tariff
         if self.cells.pricing == "uniform":
-            return np.full(len(own), base)
+            return np.array([base]).repeat(len(own))
         at_peak = own.utility / (self.floor + own.cap)
         return np.asarray(np.maximum(base * own.utility / self._weight, at_peak))
 

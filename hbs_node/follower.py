@@ -3,7 +3,6 @@
 A follower is made of a `Demand`, an `Update` and its radios' imperfections. It does not know which.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -45,20 +44,30 @@ class Follower:
 
     def begin_block(self, gains: Sounding) -> None:
         """Take up new gains, in silence."""
-        self._believe(self._with(gains))
+        self._believe(self._true.with_gains(*gains[:3]))
         self.last = None
         self.fall_silent()
 
     def follow_gains(self, gains: Sounding) -> None:
         """Take up new gains, with the old powers still on the air."""
         powers, last = self.cells.own.powers(self.on_air.bought), self.last
-        self._believe(self._with(gains))
+        self._believe(self._true.with_gains(*gains[:3]))
         self._update.new_gains()
         self._radios.new_price()
         self.demand = self._kind(self.cells, *self._reading)
         if last is not None:
             bought = self._kind.of(powers * self.cells.own.gain_to_mbs)
             self.on_air = self.last = self._purchase(last.prices, bought)
+
+    def next_slot(self, gains: Sounding | None, heard: PerCell, tolls: Array | None) -> None:
+        """Take what was on the air in the last slot, and any new gains. They are about to move."""
+        if gains is not None:
+            old, (demand, prices, bought, sent) = self.cells.own, self.on_air
+            self._believe(self._true.with_gains(*gains[:3]))
+            self._update.new_gains()
+            bought = self._update.carried(bought, old, self.cells.own)
+            self.on_air = make(Purchase, (demand, prices, bought, sent))
+        self.hear(heard, tolls)
 
     def hear(self, heard: PerCell, tolls: Array | None) -> None:
         """Take what was on the air in a slot."""
@@ -68,7 +77,7 @@ class Follower:
 
     def heed(self, **terms: Array) -> None:
         """Take a `tariff` or `caps` from the MBS."""
-        self.cells = replace(self.cells, **terms)  # type: ignore[arg-type]
+        self.cells = self.cells._replace(**terms)  # type: ignore[arg-type]
         self.demand = self._kind(self.cells, self.demand.heard, None)
 
     def new_price(self, prices: PerLimit) -> None:
@@ -82,9 +91,16 @@ class Follower:
         """The totals that they would cause in the next slot, and their flags."""
         demand = self.demand
         bought, flags = self._update.propose(demand, prices, self.on_air.bought)
-        sent = self._radios.stepped(self.cells.own, bought)
+        sent, self._flags = self._radios.stepped(self.cells.own, bought), flags
         self._quote = make(Purchase, (demand, prices, bought, sent))
         return demand.totals(sent), flags
+
+    def clip(self, grants: Array | float) -> int:
+        """Lower the quote to within K × N grants, and give its flags."""
+        (_, prices, bought, _), own = self._quote, self.cells.own.by_channel
+        within = bought * own.share_within(np.atleast_2d(bought), grants).reshape(np.shape(bought))
+        self._quote = self._purchase(prices, self._kind.of(np.asarray(within)))
+        return self._flags
 
     def transmit(self) -> None:
         """Go to the quote."""
@@ -117,6 +133,12 @@ class Follower:
     def tones(self) -> Array | None:
         return self._update.tones(self.demand, self.on_air.sent)
 
+    def wanted(self) -> tuple[Array, PerLimit]:
+        """What each cell would like to cause under each limit, K × N, and the totals of that."""
+        demand, prices, bought, _ = self.on_air
+        wanted = self._update.wanted(demand, prices, bought)
+        return self.cells.own.by_channel.caused(np.atleast_2d(wanted)), demand.totals(wanted)
+
     def slopes(self) -> Array:
         """How the latest quote would change with the prices, as Totals has it."""
         demand, prices, _, sent = self._quote
@@ -130,13 +152,16 @@ class Follower:
     def reserve_price(self, more: float) -> float:
         return self.demand.reserve_price(self.on_air.bought + more)
 
+    def prices(self) -> Array:
+        """What each cell paid for a watt at the MBS, when it last transmitted."""
+        if self.last is None:
+            return np.full_like(self.cells.own.gain_to_mbs, np.inf)
+        return self.last.demand.paid(self.last.prices, self.last.bought)
+
     def outcome(self) -> tuple[Array, Array]:
         """The prices and powers of the last transmission."""
         own = self.cells.own
-        if self.last is None:
-            return np.full_like(own.gain_to_mbs, np.inf), np.zeros_like(own.gain_to_mbs)
-        demand, prices, bought, sent = self.last
-        return demand.paid(prices, bought), own.powers(sent)
+        return self.prices(), own.powers(self.last.sent) if self.last else 0 * own.gain_to_mbs
 
     def earnings(self) -> tuple[float, float]:
         """What the last transmission paid the MBS, and its sum rate, on the true gains."""
@@ -148,12 +173,8 @@ class Follower:
     def _purchase(self, prices: PerLimit, bought: PerCell) -> Purchase:
         return Purchase(self.demand, prices, bought, self._radios.stepped(self.cells.own, bought))
 
-    def _with(self, gains: Sounding) -> Network:
-        to_mbs, direct, protected, _ = gains
-        return replace(self._true, gain_to_mbs=to_mbs, direct_gain=direct, protected_gain=protected)
-
     def _believe(self, true: Network) -> None:
         self._true, own = true, self._radios.believed(true)
         figures = own.utility, own.gain_to_mbs, own.direct_gain, own.noise, own.max_power
         each = Network(*map(self._kind.of, figures)) if type(self._zeros) is float else own
-        self.cells = replace(self.cells, own=own, each=each)
+        self.cells = make(Cells, (own, each, *self.cells[2:]))

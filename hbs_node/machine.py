@@ -9,6 +9,7 @@ from common.protocol.machine import FastPath, Job, Machine, Output
 from common.wire import messages as wire
 from common.wire.codec import Dropped, make
 from common.wire.messages import AIR, BACKHAUL, Envelope, Feature, Message, Phase
+from hbs_node.air import NEXT_SLOT, NextSlot
 from hbs_node.answers import Procedure
 from hbs_node.parts import Equipment
 
@@ -49,7 +50,7 @@ class Hbs(Machine):
         self._quoted_in = -1
         self._postponed: tuple[int, Message] | None = None
         self._procedure: Procedure[Message | None] | None = None
-        self._asked: wire.Listen | wire.Transmit | Job | None = None
+        self._asked: wire.Listen | wire.Transmit | Job | NextSlot | None = None
         self._repairs = 0
 
     def receive(self, envelope: Envelope, now: float) -> Output:
@@ -60,6 +61,8 @@ class Hbs(Machine):
             raise Dropped("other run")
         if interface == AIR and type(message) is wire.Heard:
             return self._heard(round_, message)
+        if interface == AIR and type(message) is wire.Sense:
+            return self._sense(message)
         if interface == BACKHAUL and type(message) in wire.PHASES and self._status is None:
             return self._request(round_, message)
         # Anything else may bear on a lease, and so on the deadline.
@@ -146,11 +149,11 @@ class Hbs(Machine):
         """A run's terms never change, so the first Welcome chooses the parts."""
         if self._has_terms:
             return
-        offered = self._equipment.offered
-        self.answers = self._equipment.choose(terms, asked & (offered | wire.ON_REQUEST))
+        offered, on_request = self._equipment.offered, self._equipment.on_request
+        self.answers = self._equipment.choose(terms, asked & (offered | on_request))
         self._has_terms = True
-        if confirmed := asked & wire.ON_REQUEST & ~offered:
-            self._features[wire.Ping] = confirmed
+        if confirmed := asked & on_request & ~offered:
+            self._features = {wire.Hello: offered | confirmed, wire.Ping: confirmed}
 
     def _lapse(self, now: float) -> Output:
         was_held = self._mbs.held
@@ -161,7 +164,7 @@ class Hbs(Machine):
         return [Notice("The lease ran out: silent until it is renewed.")] if was_held else []
 
     def _silence(self) -> None:
-        self.answers.air.fall_silent()
+        self.answers.fall_silent()
         self._procedure = self._asked = self._answer = self._postponed = None
         self._quoted_in = -1
 
@@ -251,9 +254,9 @@ class Hbs(Machine):
             if self._status is not None:
                 return []
             return [make(Envelope, (AIR, self._link, self._run, self.round, step))]
-        if type(step) is Job:
+        if type(step) is Job or type(step) is NextSlot:
             self._asked = step
-            return [step]
+            return [step] if type(step) is Job else []
         if type(step) is BlockEarnings:
             return [self._dated(step), *self._advance(None)]
         return self._advance(step)
@@ -274,6 +277,17 @@ class Hbs(Machine):
         if round_ != self.round or type(asked) is not wire.Transmit or heard[:2] != asked[:2]:
             raise Dropped("stale")
         return self._advance(self.answers.air.reception(heard))
+
+    def _sense(self, sense: wire.Sense) -> Output:
+        """Every slot is answered, even in silence, so the oracle never holds a stale power."""
+        if self._status is not None:
+            return []
+        emit = self.answers.act(sense)
+        output = self._advance(None) if self._asked is NEXT_SLOT else []
+        return [
+            make(Envelope, (AIR, self._link, self._run, max(self._quoted_in, 0), emit)),
+            *output,
+        ]
 
     def _from_oracle(self, envelope: Envelope, now: float) -> Output:
         asked = self._asked if envelope.round == self.round else None

@@ -11,15 +11,16 @@ from common.game.network import Network
 from common.game.utility import CLIMBED
 from common.own.radio import Radios
 from common.own.response import Responses
-from common.wire.messages import Feature, Welcome
+from common.wire.messages import ON_REQUEST, Feature, Welcome
 from hbs_node.air import Air, MovingAir, OracleAir, RadioAir
-from hbs_node.answers import Answers, Quoting, QuotingWhileTracking, Settling, Tracking
+from hbs_node.answers import Answers, Quoting, Settling
 from hbs_node.channels import BasePriceDemand, ChannelDemand
 from hbs_node.demand import Cells, Demand, LoneDemand, OneLimitDemand, OwnDemand
 from hbs_node.follower import Follower
 from hbs_node.imperfections import Perfect
+from hbs_node.moving import Adapting, Granted, Holding, QuotingAndHolding
 from hbs_node.tolled import OwnTolled, Tolled
-from hbs_node.updates import Damped, Update
+from hbs_node.updates import Damped, Smoothed, Update
 
 OFFERED = Feature.RESERVE | Feature.ROUGH | Feature.TRACKING
 """What every Hello offers."""
@@ -43,6 +44,10 @@ class Equipment:
         features |= Feature.CROSS.only_if(not self.responses)
         return features | Feature.RADIO.only_if(self.radios)
 
+    @property
+    def on_request(self) -> Feature:
+        return ON_REQUEST & ~Feature.ADAPT.only_if(self.radios)
+
     def idle(self) -> Answers:
         """Its parts until it has been welcomed, which are never asked anything."""
         cells = Cells(self.own, self.own, "uniform")
@@ -53,8 +58,10 @@ class Equipment:
         follower = self._follower(terms, features)
         parts = follower, self._air(follower, terms, features), Shape.of(self.own)
         is_quoted, reports = terms.feedback == "quoted", terms.feedback != "measured"
+        if Feature.ADAPT in features:
+            return (Granted if is_quoted else Adapting)(*parts, reports)
         if Feature.TRACKING in features:
-            return (QuotingWhileTracking if is_quoted else Tracking)(*parts, reports)
+            return (QuotingAndHolding if is_quoted else Holding)(*parts, reports)
         if is_quoted:
             return Quoting(*parts, reports)
         return Settling(*parts, reports, terms.dense) if terms.oracle else Answers(*parts, reports)
@@ -66,7 +73,8 @@ class Equipment:
         if has_tolls:
             update = (OwnTolled if self.responses else Tolled)(CLIMBED[terms.pricing], *settling)
         elif terms.dense:
-            update = Damped(demand.of(np.zeros(own.gain_to_mbs.shape)), *settling)
+            kind = Smoothed if Feature.ADAPT in features else Damped
+            update = kind(demand.of(np.zeros(own.gain_to_mbs.shape)), *settling)
         return Follower(Cells(own, own, terms.pricing, self.responses), demand, update, radios)
 
     def _demand(self, has_tolls: bool) -> type[Demand]:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from common.game.limits.demand import LEAST_CHARGE, BestResponse, buy
-from common.game.network import Array
+from common.game.network import Array, Network
 from common.game.per_cell import clip
 from common.game.tolls import tones
 from common.game.utility import Utility
@@ -40,7 +40,7 @@ _PATIENCE = 32
 
 class Tolled(Update):
     is_plain = False
-    _fair_slots = _FAIR_SLOTS
+    _fair_slots, _knows_utility, _is_bounded = _FAIR_SLOTS, True, False
 
     def __init__(self, utility: Utility, precision: float, is_rough: bool, radios: Perfect) -> None:
         """If it `is_rough`, it settles only at a price that is offered twice in a row."""
@@ -82,6 +82,15 @@ class Tolled(Update):
         assert isinstance(demand, ChannelDemand)
         return demand.in_prices(self._step, prices)
 
+    def carried(self, bought: Array, old: Network, new: Network) -> Array:
+        """Its power, on which its neighbours' tolls rest."""
+        self._is_bounded = self._knows_utility
+        return bought / old.gain_to_mbs * new.gain_to_mbs
+
+    def wanted(self, demand: Demand, prices: PerLimit, now: Array) -> Array:
+        """A best response heeds no reaction of the others, so a cell asks for only part of it."""
+        return np.asarray(np.maximum(now, np.sqrt(now * demand.respond(prices)[0])))
+
     def tones(self, demand: Demand, bought: Array) -> Array:
         weight, _ = self._weight(demand, bought)
         return tones(demand.cells.own, weight, bought, demand.floor)
@@ -96,6 +105,9 @@ class Tolled(Update):
         value, step = self._value(demand, charge, now)
         momentum = _MOMENTUM ** (step / _STEP)  # Shorter steps can carry more.
         level = scaling * (now + least) * np.exp(momentum * self._speed) * value**step
+        if self._is_bounded:  # No cell gains by buying more than λ/cost, however its gains moved.
+            cost = np.maximum(charge + demand.toll, LEAST_CHARGE)
+            level = np.minimum(level, (demand.cells.own.utility / cost + least) * cost**step)
         moved = buy(demand.cells.own, level, scaling * least, charge + demand.toll, step)
         move = np.log((demand.allowed(moved.bought) + least) / (now + least))
         speed = move - np.log(scaling) * ~moved.at_peak * now / (now + least)
@@ -131,7 +143,7 @@ class Tolled(Update):
 class OwnTolled(Tolled):
     """For a user's own follower, whose answer shows what it values a watt at."""
 
-    _fair_slots = 0
+    _fair_slots, _knows_utility = 0, False
 
     def _value(self, demand: ChannelDemand, charge: Array, now: Array) -> tuple[Array, Array]:
         best, floor = demand.at_charge(charge).bought, demand.floor

@@ -3,14 +3,16 @@
 from common.game.damping import Damping
 from common.game.followers import is_settled, rough_precision
 from common.game.limits.demand import BestResponse
-from common.game.network import Array
-from common.game.per_cell import PerCell, every, where
+from common.game.network import Array, Network
+from common.game.per_cell import PerCell, clip, every, per_cell, where
 from common.wire.messages import PINNED
 from hbs_node.demand import Demand, PerLimit
 from hbs_node.imperfections import Perfect
 
 _PATIENCE = 16
 """The slots over which a cell comes to allow for noise. Most cells settle in fewer without it."""
+_STEP_ON_MOVING_AIR = 0.5
+"""A full step would let two cells that hear each other swing for ever, and half of one does not."""
 
 
 class Update:
@@ -33,8 +35,16 @@ class Update:
         """The gains have changed under the powers that are on the air."""
         self.reset()
 
+    def carried(self, bought: PerCell, old: Network, new: Network) -> PerCell:
+        """Where cells that act in every slot go on from, when their gains have moved."""
+        return bought
+
     def reset(self) -> None:
         """The cells have fallen silent."""
+
+    def wanted(self, demand: Demand, prices: PerLimit, now: PerCell) -> PerCell:
+        """What cells that are held to a grant ask for."""
+        return demand.respond(prices)[0]
 
     def with_slopes(self, demand: Demand, prices: PerLimit) -> BestResponse:
         """How the last proposal would change with the prices."""
@@ -82,3 +92,17 @@ class Damped(Update):
         """Cells that settle go all the way. Those that make one move go only by their step."""
         best = demand.with_slopes(prices)
         return best if self._is_settling else best.in_steps_of(self._damping.step)
+
+
+class Smoothed(Damped):
+    """The same in every slot of moving air, where a cell cannot tell a swing from a fade.
+
+    It carries its interference from slot to slot, and not its power. So that stays a mean of best
+    responses, none of which is above its weight over the price.
+    """
+
+    def new_gains(self) -> None:
+        self._damping.reset(_STEP_ON_MOVING_AIR)
+
+    def carried(self, bought: PerCell, old: Network, new: Network) -> PerCell:
+        return clip(bought, 0.0, per_cell(new.cap) if type(bought) is float else new.cap)

@@ -23,6 +23,7 @@ _ANSWERS: dict[type, type] = {
     wire.ReserveQuery: wire.Reserve,
     wire.Cap: wire.Confirm,
     wire.Commit: wire.Confirm,
+    wire.Grant: wire.Confirm,
 }
 """Any other request puts prices on the cells."""
 
@@ -80,6 +81,8 @@ class Exchange:
                 has_slopes = type(request) is wire.Prices and request.slopes
                 watts, slopes = unpack_totals(totals, cells, market.shape, has_slopes)
                 return Total(watts, totals.flags, slopes)
-            case wire.Commit(rise=asked), wire.Confirm(rise=done) if asked != done:
+            case wire.Commit(rise=asked) | wire.Grant(rise=asked), wire.Confirm(done) if (
+                asked != done
+            ):
                 raise Dropped("stale")
         return answer

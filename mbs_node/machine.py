@@ -95,6 +95,8 @@ class Mbs(Machine):
             links=list(self._rounds.groups),
             lost_cells=self._members.missing(),
             last_round=self._rounds.log.last,
+            aims=self._rounds.aims,
+            holding_cells=self._members.lacking(self._terms.if_known & Feature.ADAPT),
         )
 
     def _stepped(self, output: Output, now: float) -> Output:

@@ -157,6 +157,10 @@ class Members:
     def shared_features(self) -> Feature:
         return reduce(and_, (member.features for member in self.links.values()))
 
+    def lacking(self, feature: Feature) -> list[str]:
+        without = [member for member in self.links.values() if feature not in member.features]
+        return [name for member in without for name in self.names_of(member)]
+
     def names_of(self, member: Member) -> list[str]:
         return self._names_at(member.cells)
 

@@ -12,7 +12,16 @@ from common.game.limits.shape import ONE_LIMIT
 from common.game.network import Array, Indices
 from common.game.search import Search
 from common.wire.codec import pack_floats
-from common.wire.messages import Cap, Commit, Feature, PeakQuery, Price, Prices, ReserveQuery
+from common.wire.messages import (
+    Cap,
+    Commit,
+    Feature,
+    Message,
+    PeakQuery,
+    Price,
+    Prices,
+    ReserveQuery,
+)
 from mbs_node.market import Market, Procedure, Total
 from mbs_node.target import Target
 
@@ -73,6 +82,8 @@ class Offers:
         """It stands for a base price of 0, where tolls can keep the total under the limit."""
         self.prices = self.planned = np.zeros(market.shape.limits)
         """The latest that were offered, and those in a tariff that they come on top of."""
+        self.shares: Array | float = 1.0
+        """Of each limit, what a margin leaves to hand out."""
         self.settling_error = self.now = 0.0
         self.begin_block(0)
         self.regroup({}, Feature(0))
@@ -184,8 +195,8 @@ class Quotes(Offers):
         until everybody has cut."""
         were_silent, self._all_silent = self._all_silent, False
         if not were_silent:
-            yield Commit(rise=False)
-        yield Commit(rise=True)
+            yield self._commitment(total, rise=False)
+        yield self._commitment(total, rise=True)
         self._commits += 1
         self.target.committed()
         return total.settled and self._commits > self._lag
@@ -220,3 +231,6 @@ class Quotes(Offers):
     def regroup(self, groups: Mapping[int, Indices], features: Feature) -> None:
         super().regroup(groups, Feature(0))  # A quote floods nobody, so it needs no guard.
         self._commits = 0
+
+    def _commitment(self, total: Total, rise: bool) -> Message:
+        return Commit(rise)

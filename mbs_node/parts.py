@@ -7,13 +7,14 @@ from common.channel.imperfection import Errors, Imperfections
 from common.game.equilibrium import plan
 from common.game.followers import rough_precision
 from common.game.limits.shape import ONE_LIMIT
+from common.game.margin import Margin, NoMargin
 from common.game.network import Array
-from common.game.steering import Margin, NoMargin
 from common.game.tolls import precision_for
 from common.own.radio import Radios
 from common.protocol.settings import Settings, assumed_interference
 from common.wire.messages import Feature, Welcome
 from mbs_node.air import Air, OracleAir, RadioAir
+from mbs_node.grants import Grants
 from mbs_node.leaders.central import Central
 from mbs_node.leaders.leader import Bargaining, Leader
 from mbs_node.leaders.pricing import Pricing, Widening
@@ -33,6 +34,8 @@ _PRECISIONS_PER_TOLERANCE = 1000
 """Cells settle so finely that a thousand of them cannot move a total by the tolerance."""
 _FREE_SHARE = {"uniform": 1e-9, "nonuniform": 1e-6}
 """Under tolls, this share of the opening price stands for 0. A message cannot carry 0 itself."""
+_MOST_AIM = 4.0
+"""Cells that overrate their gains let a margin aim above a limit, but never a grant."""
 _MEASUREMENTS, _READINGS = 3, 2**16
 """The streams of the seed that the errors of the MBS's receiver come from."""
 _TRY_CENTRAL = "Try --search central --pricing nonuniform, which picks prices at which they settle"
@@ -50,6 +53,7 @@ class Parts:
         self._has_tolls = settings.cross_prices and market.dense
         self._quoted, measured = settings.feedback == "quoted", settings.feedback == "measured"
         self._search = search_in_effect(settings, not self._has_one, market.dense)
+        self._adapts = settings.duration and settings.adapt == "slot"
         self._target = self._new_target()
         # Only these searches allow for totals that have not quite settled.
         self._is_rough = (
@@ -75,7 +79,8 @@ class Parts:
         search = new_search(self._search, market, settings, self._target)
         if settings.duration:
             outage, errors = settings.outage, self._errors(_READINGS)
-            margin = Margin(market.limits, outage, errors) if outage else NoMargin()
+            most = 1.0 if self._quoted else _MOST_AIM
+            margin = Margin(market.limits, outage, errors, most) if outage else NoMargin()
             opening = opening_prices(market, settings, market.limits)
             return Tracking(offers, search, opening, settings.duration, margin)
         opening = opening_prices(market, settings, self._target.aim)
@@ -114,7 +119,8 @@ class Parts:
     def _new_offers(self) -> Offers:
         market, settings = self._market, self._settings
         given = market, self._target, inf if settings.duration else settings.max_rounds
-        offers = Quotes(*given, market.dense + self._has_tolls) if self._quoted else Offers(*given)
+        quotes = Grants if self._adapts else Quotes
+        offers = quotes(*given, market.dense + self._has_tolls) if self._quoted else Offers(*given)
         if self._is_rough:
             offers.error_of = _unless_repeated if self._has_tolls else self._by_step
         if self._has_tolls and self._has_one:
@@ -136,7 +142,8 @@ class Parts:
         needed |= Feature.SLOPES.only_if(self._has_one and search.wants_slopes)
         caps = Feature.CAPS.only_if(search.wants_reserve and (has_tolls or not self._has_one))
         rough = Feature.ROUGH.only_if(self._is_rough)
-        return Terms(welcome, needed, rough, caps, several_limits=not self._has_one)
+        if_known = (caps | Feature.ADAPT).only_if(self._adapts) if settings.duration else caps
+        return Terms(welcome, needed, rough, if_known, several_limits=not self._has_one)
 
     def _errors(self, stream: int) -> Errors:
         return Errors(self._settings.measurement_error_db, self._settings.seed, stream)

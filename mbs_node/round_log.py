@@ -4,7 +4,7 @@ from common.game.limits.shape import ONE_LIMIT, Shape
 from common.game.network import Array
 from common.protocol.events import BlockEnded, RoundEnded
 from common.protocol.machine import Output
-from common.wire.messages import Commit
+from common.wire.messages import Commit, Grant
 from mbs_node.market import Request, Total
 
 
@@ -53,7 +53,7 @@ class RoundLog:
             if not self._quoted:
                 current.interference, current.totals = current.demand, current.demands
                 current.slots += 1
-        elif isinstance(request, Commit):
+        elif isinstance(request, Commit | Grant):
             current.slots += 1
             if request.rise:
                 self._on_air = current.interference = current.demand

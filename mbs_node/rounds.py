@@ -62,6 +62,10 @@ class Rounds:
         exchange = self._exchange
         return self._sent_at if exchange and exchange.expects is wire.Measurement else inf
 
+    @property
+    def aims(self) -> Array | None:
+        return self._bargaining.leader.aims
+
     def begin(self, groups: Mapping[int, Indices], features: Feature, now: float) -> Output:
         """Take up the bargaining with these links, each of which has those cells."""
         self.groups, self._cells = groups, sum(map(len, groups.values()))

@@ -8,58 +8,87 @@ from common.protocol.events import AirLogged, AirSummary
 
 _NUMBERS_PER_EVENT = 2**17
 """A megabyte: few events, and little memory."""
+_SWING, _SWING_BACK = 0.3, -0.8
+"""A swing changes the powers by this share, at this cosine to the change before it."""
 
 
 class Ledger:
-    """It is given each *stretch* of time in which neither a power nor a gain changed."""
+    """It is given each *stretch* of time in which neither a power nor a gain changed, and adds up
+    many of them at once."""
 
     def __init__(self, ceilings: Array, noise: Array, limits_band: bool) -> None:
         self._ceilings, self._noise, self._limits_band = ceilings, noise, limits_band
-        self._seconds = self._revenue = self._sum_rate = 0.0
-        self._above, self._totals, self._peaks = np.zeros((3, len(ceilings)))
+        self._most_rows = _NUMBERS_PER_EVENT / (noise.size * (4 + len(ceilings)) + 50)
+        self._sums: dict[str, Array] = {}
+        self._peaks = np.zeros(len(ceilings))
         self._rows: list[dict[str, Array | float]] = []
+        self._changes = self._swings = 0
+
+    def totals(self, channel: ChannelGains, powers: Array) -> Array:
+        return channel.totals(powers, self._limits_band).ravel()
 
     def add(
         self, start: float, seconds: float, channel: ChannelGains, powers: Array, prices: Array
-    ) -> Array:
-        """It gives the total under each limit."""
-        heard, totals = channel.heard(powers), channel.totals(powers, self._limits_band).ravel()
-        revenue = float((prices * (channel.gain_to_mbs * powers)).sum())
-        sum_rate = float(np.log1p(channel.direct_gain * powers / (self._noise + heard)).sum())
-        self._seconds += seconds
-        self._revenue += seconds * revenue
-        self._sum_rate += seconds * sum_rate
-        self._totals += seconds * totals
-        self._above += seconds * (totals > self._ceilings)
-        np.maximum(self._peaks, totals, out=self._peaks)
-        row: dict[str, Array | float] = {"start": start, "seconds": seconds, "totals": totals}
-        row |= {"revenue": revenue, "sum_rate": sum_rate}
-        row |= {"powers": powers.copy(), "prices": prices.copy()}
-        row |= {"gain_to_mbs": channel.gain_to_mbs, "direct_gain": channel.direct_gain}
+    ) -> None:
+        """It keeps the arrays that it is given."""
+        row: dict[str, Array | float] = {"start": start, "seconds": seconds}
+        row["powers"], row["prices"] = powers, prices
+        row["gain_to_mbs"], row["direct_gain"] = channel.gain_to_mbs, channel.direct_gain
         if channel.cross_gain is not None:
-            row["heard"] = heard
+            row["heard"] = channel.heard(powers)
         if channel.protected_gain is not None:
             row["protected_gain"] = channel.protected_gain
         self._rows.append(row)
-        return np.asarray(totals)
 
     def logged(self, at_the_end: bool = False) -> list[AirLogged]:
         """The stretches since the last time, once there are enough of them."""
-        size = self._noise.size * (4 + len(self._ceilings)) + 50
-        if not self._rows or (len(self._rows) * size < _NUMBERS_PER_EVENT and not at_the_end):
+        if not self._rows or (len(self._rows) < self._most_rows and not at_the_end):
             return []
         rows, self._rows = self._rows, []
-        return [AirLogged({key: np.array([row[key] for row in rows]) for key in rows[0]})]
+        air = {key: np.array([row[key] for row in rows]) for key in rows[0]}
+        bought, noise = air["gain_to_mbs"] * air["powers"], self._noise + air.get("heard", 0.0)
+        rates = np.log1p(air["direct_gain"] * air["powers"] / noise)
+        air["revenue"] = (air["prices"] * bought).reshape(len(rows), -1).sum(axis=1)
+        air["sum_rate"] = rates.reshape(len(rows), -1).sum(axis=1)
+        stacked = ChannelGains(
+            air["gain_to_mbs"], air["direct_gain"], None, air.get("protected_gain")
+        )
+        air["totals"] = stacked.totals(air["powers"], self._limits_band).reshape(len(rows), -1)
+        above = air["totals"] > self._ceilings
+        figures = {key: air[key] for key in ("revenue", "sum_rate", "totals")}
+        figures |= {"one": np.ones(len(rows)), "above": above, "any_above": above.max(axis=1)}
+        for key, values in figures.items():  # In order, so that no sum depends on the batches.
+            terms = (air["seconds"] * values.T).T
+            terms[0] += self._sums.get(key, 0.0)
+            self._sums[key] = terms.cumsum(axis=0)[-1]
+        np.maximum(self._peaks, air["totals"].max(axis=0), out=self._peaks)
+        self._count_swings((air["powers"] * air["gain_to_mbs"].mean(axis=0)).reshape(len(rows), -1))
+        return [AirLogged(air)]
 
-    def summary(self, slots: int, blocks: int) -> AirSummary:
-        seconds = self._seconds or np.nan
+    def summary(self, slots: int, blocks: int, late_slots: int, lost_seconds: float) -> AirSummary:
+        self.logged(at_the_end=True)
+        seconds, unknown = float(self._sums.get("one", 0.0)), np.full(len(self._peaks), np.nan)
+        means = {key: value / seconds for key, value in self._sums.items()}
         return AirSummary(
-            seconds=self._seconds,
+            seconds=seconds,
             slots=slots,
             blocks=blocks,
-            outages=self._above / seconds,
-            mean_totals=self._totals / seconds,
+            late_slots=late_slots,
+            lost_seconds=lost_seconds,
+            outages=means.get("above", unknown),
+            any_outage=float(means.get("any_above", np.nan)),
+            mean_totals=means.get("totals", unknown),
             peaks=self._peaks,
-            mean_revenue=self._revenue / seconds,
-            mean_sum_rate=self._sum_rate / seconds,
+            mean_revenue=float(means.get("revenue", np.nan)),
+            mean_sum_rate=float(means.get("sum_rate", np.nan)),
+            swinging=self._swings / max(self._changes, 1),
         )
+
+    def _count_swings(self, bought: Array) -> None:
+        """Each row has the powers of a stretch, weighted alike in all."""
+        changes, sizes = np.diff(bought, axis=0), np.linalg.norm(bought[1:] + bought[:-1], axis=1)
+        lengths = np.linalg.norm(changes, axis=1)
+        changes, sizes, lengths = (each[lengths > 0] for each in (changes, sizes, lengths))
+        undone = (changes[1:] * changes[:-1]).sum(axis=1) < _SWING_BACK * lengths[1:] * lengths[:-1]
+        self._changes += len(undone)
+        self._swings += int(np.count_nonzero(undone & (lengths > _SWING * sizes / 2)[1:]))

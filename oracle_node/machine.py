@@ -6,16 +6,15 @@ from math import inf
 import numpy as np
 
 from common.errors import listing
-from common.game.network import Array, Indices
-from common.game.per_cell import PerCell, per_cell
-from common.game.tolls import heard_tones
+from common.game.network import Array, Indices, places
+from common.game.per_cell import PerCell
 from common.protocol.events import Notice, OracleFinished
 from common.protocol.machine import Machine, Output
 from common.wire import messages as wire
-from common.wire.codec import Dropped, make, pack_floats
-from common.wire.messages import AIR, BOTH, MBS_SEAT, MOST_WATTS, Envelope, Message, seat_of
+from common.wire.codec import Dropped, make
+from common.wire.messages import AIR, BOTH, MBS_SEAT, Envelope, Message, seat_of
 from common.wire.tables import pack_gains, pack_slots, unpack_slot
-from oracle_node.clock import INSTANT, Clock
+from oracle_node.clock import INSTANT, Clock, Roll, measurement
 
 _FAREWELL_SECONDS = 2.0
 """How long it waits for the HBSs' Byes, once the MBS has left."""
@@ -23,8 +22,6 @@ _FIRST_NOTICE_SECONDS = 1.0
 """A shorter wait for the MBS is usual, and not worth a line in the log."""
 _MOST_LINKS = 20_000
 """It bounds the memory that strangers can take."""
-_MOST_HEARD = MOST_WATTS / 2
-"""Wild powers can overflow, and no message may carry that."""
 
 
 class Oracle(Machine):
@@ -47,10 +44,10 @@ class Oracle(Machine):
         """Its link, once it has said Hello."""
         self._mbs_left, self._heard_mbs = False, inf
         self._links: dict[int, Indices] = {}
-        self._places: dict[int, Indices | int] = {}
-        """The same as an index: a lone cell's plain number is several times quicker to use."""
+        self._places: dict[int, Indices | slice] = {}
         self._roster: set[int] = set()
-        self._measure, self._abandoned = False, 0
+        self._adapting: set[int] = set()
+        self._measure, self._abandoned, self._awaited = False, 0, 0
 
         self._step = 0, 0, 0
         """The round, phase and slot that is open."""
@@ -63,6 +60,9 @@ class Oracle(Machine):
         _, link, run, round_, message = envelope
         if type(message) is wire.Transmit and run == self._run and link in self._links:
             return self._transmit(link, round_, message, now)
+        if type(message) is wire.Emit and run == self._run:
+            self._clock.emit(link, round_, message)
+            return []
         if type(message) is wire.Hello:
             return self._hello(envelope, message, now)
         if run != self._run:
@@ -83,9 +83,7 @@ class Oracle(Machine):
         raise Dropped("stale")
 
     def tick(self, now: float) -> Output:
-        output, readings = self._clock.tick(now)
-        for reading in readings if self._mbs else ():
-            output.append(self._to(self._mbs, self.round, wire.Reading(pack_floats(reading))))
+        output = self._clock.tick(now, self.round)
         if now + INSTANT >= self._slot_ends:
             output += self._close(now)
         if now >= self._gives_up:
@@ -137,7 +135,9 @@ class Oracle(Machine):
             self._mbs, self._heard_mbs = link, now
         else:
             cells = np.array([self._index[name] for name in hello.cells], dtype=np.intp)
-            self._places[link] = per_cell(self._links.setdefault(link, cells))
+            self._places[link] = places(self._links.setdefault(link, cells))
+            if wire.Feature.ADAPT in wire.Feature.from_round(envelope.round):
+                self._adapting.add(link)
         return [self._to(link, envelope.round, wire.Renew(hello.serial, 0))]
 
     def _from_mbs(self, envelope: Envelope, now: float) -> Output:
@@ -147,9 +147,8 @@ class Oracle(Machine):
                 self._heard_mbs = now
                 return [self._to(link, round_, wire.Renew(serial, 0))]
             case wire.Roster(links, measure):
-                self._roster, self._measure, self._abandoned = set(links), measure, round_
-                present = [cells for each, cells in self._links.items() if each in self._roster]
-                self._clock.keep_only(np.concatenate([[], *present]), now)
+                self._take_roll(links, measure, now)
+                self._abandoned = round_
                 return [*self._abandon(round_), self._to(link, round_, wire.Confirm(False))]
             case wire.Bye():
                 self._mbs_left, self._gives_up, self._slot_ends = True, now + _FAREWELL_SECONDS, inf
@@ -164,7 +163,8 @@ class Oracle(Machine):
         is_playing = link in self._roster and round_ > self._abandoned
         if not (is_playing and self._clock.sound(listen.block, now)):
             return wire.Void()
-        return wire.Gains(pack_gains(self._clock.channel.sounded(self._links[link], listen.cross)))
+        own = self._clock.channel.sounded(self._links[link], listen.cross)
+        return wire.Gains(*pack_gains(own, [slice(0, len(self._links[link]))]))
 
     def _transmit(self, link: int, round_: int, transmit: wire.Transmit, now: float) -> Output:
         (phase, slot, table, flags), cells, clock = transmit, self._links[link], self._clock
@@ -183,45 +183,58 @@ class Oracle(Machine):
         if tones is not None:
             self._tones[link] = tones
         self._flags &= flags
-        clock.transmit(cells, powers, prices, now)
-        if len(self._powers) < len(self._roster):
+        clock.transmit(cells, (powers, tones), prices, now)
+        if len(self._powers) < self._awaited:
             return []
         self._slot_ends = now + clock.slot_seconds
         return self._stepped([] if clock.slot_seconds else self._close(now))
 
     def _close(self, now: float) -> Output:
-        (round_, phase, slot), flags, channel = self._step, self._flags, self._clock.channel
+        (round_, phase, slot), flags, clock = self._step, self._flags, self._clock
         groups = {link: self._places[link] for link in self._powers if link in self._links}
-        powers, tolls = self._gathered(self._powers, groups), None
+        powers, tones = clock.others()
+        powers = self._gathered(self._powers, groups, powers)
+        if self._tones:
+            tones = self._gathered(
+                self._tones, groups, 0 * powers if tones is None else tones.copy()
+            )
         with np.errstate(over="ignore"):
-            heard = np.minimum(channel.heard(powers), _MOST_HEARD)
-            totals = np.minimum(channel.totals(powers, self._limits_band), _MOST_HEARD)
-            if self._tones and channel.cross_gain is not None:
-                tones = self._gathered(self._tones, groups)
-                tolls = np.minimum(heard_tones(channel.cross_gain, tones), _MOST_HEARD)
+            heard, tolls = clock.reception(powers, tones)
+            totals = clock.channel.totals(powers, self._limits_band)
         self._powers, self._tones, self._closed, self._slot_ends = {}, {}, True, inf
 
         output: Output = []
-        if self._clock.close_slot(totals, slot, flags, now):
+        if clock.close_slot(totals, self._step, flags, now):
             output += self._clock.record(round_)
             if self._measure and self._mbs:
-                output.append(self._to(self._mbs, round_, self._measurement(totals)))
+                output.append(
+                    self._to(self._mbs, round_, measurement(totals, clock.channel, flags))
+                )
         for link, table in zip(groups, pack_slots(heard, tolls, groups.values()), strict=True):
             reply = make(wire.Heard, (phase, slot, table, flags))
             output.append(make(Envelope, (AIR, link, self._run, round_, reply)))
         return output
 
-    def _gathered(self, sent: Mapping[int, PerCell], groups: Mapping[int, Indices | int]) -> Array:
-        whole = np.zeros((len(self._index), *self._per_cell))
+    def _gathered(
+        self, sent: Mapping[int, PerCell], groups: Mapping[int, Indices | slice], others: Array
+    ) -> Array:
         for link, cells in groups.items():
             own = sent.get(link, 0.0)
-            whole[cells] = own if type(own) is float else own.T.reshape(whole[cells].shape)
-        return whole.T
+            if type(own) is float and type(cells) is slice and others.ndim == 1:
+                others[cells.start] = own  # Several times quicker, for a lone cell.
+            else:
+                others[..., cells] = own
+        return others
 
-    def _measurement(self, totals: Array) -> Message:
-        if self._per_cell:
-            return wire.Totals(pack_floats(totals), b"", self._flags)
-        return wire.Measurement(totals.item(), self._flags)
+    def _take_roll(self, links: Sequence[int], measures: bool, now: float) -> None:
+        """A slot of Transmits waits for every link that does not act by itself."""
+        self._roster, self._measure = set(links), measures
+        self._awaited = len(self._roster - self._adapting)
+        known = {link: cells for link, cells in self._links.items() if link in self._roster}
+        adapting = {
+            link: known.pop(link) for link in links if link in self._adapting and link in known
+        }
+        self._clock.take_roll(Roll(self._run, self._mbs, measures, known, adapting), now)
 
     def _abandon(self, round_: int) -> Output:
         output = self._clock.record(self._step[0])

@@ -1,14 +1,17 @@
 """The gains between everyone, and how they fade from block to block."""
 
-import math
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
+from common.channel.motion import Markov
 from common.channel.multipath import Multipath
 from common.game.network import Array, Indices
 from common.wire.tables import Sounding
+
+_NUMBERS_AT_ONCE = 2**15
+"""Many small blocks are drawn far faster together, and these still take under a millisecond."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,12 +23,14 @@ class ChannelGains:
     cross_gain: Array | None = None
     protected_gain: Array | None = None
 
-    def sounded(self, cells: Indices, cross: bool) -> Sounding:
-        """What those cells' HBSs can measure of it."""
+    def sounded(self, cells: Indices | None = None, cross: bool = False) -> Sounding:
+        """What the HBSs can measure of it: all of them, or those of some cells."""
         protected, heard = self.protected_gain, self.cross_gain if cross else None
+        if cells is None:
+            return Sounding(self.gain_to_mbs, self.direct_gain, protected)
         return Sounding(
-            self.gain_to_mbs.take(cells, -1),
-            self.direct_gain.take(cells, -1),
+            self.gain_to_mbs[..., cells],
+            self.direct_gain[..., cells],
             None if protected is None else protected[..., cells],
             None if heard is None else heard[..., cells, :].swapaxes(-1, -2),
         )
@@ -39,64 +44,81 @@ class ChannelGains:
         return (self.cross_gain @ powers[:, :, None])[:, :, 0]
 
     def totals(self, powers: Array, limits_band: bool) -> Array:
-        """The interference under each limit, in a row for each receiver."""
-        totals = (self.gain_to_mbs * powers).sum(axis=-1).reshape(1, -1)
-        if self.protected_gain is not None:
-            totals = np.vstack((totals, (self.protected_gain @ powers[:, :, None])[:, :, 0].T))
-        return np.asarray(totals.sum(axis=1, keepdims=True) if limits_band else totals)
+        """The interference under each limit, in a row for each receiver. The gains and the powers
+        may have a leading axis of moments."""
+        at_mbs = (self.gain_to_mbs * powers).sum(axis=-1)
+        if self.protected_gain is None:
+            return np.asarray(at_mbs[..., None, None])
+        protected = (self.protected_gain @ powers[..., None])[..., 0].swapaxes(-1, -2)
+        totals = np.concatenate((at_mbs[..., None, :], protected), axis=-2)
+        return np.asarray(totals.sum(axis=-1, keepdims=True) if limits_band else totals)
 
 
 class Fading:
-    """Rayleigh block fading about a mean channel.
+    """Rayleigh block fading: a gain is its mean times |z|², for an amplitude z of unit power.
 
-    Each link has a complex amplitude z of unit power, and its gain is |z|² times the mean. From one
-    block to the next, z becomes ρ·z + √(1 − ρ²)·e for a fresh e, so gains correlate by ρ².
-
-    `gains` are the means, and each channel fades on its own, unless `multipath` says which fade
-    they hold. That is then taken out, and each e is correlated across the channels.
+    `motion` is how z moves, or simply its correlation from block to block. `gains` are the means,
+    and each channel fades on its own, unless `multipath` says which fade they hold. That is then
+    taken out, and z is correlated across the channels.
     """
 
     def __init__(
-        self, gains: ChannelGains, correlation: float, seed: int, multipath: Multipath | None = None
+        self,
+        gains: ChannelGains,
+        motion: Markov | float,
+        seed: int,
+        multipath: Multipath | None = None,
     ) -> None:
+        self._first, self._random = gains, np.random.default_rng(seed)
+        self._motion = motion if isinstance(motion, Markov) else Markov(motion)
         self._means = {name: each for name, each in vars(gains).items() if each is not None}
-        self._first, self._correlation = gains, correlation
-        self._random = np.random.default_rng(seed)
         self._held = multipath.amplitudes if multipath else {}
         self._mixing = {name: multipath.mixing(name) for name in self._held} if multipath else {}
         self._means |= {name: self._means[name] / _power(z) for name, z in self._held.items()}
+        self._ends = np.cumsum([2 * mean.size for mean in self._means.values()])
+        self._ahead: list[ChannelGains] = []
         self.amplitudes: dict[str, Array] = {}
-        """Of the latest block, as `Multipath` has them."""
+        """Of the latest `next_block`, as `Multipath` has them."""
 
     def from_the_mean(self) -> Self:
         """Make the block before the first have `gains`, where it was a draw of its own."""
-        ones = {name: np.ones((2, *mean.shape)) for name, mean in self._means.items()}
-        self.amplitudes = {**ones, **self._held}
+        held = (self._held.get(name, np.ones(2 * x.size)) for name, x in self._means.items())
+        self._motion.start_at(np.concatenate(list(held), axis=None), self._draw)
         return self
+
+    def next_block(self) -> ChannelGains:
+        return self._next_blocks(1)[0]
 
     def at(self, seconds: float) -> ChannelGains:
         """On a clock: `gains` at the start, and then the next block whenever it is asked."""
-        return self.next_block() if seconds else self._first
+        if seconds and not self._ahead:
+            self._ahead = self._next_blocks(max(_NUMBERS_AT_ONCE // self._ends[-1], 1))[::-1]
+        return self._ahead.pop() if seconds else self._first
 
-    def next_block(self) -> ChannelGains:
-        return ChannelGains(**{name: self._faded(name, mean) for name, mean in self._means.items()})
+    def _next_blocks(self, count: int) -> list[ChannelGains]:
+        amplitudes = self._by_name(self._motion.follow(self._draw(count)))
+        self.amplitudes = {name: each[-1] for name, each in amplitudes.items()}
+        gains = {name: _power(z.swapaxes(0, 1)) for name, z in amplitudes.items()}
+        for name, each in gains.items():
+            each *= self._means[name]
+        return [ChannelGains(**{name: x[i] for name, x in gains.items()}) for i in range(count)]
 
-    def _faded(self, name: str, mean: Array) -> Array:
-        amplitude = self._random.standard_normal((2, *mean.shape))
-        if (mixing := self._mixing.get(name)) is not None:
-            mixed = mixing @ (amplitude[0] + 1j * amplitude[1]).reshape(len(mixing), -1)
-            amplitude = np.stack((mixed.real, mixed.imag)).reshape(amplitude.shape)
-        if name in self.amplitudes:
-            amplitude *= math.sqrt(1 - self._correlation**2)
-            amplitude += self._correlation * self.amplitudes[name]
-        self.amplitudes[name] = amplitude
-        gains = _power(amplitude)
-        gains *= mean
-        return gains
+    def _draw(self, count: int) -> Array:
+        fresh = self._random.standard_normal((count, self._ends[-1]))
+        for name, z in self._by_name(fresh).items():
+            if (mixing := self._mixing.get(name)) is not None:
+                mixed = mixing @ (z[:, 0] + 1j * z[:, 1]).reshape(count, len(mixing), -1)
+                z[...] = np.stack((mixed.real, mixed.imag), axis=1).reshape(z.shape)
+        return fresh
+
+    def _by_name(self, rows: Array) -> dict[str, Array]:
+        """Views of the rows, each by block and then by real and imaginary part."""
+        parts = zip(self._means.items(), np.split(rows, self._ends[:-1], axis=1), strict=True)
+        return {name: part.reshape(len(rows), 2, *mean.shape) for (name, mean), part in parts}
 
 
 def _power(amplitude: Array) -> Array:
-    squares = amplitude * amplitude
-    power: Array = squares[0] + squares[1]
+    power: Array = amplitude[0] * amplitude[0]
+    power += amplitude[1] * amplitude[1]
     power /= 2
     return power

@@ -32,9 +32,9 @@ class Damping:
         self._zeros = zeros
         self.reset()
 
-    def reset(self) -> None:
+    def reset(self, step: float = 1.0) -> None:
         """Forget the history, because the price has changed."""
-        self._step, self._last_gap = self._zeros + 1.0, self._zeros
+        self._step, self._last_gap = self._zeros + step, self._zeros
         self._slots = 0
         self._swings: _Swings | None = None
 

@@ -68,6 +68,17 @@ class Network:
         totals: Array = by_channel.sum(axis=1) if self.limits_band else by_channel.ravel()
         return totals
 
+    def caused(self, bought: Array) -> Array:
+        """K × N: each cell's part of `totals`, with several limits."""
+        caused: Array = self.exposure * bought
+        return caused.sum(axis=1) if self.limits_band else caused.reshape(-1, len(self))
+
+    def share_within(self, bought: Array, most: Array | float) -> Array:
+        """How much of its purchase on each channel keeps each cell's `caused` within `most`."""
+        caused = self.caused(bought)
+        shares = np.divide(most, caused, out=np.ones_like(caused), where=caused > most)
+        return np.asarray(shares.reshape(len(self.exposure), -1, len(self)).min(axis=0))
+
     def charge(self, prices: Array) -> Array:
         """What a watt at the MBS costs each cell on each channel, at a price for each limit."""
         by_channel = prices.reshape(len(self.exposure), -1)
@@ -95,6 +106,13 @@ class Network:
         cross = None if self.cross_gain is None else self.cross_gain[0]
         gains = self.gain_to_mbs[0], self.direct_gain[0], self.noise[0]
         return type(self)(self.utility, *gains, self.max_power, cross)
+
+    def with_gains(self, to_mbs: Array, direct: Array, protected: Array | None) -> Self:
+        """The same cells in another fading block, as their HBS knows them."""
+        figures = self.utility, to_mbs, direct, self.noise, self.max_power
+        faded = type(self)(*figures, None, protected, self.limits_band)
+        vars(faded).update(has_peaks=self.has_peaks, cap=to_mbs * self.max_power)
+        return faded
 
     @cached_property
     def has_peaks(self) -> bool:
@@ -185,6 +203,12 @@ def _perron_root(matrix: Array) -> float:
             top = eigs(matrix, k=1, which="LR", v0=np.ones(len(matrix)), maxiter=50)[0]
             return float(abs(top[0]))
     return float(np.abs(np.linalg.eigvals(matrix)).max())
+
+
+def places(cells: Indices) -> Indices | slice:
+    """The same as an index. An unbroken range is several times quicker to use as a slice."""
+    is_range = cells[-1] - cells[0] == len(cells) - 1 and (np.diff(cells) == 1).all()
+    return slice(int(cells[0]), int(cells[-1]) + 1) if is_range else cells
 
 
 def payments(prices: Array, bought: Array, out: Array | None = None) -> Array:

@@ -35,4 +35,6 @@ def sqrt(values: PerCell) -> PerCell:
 
 
 def every(condition: PerCell) -> bool:
-    return condition if type(condition) is bool else bool(condition.all())
+    return (
+        condition if type(condition) is bool else int(np.count_nonzero(condition)) == condition.size
+    )

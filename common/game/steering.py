@@ -1,11 +1,9 @@
-"""Steering prices after a channel that moves, and finding the margin that an outage allows."""
+"""Steering prices after a channel that moves, or after cells that have yet to settle."""
 
 import math
-from collections import deque
 
 import numpy as np
 
-from common.channel.imperfection import Errors
 from common.game.network import Array
 from common.game.per_cell import clip
 from common.game.search import Search
@@ -27,11 +25,6 @@ _WAKING_SHARE = 0.03
 the revenue."""
 _LEAST_SHARE_OF_OPENING = 1e-13
 """It stands for a price of 0, which no factor could raise."""
-
-_WINDOW, _FIRST_READINGS, _READINGS_PER_UPDATE = 2_000, 20, 10
-"""A quantile of 5 % needs 20 readings to exist, and is steady after some hundred outages."""
-_FIRST_MARGIN, _TRIM_RATE = 0.5, 0.01
-"""3 dB until there are readings, and a trim that takes a hundred outages to move by a factor e."""
 
 
 class Steering(Search):
@@ -66,43 +59,3 @@ class Steering(Search):
         following = prices * np.exp(clip(self._gain * excess, -_STRIDE, _STRIDE))
         woken = _WAKING_SHARE * (prices * self.limit).sum() * np.minimum(shares - 1, 1) / self.limit
         return np.asarray(np.maximum(np.maximum(following, woken), self._least))
-
-
-class NoMargin:
-    """Aim at the limits themselves."""
-
-    shares: Array | float = 1.0
-
-    def read(self, totals: Array, believed: Array) -> None:
-        """Take a reading. `believed` are the totals that the MBS last learnt of by its feedback."""
-
-
-class Margin(NoMargin):
-    """The share of each limit to aim at, so that its total exceeds it for `outage` of the time.
-
-    It is the inverse of a quantile of the latest readings, each over what was aimed at. A slow
-    trim, which falls at each reading above the limit and otherwise creeps up, takes out the rest.
-    """
-
-    def __init__(self, limits: Array, outage: float, errors: Errors) -> None:
-        self._limits, self._outage, self._errors, self._readings = limits, outage, errors, 0
-        self._ratios: deque[Array] = deque(maxlen=max(_WINDOW, round(20 / outage)))
-        self._quantile = np.full(len(limits), 1 / _FIRST_MARGIN)
-        self._trim = np.zeros(len(limits))
-        self.shares = 1 / self._quantile
-
-    def read(self, totals: Array, believed: Array) -> None:
-        totals = self._errors.added_to(totals)
-        if not believed.any():
-            return
-        aim = self.shares * self._limits
-        # A total that falls far short of its aim is not held there by the price.
-        meant = np.where((believed > 0) & (believed < aim / 2), believed, aim)
-        self._ratios.append(totals / meant)
-        self._readings += 1
-        is_due = self._readings % max(_READINGS_PER_UPDATE, len(self._ratios) // 50) == 0
-        if is_due and self._readings >= _FIRST_READINGS:
-            self._quantile = np.quantile(self._ratios, 1 - self._outage, axis=0).clip(0.01, 1e4)
-        self._trim += _TRIM_RATE * (self._outage - (totals > self._limits))
-        self._trim = np.minimum(self._trim, 0.5)
-        self.shares = np.exp(self._trim) / self._quantile

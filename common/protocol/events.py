@@ -155,11 +155,18 @@ class AirSummary:
     seconds: float
     slots: int
     blocks: int
+    late_slots: int
+    """Those for which some HBS's powers came only after they had ended."""
+    lost_seconds: float
+    """How long the air stood still, because the oracle had fallen behind its clock."""
     outages: Array
+    any_outage: float
     mean_totals: Array
     peaks: Array
     mean_revenue: float
     mean_sum_rate: float
+    swinging: float
+    """The share of the changes of power that were large, and undid the change before."""
 
 
 @dataclass(kw_only=True)
@@ -180,6 +187,10 @@ class MbsFinished(Finished):
     """Those that took part in the last round."""
     lost_cells: list[str]
     last_round: RoundEnded | None
+    aims: Array | None = None
+    """With a margin, the share of each limit that it aimed at in the end."""
+    holding_cells: list[str] = field(default_factory=list)
+    """Those that were asked to act in every slot, and whose HBSs could not."""
 
 
 @dataclass(kw_only=True)

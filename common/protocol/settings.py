@@ -217,6 +217,21 @@ class Settings:
         between=(0.01, 100.0),
         also_in=("mbs", "hbs", "oracle", "sweep"),
     )
+    doppler: float | None = option(
+        None,
+        "With --duration: Clarke's fading with this greatest Doppler shift, in Hz.",
+        heading=Heading.TRACKING,
+        default_text="fading by --correlation",
+        between=(1e-3, 1e5),
+        also_in=("oracle", "sweep"),
+    )
+    adapt: str = option(
+        "slot",
+        "With --duration: a cell answers its latest price in every slot, or once a round.",
+        heading=Heading.TRACKING,
+        choices=("slot", "round"),
+        also_in=("mbs", "sweep"),
+    )
     outage: float | None = option(
         None,
         "With --duration: the share of the time that a total may be above its limit.",

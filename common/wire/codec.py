@@ -1,6 +1,7 @@
 """One message is one msgpack array in one frame: [link, version, kind, run, round, fields]."""
 
 from collections.abc import Callable, Iterable
+from math import copysign
 from struct import Struct
 from typing import Any, TypeVar, get_origin
 
@@ -28,7 +29,6 @@ _FORMS: dict[int, tuple[type, list[Any], Any]] = {
 }
 _MOST_ITEMS = 1_000_000
 _ONE_FLOAT = Struct("<d")
-_MOST_WATTS_BITS = np.float64(MOST_WATTS).view(np.uint64)
 
 make: Callable[[type[_T], Iterable[Any]], _T] = tuple.__new__  # type: ignore[assignment]
 """A message or an envelope from all its fields. Their own constructors run Python, and are slow."""
@@ -132,15 +132,16 @@ def pack_floats(values: Array | float) -> bytes:
     return values.astype("<f8", copy=False).tobytes()
 
 
-def unpack_floats(data: bytes, count: int, infinite: bool = False) -> Array:
-    """Exactly `count` numbers, none of them negative or NaN."""
+def unpack_floats(data: bytes, count: int, below: float | None = MOST_WATTS) -> Array:
+    """Exactly `count` numbers, none of them negative or NaN. With no bound, any may be inf."""
     if len(data) != 8 * count:
         raise Dropped("invalid")
     array = np.frombuffer(data, "<f8")
     # Read as unsigned integers, floats from 0 up keep their order, and all others lie above them.
-    bits = array.view("<u8")
-    is_usual = bits[bits.argmax()] < _MOST_WATTS_BITS
-    if not (is_usual or (array.min() >= 0 and (infinite or array.max() < MOST_WATTS))):
+    top = array.item(array.view("<u8").argmax())
+    if top == 0 and copysign(1.0, top) < 0:  # −0 lies above the others too, and is harmless.
+        top = array.max()
+    if not (top >= 0 and (below is None or top < below)):
         raise Dropped("invalid")
     return array
 

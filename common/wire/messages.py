@@ -275,11 +275,38 @@ class Cap(NamedTuple):
         return self.block >= 0
 
 
+class Sense(NamedTuple):
+    """On moving air, a slot begins: the cells' gains in it, and what they heard in the last."""
+
+    slot: int
+    gains: bytes
+    interference: bytes
+
+
+class Emit(NamedTuple):
+    """The cells' powers in that slot. Its round is that of the last prices that they answered."""
+
+    slot: int
+    powers: bytes
+    flags: int
+
+    def valid(self) -> bool:
+        return 0 <= self.flags <= BOTH
+
+
+class Grant(NamedTuple):
+    """A Commit that binds: under each limit, a cell may cause factor × (its quote + extra)."""
+
+    factors: bytes
+    extras: bytes
+    rise: bool
+
+
 Message: TypeAlias = (
     Refuse | Hello | Welcome | Ping | Renew | Stop | Bye
     | Survey | State | Price | Tariff | Report | PeakQuery | Peak | Commit | Confirm
     | Roster | Listen | Gains | Transmit | Heard | Void | Measurement
-    | ReserveQuery | Reserve | Prices | Totals | Reading | Cap
+    | ReserveQuery | Reserve | Prices | Totals | Reading | Cap | Sense | Emit | Grant
 )  # fmt: skip
 
 KINDS: tuple[type[Message], ...] = Message.__args__
@@ -313,6 +340,8 @@ class Feature(IntFlag):
     """It answers Prices, and so gives its slopes, with one limit too."""
     CAPS = 128
     """It heeds a Cap."""
+    ADAPT = 256
+    """On moving air it acts in every slot, and keeps to a Grant."""
 
     def only_if(self, condition: object) -> "Feature":
         return self if condition else Feature(0)
@@ -325,7 +354,7 @@ class Feature(IntFlag):
         return cls(round_ & sum(cls) if round_ >> 31 else 0)
 
 
-ON_REQUEST = Feature.CROSS | Feature.SLOPES | Feature.CAPS
+ON_REQUEST = Feature.CROSS | Feature.SLOPES | Feature.CAPS | Feature.ADAPT
 """The features that a Welcome may ask for, though they were not offered."""
 
 
@@ -348,12 +377,13 @@ PHASES: dict[type, Phase] = {
     Tariff: Phase.PRICE,
     PeakQuery: Phase.PEAK,
     Commit: Phase.CUT,
+    Grant: Phase.CUT,
 }
 """The requests of the MBS, and where in a round each can first come."""
 
 
 def phase_of(request: Message) -> Phase:
-    return Phase.RISE if type(request) is Commit and request.rise else PHASES[type(request)]
+    return Phase.RISE if getattr(request, "rise", False) else PHASES[type(request)]
 
 
 BACKHAUL, AIR = 0, 1

@@ -17,7 +17,7 @@ from common.game.network import Array, Indices, Network
 from common.game.per_cell import PerCell
 from common.game.pricing import PRICE_RANGE
 from common.wire.codec import Dropped, pack_floats, unpack_floats, unpack_per_cell, unpack_signed
-from common.wire.messages import Totals
+from common.wire.messages import Grant, Totals
 
 _SMALLEST, _LARGEST = 1e-60, 1e60
 """The range of a gain, a noise or a utility. Products of a few of them stay finite."""
@@ -26,6 +26,17 @@ _SMALLEST, _LARGEST = 1e-60, 1e60
 def _rows(cells: int, *figures: Array | None) -> bytes:
     stacked = [each.reshape(-1, cells) for each in figures if each is not None]
     return pack_floats(np.concatenate(stacked).T)
+
+
+def _cut(table: bytes, cells: int, groups: Iterable[Indices | slice]) -> list[bytes]:
+    """The rows of each group of the cells."""
+    size = len(table) // cells
+    return [
+        table[each.start * size : each.stop * size]
+        if type(each) is slice
+        else np.frombuffer(table, "<f8").reshape(cells, -1)[each].tobytes()
+        for each in groups
+    ]
 
 
 def _figures(table: Array, *shapes: tuple[int, ...]) -> list[Array]:
@@ -56,20 +67,22 @@ class Sounding(NamedTuple):
     """The gains from every user, if they were asked for. The HBS only passes them on."""
 
 
-def pack_gains(gains: Sounding) -> bytes:
+def pack_gains(gains: Sounding, groups: Iterable[Indices | slice]) -> list[bytes]:
+    """A table for each group of the cells."""
     to_mbs, direct, protected, cross = gains
-    return _rows(to_mbs.shape[-1], to_mbs, direct, _by_receiver(protected), cross)
+    cells = to_mbs.shape[-1]
+    return _cut(_rows(cells, to_mbs, direct, _by_receiver(protected), cross), cells, groups)
 
 
 def unpack_gains(data: bytes, cells: int, shape: Shape) -> Sounding:
     width, own_width = len(data) // (8 * cells), (shape.receivers + 1) * shape.channels
     if width < own_width:
         raise Dropped("invalid")
-    table = unpack_floats(data, cells * width).reshape(cells, width)
-    if not _SMALLEST < table[:, : 2 * shape.channels].min() <= table.max() < _LARGEST:
+    table = unpack_floats(data, cells * width, below=_LARGEST).reshape(cells, width).T
+    own = table[:own_width].copy().reshape(-1, *shape.per_cell, cells)
+    if (needed := own[:2].ravel())[needed.argmin()] <= _SMALLEST:
         raise Dropped("invalid")
-    own = np.ascontiguousarray(table[:, :own_width].T).reshape(-1, *shape.per_cell, cells)
-    return Sounding(own[0], own[1], _by_channel(own[2:], shape), table[:, own_width:].T)
+    return Sounding(own[0], own[1], _by_channel(own[2:], shape), table[own_width:])
 
 
 # State
@@ -87,7 +100,7 @@ def pack_state(own: Network, cross_gain: Array | None) -> bytes:
 
 def unpack_state(data: bytes, cells: int, heard_cells: int, shape: Shape) -> Array:
     width, peak_power = state_columns(shape, heard_cells), 1 + 3 * shape.channels
-    table = unpack_floats(data, cells * width, infinite=True).reshape(cells, width)
+    table = unpack_floats(data, cells * width, below=None).reshape(cells, width)
     finite = np.delete(table, peak_power, axis=1)
     if table[:, : peak_power + 1].min() < _SMALLEST or finite.max() > _LARGEST:
         raise Dropped("invalid")
@@ -128,7 +141,7 @@ def pack_tariff(prices: Array) -> bytes:
 
 
 def unpack_tariff(data: bytes, cells: int, shape: Shape) -> Array:
-    prices = unpack_floats(data, cells * shape.channels, infinite=True)
+    prices = unpack_floats(data, cells * shape.channels, below=None)
     if prices.min() < PRICE_RANGE[0]:
         raise Dropped("invalid")
     return prices.reshape(cells, *shape.per_cell).T
@@ -138,6 +151,12 @@ def unpack_caps(data: bytes, shape: Shape) -> Array:
     if not (caps := unpack_floats(data, shape.limits)).all():
         raise Dropped("invalid")
     return caps
+
+
+def unpack_grant(message: Grant, shape: Shape) -> tuple[Array, Array]:
+    """The factors and the extras, each as a column with a row for each limit."""
+    factors, extras = (unpack_floats(data, shape.limits)[:, None] for data in message[:2])
+    return factors, extras
 
 
 def unpack_totals(
@@ -159,14 +178,9 @@ def pack_slot(watts: PerCell, tones: Array | None = None) -> bytes:
     return pack_floats(watts if type(watts) is float else watts.T)
 
 
-def pack_slots(watts: Array, tones: Array | None, groups: Iterable[Indices | int]) -> list[bytes]:
-    """`pack_slot` for each group of the cells. A lone cell's row is cut from the whole table."""
-    table, cells = pack_slot(watts, tones), watts.shape[-1]
-    rows, size = np.frombuffer(table, "<f8").reshape(cells, -1), len(table) // cells
-    return [
-        table[each * size : (each + 1) * size] if type(each) is int else rows[each].tobytes()
-        for each in groups
-    ]
+def pack_slots(watts: Array, tones: Array | None, groups: Iterable[Indices | slice]) -> list[bytes]:
+    """`pack_slot` for each group of the cells."""
+    return _cut(pack_slot(watts, tones), watts.shape[-1], groups)
 
 
 def unpack_slot(data: bytes, cells: int, shape: tuple[int, ...]) -> tuple[PerCell, Array | None]:
@@ -185,5 +199,5 @@ def with_prices(slot: bytes, prices: Array) -> bytes:
 
 
 def split_off_prices(data: bytes, cells: int, shape: tuple[int, ...]) -> tuple[bytes, Array]:
-    split = max(len(data) - 8 * cells * prod(shape), 0)
-    return data[:split], unpack_floats(data[split:], cells * prod(shape)).reshape(cells, *shape).T
+    split = max(len(data) - 8 * (count := cells * prod(shape)), 0)
+    return data[:split], unpack_floats(data[split:], count).reshape(cells, *shape).T

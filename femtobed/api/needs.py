@@ -164,7 +164,18 @@ NEEDS = (
         "Rayleigh fading: --blocks of 2 or more, or --duration with no --channel or --radio",
         _fades_in_steps,
     ),
-    Need(["coherence"], "--duration", lambda c: c.has("duration"), {"duration": 1.0}),
+    Need(
+        ["coherence", "adapt", "doppler"],
+        "--duration",
+        lambda c: c.has("duration"),
+        {"duration": 1.0},
+    ),
+    Need(["doppler"], "simulated fading, which --channel or --radio replaces", _fades_in_steps),
+    Need(
+        ["correlation"],
+        "its own fading, which --doppler replaces",
+        lambda c: not (c.has("doppler") and c.has("duration")),
+    ),
     Need(
         ["coherence", "slot"], "--radio, at an MBS", lambda c: c.command != "mbs" or c.has("radio")
     ),

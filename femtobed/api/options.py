@@ -53,6 +53,8 @@ class RunOptions(TypedDict, total=False):
     duration: float | None
     coherence: float
     slot: float | None
+    doppler: float | None
+    adapt: str
     outage: float | None
     channel: str | type | None
     measurement_error_db: float

@@ -39,7 +39,7 @@ def result_of_run(
         text = f"Lost {listing(lost)}. The result is that of the other cells."
         warnings.append(Caveat("cells_lost", text))
     warnings += air.warnings
-    is_moving = settings.duration and settings.correlation < 1
+    is_moving = settings.duration and (settings.doppler or settings.correlation < 1)
     if settings.blocks or (is_moving and not (settings.channel or settings.radio)):
         warnings += fading_warnings(scenario)
     tolerance = settings.relative_tolerance(scenario.interference_limit)

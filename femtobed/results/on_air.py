@@ -11,7 +11,12 @@ from femtobed.results.advice import Adviser
 from femtobed.results.collector import Collector
 from femtobed.results.limits import place
 from femtobed.results.phrases import CHANNEL_WAITS, times
-from femtobed.results.tracking import add_to_limits, tracking_of, tracking_warnings
+from femtobed.results.tracking import (
+    add_to_limits,
+    moving_air_warnings,
+    tracking_of,
+    tracking_warnings,
+)
 from femtobed.results.types import LimitRow, Tracking
 from femtobed.scenarios.model import Scenario, game_of
 
@@ -38,6 +43,7 @@ def on_the_air(
         slots, peaks = ledger.slots, ledger.peaks
         tracking = tracking_of(ledger, at_mbs)
         warnings = tracking_warnings(tracking["outage"], ledger.blocks, adviser)
+        warnings += moving_air_warnings(ledger, collector.mbs, np.atleast_1d(budget), adviser)
         if rows:
             add_to_limits(rows, ledger)
     else:

@@ -131,6 +131,8 @@ def tracking_facts(result: Mapping[str, Any], physical: bool) -> dict[str, str]:
         "mean_sum_rate": ("Mean sum rate", lambda x: rate(x, result, physical)),
     }
     facts = {name: text(known[key]) for key, (name, text) in phrases.items() if key in known}
+    if several and "outage" in known and "any_outage" in known:
+        facts["Outage"] += f"; {100 * known['any_outage']:.3g} % at any limit"
     if "seconds" in known and known.get("blocks"):
         facts["Tracked for"] += f", {counted(known['blocks'], 'fading block')}"
     return facts

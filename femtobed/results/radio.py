@@ -28,6 +28,7 @@ def as_measured(result: RunResult, collector: Collector, adviser: Adviser) -> Ru
         readings = Measured(math.nan, math.nan, math.nan, math.nan, math.nan)
     tracking: Tracking = {
         "outage": readings.seconds_above / readings.seconds,
+        "any_outage": readings.seconds_above / readings.seconds,
         "mean_interference": readings.joules / readings.seconds,
         "mean_revenue": math.nan,
         "mean_sum_rate": math.nan,

@@ -26,11 +26,13 @@ class LimitRow(TypedDict):
 
 class Tracking(TypedDict):
     outage: float
+    any_outage: float
     mean_interference: float
     mean_revenue: float
     mean_sum_rate: float
     seconds: float
     blocks: NotRequired[int]
+    late_slots: NotRequired[int]
     readings: NotRequired[float]
 
 

@@ -16,6 +16,11 @@ class Leader(ABC):
     opening: Array
     """The prices to begin with, when nothing is known."""
 
+    @property
+    def aims(self) -> Array | None:
+        """On moving air, the share of each limit that it aims at."""
+        return None
+
     @abstractmethod
     def play(self) -> Procedure[str]:
         """Play a block from the latest prices, and give its status. When the cells change, this is

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from common.game.limits.clearing import checked
+from common.game.margin import NoMargin
 from common.game.network import Array
 from common.game.pricing import HIGHEST_PRICE
 from common.game.search import Search
-from common.game.steering import NoMargin
 from mbs_node.leaders.leader import Leader
 from mbs_node.market import Procedure, Total
 from mbs_node.offers import Offers, Rule
@@ -25,21 +25,27 @@ class Tracking(Leader, Rule):
         self.opening = self._prices = checked(search.first_prices(opening), len(opening))
         self._least = np.maximum(opening * _LEAST_SHARE_OF_OPENING, offers.lowest_price)
         self._seconds, self._ends = seconds, math.inf
-        self._believed = np.zeros_like(opening)
 
     def read(self, totals: Array) -> None:
-        self._margin.read(totals, self._believed)
+        self._margin.read(totals)
+
+    @property
+    def aims(self) -> Array:
+        return np.broadcast_to(self._margin.shares, self.opening.shape)
 
     def play(self) -> Procedure[str]:
         """Its status is `tracked`, unless the last round happens to end at an equilibrium."""
         self._ends, self.status = min(self._ends, self._offers.now + self._seconds), "tracked"
+        self._began = self._offers.now
+        self._margin.interrupt()
         if self._offers.now < self._ends:
+            yield from self._offers.cap_cells()
             yield from self._offers.bargain(self, self._prices)
         return self.status
 
     def after(self, total: Total) -> Procedure[Array | None]:
         offers, target, prices = self._offers, self._offers.target, self._prices
-        shares = self._margin.shares
+        offers.shares = shares = self._margin.shares
         fits, has_room = (
             (total.watts <= target.high * shares).all(),
             total.watts < target.low * shares,
@@ -51,12 +57,13 @@ class Tracking(Leader, Rule):
         # A quote above the margin, but within the limit, is still better than stale powers.
         if fits or offers.may_go_on_air(total):
             yield from offers.commit(total)
-            self._believed = total.watts
         is_free = prices <= least * (1 + 1e-9)
         is_met = fits and total.settled and (is_free | ~has_room).all()
         self.status = ("slack" if is_free.all() else "converged") if is_met else "tracked"
 
         self.search.limit = target.aim * shares
+        seconds, self._began = offers.now - self._began, offers.now
+        self._margin.round_ended(total.watts / self.search.limit, bool(is_free.all()), seconds)
         following = checked(self.search.next_prices(prices, total.watts), len(prices))
         if (following <= least).all():  # The prices cannot fall, so this round taught nothing.
             self.search.first_prices(least)

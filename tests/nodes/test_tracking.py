@@ -8,16 +8,12 @@ import pytest
 from femtobed import Channel, InputError, Scenario, run, solve
 from tests.support.faults import Trial
 from tests.support.limits import limited_network, powers_of
+from tests.support.moving import air_of
 from tests.support.networks import paper, random_network
 from tests.support.processes import ROOT
 
 HERE = {"in_process": True, "processes": 1}
 DENSE, SEVERAL = random_network(1, 4, 0.3), limited_network(2, 4, 3, 2, radius=0.05, peak=1)
-
-
-def air_of(result):
-    files = [np.load(file) for file in sorted((result.record / "air").glob("*.npz"))]
-    return {key: np.concatenate([each[key] for each in files]) for key in files[0]}
 
 
 @pytest.mark.parametrize(
@@ -32,8 +28,10 @@ def air_of(result):
     ],
     ids=["nonuniform", "slack", "measured", "quoted", "cross prices", "several limits"],
 )
-def test_on_a_still_channel_it_ends_at_the_clearing_equilibrium(scenario, options):
-    result = run(scenario, duration=3, correlation=1, **HERE, **options)
+@pytest.mark.parametrize("adapt", ["slot", "round"])
+def test_on_a_still_channel_it_ends_at_the_clearing_equilibrium(scenario, options, adapt):
+    seconds = 3 if adapt == "round" else 6  # A round then takes several slots.
+    result = run(scenario, duration=seconds, correlation=1, adapt=adapt, **HERE, **options)
     game = {key: value for key, value in options.items() if key != "feedback"}
     expected = solve(scenario, objective="clearing", **game)
     assert result.status == expected.status
@@ -53,6 +51,8 @@ def test_an_integration_of_the_recorded_powers_and_gains_confirms_the_result(sce
     assert result.tracking == pytest.approx(
         {
             "outage": share @ (bought.sum(axis=1) > scenario.interference_limit * (1 + 1e-6)),
+            "any_outage": result.tracking["outage"],
+            "late_slots": 0,
             "mean_interference": share @ bought.sum(axis=1),
             "mean_revenue": share @ (air["prices"] * bought).sum(axis=1),
             "mean_sum_rate": share @ np.log1p(sinr).sum(axis=1),
@@ -72,8 +72,9 @@ class Doubling(Channel):
 
 
 @pytest.mark.parametrize("delay", [17, 63])
-def test_old_powers_meet_the_new_gains_until_the_next_price_arrives(delay, tmp_path):
-    result = run(duration=3, channel=Doubling, backhaul=str(delay), out=tmp_path / "run", **HERE)
+def test_held_powers_meet_the_new_gains_until_the_next_price_arrives(delay, tmp_path):
+    options = {"channel": Doubling, "adapt": "round", "backhaul": str(delay)}
+    result = run(duration=3, out=tmp_path / "run", **options, **HERE)
     air = air_of(result)
     doubled = air["totals"][:, 0] > 9.99
     assert air["start"][doubled][0] == pytest.approx(2)

@@ -9,6 +9,7 @@ import json
 import secrets
 import sys
 from importlib import import_module
+from inspect import signature
 from random import Random
 
 import numpy as np
@@ -21,6 +22,7 @@ FIGURES = (
     *("residual", "optimal_revenue", "bargaining_seconds", "traffic"),
 )
 TRACKED = ("outage", "mean_interference", "mean_revenue", "mean_sum_rate", "seconds", "blocks")
+HELD = {"adapt": "round"} if "adapt" in signature(femtobed.run).parameters else {}
 
 
 class Modest(femtobed.Response):
@@ -67,7 +69,7 @@ def options(seed):
     flawed = [{"measurement_error_db": 0.1}, {"gain_error_db": 2}, {"power_step_db": 0.5}]
     searches = ["secant"] * 3 + ["central", "central", "bisection", "subgradient", Proportional]
     if random.random() < 0.25:
-        return drawn | pick([{}, *flawed]) | {"duration": 0.6, "outage": pick([None, 0.1])}
+        return drawn | pick([{}, *flawed]) | {"duration": pick([0.6, 0.8]), **HELD}
     drawn |= {"search": pick(searches), **pick([{}, {}, {"blocks": 3}])}
     return drawn | pick([{}, {}, {}, {"objective": "revenue"}, *flawed])
 
