@@ -39,6 +39,9 @@ NEXT_SLOT = NextSlot()
 class Air:
     """None: the cells hear nobody, and their gains stay as the scenario has them."""
 
+    is_plain = True
+    """Whether a price can be answered with no step on it."""
+
     def __init__(self, follower: Follower) -> None:
         self._follower, own = follower, follower.cells.own
         self._gains = Sounding(own.gain_to_mbs, own.direct_gain, own.protected_gain)
@@ -56,7 +59,7 @@ class Air:
         self._follower.fall_silent()
 
     def gains(self, message: Gains) -> Sounding:
-        return unpack_gains(message.table, self._cells, self._shape)
+        raise Dropped("stale")
 
     def reception(self, message: Heard) -> Reception:
         raise Dropped("stale")
@@ -70,6 +73,8 @@ class Air:
 
 
 class OracleAir(Air):
+    is_plain = False
+
     def __init__(self, follower: Follower, names: Sequence[str], lease: float) -> None:
         super().__init__(follower)
         self.lease = Lease(names, lease)
@@ -81,6 +86,9 @@ class OracleAir(Air):
     def transmit(self, phase: int, slot: int, flags: int) -> Transmit:
         table = pack_slot(self._follower.powers(), self._follower.tones())
         return make(Transmit, (phase, slot, table, flags))
+
+    def gains(self, message: Gains) -> Sounding:
+        return unpack_gains(message.table, self._cells, self._shape)
 
     def reception(self, message: Heard) -> Reception:
         heard, tolls = unpack_slot(message.interference, self._cells, self._per_cell)
@@ -116,6 +124,8 @@ class MovingAir(OracleAir):
 
 class RadioAir(Air):
     """Only `transmit` sets a power, so a quote never reaches a radio."""
+
+    is_plain = False
 
     def __init__(self, follower: Follower, radios: Radios, slot: float, listens: bool) -> None:
         super().__init__(follower)

@@ -71,8 +71,7 @@ class Answers:
 
     def plain_answer(self) -> Answer | None:
         """The Report as a function of the price, for the fast path."""
-        is_plain = self.has_base_price and type(self.air) is Air
-        return self.follower.plain_answer() if is_plain else None
+        return self.follower.plain_answer() if self.air.is_plain else None
 
     def earnings(self) -> BlockEarnings:
         """The machine fills in the round."""

@@ -13,7 +13,9 @@ class ChannelDemand(Demand):
 
     def __init__(self, cells: Cells, heard: Array, tolls: Array | None) -> None:
         self.cells, self.heard, self.floor = cells, heard, cells.own.floor(heard)
+        self.tolls = tolls
         self.toll = 0.0 if tolls is None else tolls / cells.own.gain_to_mbs
+        """The same for a watt at the MBS."""
         self._pricing = cells.pricing if cells.tariff is None else "uniform"
 
     def charge(self, prices: PerLimit) -> Array:

@@ -38,6 +38,10 @@ class Demand(ABC):
     cells: Cells
     heard: PerCell
     floor: PerCell
+    is_plain = False
+    """Whether `answer` is a function of a base price that is quick and keeps no state."""
+    tolls: Array | None = None
+    """As they were heard: on a watt of each user's power."""
 
     @abstractmethod
     def __init__(self, cells: Cells, heard: PerCell, tolls: Array | None) -> None: ...
@@ -83,6 +87,7 @@ class OneLimitDemand(Demand):
     plain floats, since numpy would take thirty times as long over them."""
 
     __slots__ = ("_cap", "_weight")
+    is_plain = True
 
     def __init__(self, cells: Cells, heard: PerCell, tolls: Array | None) -> None:
         each, self.cells, self.heard = cells.each, cells, heard
@@ -151,6 +156,7 @@ class OwnDemand(OneLimitDemand):
     """A user's own follower, of which nothing is known but its answers."""
 
     __slots__ = ()
+    is_plain = False
     peak_price, reserve_price = Demand.peak_price, Demand.reserve_price
 
     def respond(self, prices: PerLimit) -> tuple[PerCell, int]:

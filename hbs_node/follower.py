@@ -78,7 +78,7 @@ class Follower:
     def heed(self, **terms: Array) -> None:
         """Take a `tariff` or `caps` from the MBS."""
         self.cells = self.cells._replace(**terms)  # type: ignore[arg-type]
-        self.demand = self._kind(self.cells, self.demand.heard, None)
+        self.demand = self._kind(self.cells, self.demand.heard, self.demand.tolls)
 
     def new_price(self, prices: PerLimit) -> None:
         """They are about to settle at these prices, over several slots."""
@@ -124,8 +124,8 @@ class Follower:
 
     def plain_answer(self) -> Answer | None:
         """The quote as a function of the price, if it depends on nothing else."""
-        is_plain = self._update.is_plain and type(self._radios) is Perfect
-        return self.demand.answer if is_plain and not self.cells.responses else None
+        is_plain = self._update.is_plain and self._radios.is_plain and self.demand.is_plain
+        return self.demand.answer if is_plain else None
 
     def powers(self) -> PerCell:
         return self.cells.each.powers(self.on_air.sent)

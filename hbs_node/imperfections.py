@@ -16,6 +16,7 @@ _ON_A_STEP = 1e-9
 
 
 class Perfect:
+    is_plain = True
     fluctuation = 0.0
     """The share by which noise and others' power steps can move a reading."""
     _readings_at_price = 0
@@ -43,6 +44,8 @@ class Perfect:
 
 class Imperfect(Perfect):
     """A cell's errors depend only on the seed and its name, and not on who shares its process."""
+
+    is_plain = False
 
     def __init__(self, sizes: Imperfections, seed: int, names: Sequence[str]) -> None:
         self._sizes, self._cells, self.fluctuation = sizes, len(names), sizes.fluctuation

@@ -4,7 +4,7 @@ from dataclasses import replace
 from math import inf
 
 from common.protocol.events import BlockEarnings, HbsFinished, Notice
-from common.protocol.lease import Lease, NoLease
+from common.protocol.lease import Lease
 from common.protocol.machine import FastPath, Job, Machine, Output
 from common.wire import messages as wire
 from common.wire.codec import Dropped, make
@@ -190,7 +190,7 @@ class Hbs(Machine):
         self._status = status
         output: Output = [self._envelope(BACKHAUL, wire.Bye())]
         oracle = self.answers.air.lease
-        if type(oracle) is NoLease or not oracle.held:
+        if not oracle.is_with_a_hub:
             return output + self._leave()
         # The oracle's Stop comes after anything else that it has sent, so every message is counted.
         self._leave_by = now + (_HASTY_FAREWELL_SECONDS if status == "failed" else oracle.duration)

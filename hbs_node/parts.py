@@ -20,7 +20,7 @@ from hbs_node.follower import Follower
 from hbs_node.imperfections import Perfect
 from hbs_node.moving import Adapting, Granted, Holding, QuotingAndHolding
 from hbs_node.tolled import OwnTolled, Tolled
-from hbs_node.updates import Damped, Smoothed, Update
+from hbs_node.updates import Damped, Rest, Smoothed, Update
 
 OFFERED = Feature.RESERVE | Feature.ROUGH | Feature.TRACKING
 """What every Hello offers."""
@@ -69,12 +69,13 @@ class Equipment:
     def _follower(self, terms: Welcome, features: Feature) -> Follower:
         has_tolls, radios = Feature.CROSS in features, self.imperfections
         own, demand = self.own.by_channel if has_tolls else self.own, self._demand(has_tolls)
-        settling, update = (terms.precision, Feature.ROUGH in features, radios), Update()
+        settles = terms.feedback != "quoted" and Feature.TRACKING not in features
+        rest, update = Rest(terms.precision, settles, Feature.ROUGH in features, radios), Update()
         if has_tolls:
-            update = (OwnTolled if self.responses else Tolled)(CLIMBED[terms.pricing], *settling)
+            update = (OwnTolled if self.responses else Tolled)(CLIMBED[terms.pricing], rest)
         elif terms.dense:
             kind = Smoothed if Feature.ADAPT in features else Damped
-            update = kind(demand.of(np.zeros(own.gain_to_mbs.shape)), *settling)
+            update = kind(demand.of(np.zeros(own.gain_to_mbs.shape)), rest)
         return Follower(Cells(own, own, terms.pricing, self.responses), demand, update, radios)
 
     def _demand(self, has_tolls: bool) -> type[Demand]:

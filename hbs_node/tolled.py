@@ -19,8 +19,7 @@ from common.game.utility import Utility
 from common.wire.messages import SETTLED
 from hbs_node.channels import ChannelDemand
 from hbs_node.demand import Demand, PerLimit
-from hbs_node.imperfections import Perfect
-from hbs_node.updates import Update
+from hbs_node.updates import Rest, Update
 
 _STEP = 0.7
 """θ for the sum rate. It is below 1 because a tone lags its powers by a slot."""
@@ -42,10 +41,11 @@ class Tolled(Update):
     is_plain = False
     _fair_slots, _knows_utility, _is_bounded = _FAIR_SLOTS, True, False
 
-    def __init__(self, utility: Utility, precision: float, is_rough: bool, radios: Perfect) -> None:
-        """If it `is_rough`, it settles only at a price that is offered twice in a row."""
-        self._utility, self._precision, self._radios = utility, precision, radios
-        self._is_rough, self._is_settling, self._round_ends = is_rough, False, np.inf
+    def __init__(self, utility: Utility, rest: Rest) -> None:
+        """If it may be rough, it settles only at a price that is offered twice in a row. At a new
+        one it says SETTLED after a few slots, which the MBS allows for in `Offers.commit`."""
+        self._precision, self._settles, self._is_rough, self._radios = rest
+        self._utility, self._round_ends = utility, np.inf
         self.reset()
 
     def reset(self) -> None:
@@ -57,7 +57,6 @@ class Tolled(Update):
         self._is_resting = np.zeros(1, bool)
 
     def new_price(self, prices: PerLimit) -> None:
-        self._is_settling = True
         is_brief = self._is_rough and not np.array_equal(prices, self._last_prices)
         self._round_ends = self._slots + _SLOTS_AT_A_NEW_PRICE if is_brief else np.inf
 
@@ -117,7 +116,7 @@ class Tolled(Update):
         is_resting = (unrest <= precision) & (self._slots >= self._fair_slots)
 
         # A cell that has settled only scales, so the MBS can meet a limit more finely than that.
-        stays = self._is_resting & ~moved.at_peak & self._is_settling
+        stays = self._is_resting & ~moved.at_peak & self._settles
         bought = np.where(stays, now * scaling, moved.bought)
         slope = moved.slope * ~stays + _SCALING * bought / (charge + unfelt) * ~moved.at_peak
         speed = clip(speed * ~stays, -_FASTEST, _FASTEST)

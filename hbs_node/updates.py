@@ -1,5 +1,7 @@
 """How cells get from their powers in one slot to those in the next."""
 
+from typing import NamedTuple
+
 from common.game.damping import Damping
 from common.game.followers import is_settled, rough_precision
 from common.game.limits.demand import BestResponse
@@ -13,6 +15,17 @@ _PATIENCE = 16
 """The slots over which a cell comes to allow for noise. Most cells settle in fewer without it."""
 _STEP_ON_MOVING_AIR = 0.5
 """A full step would let two cells that hear each other swing for ever, and half of one does not."""
+
+
+class Rest(NamedTuple):
+    """How cells that hear each other come to rest."""
+
+    precision: float
+    settles: bool
+    """Whether they play slots at a price until they rest, and do not merely move once."""
+    is_rough: bool
+    """Whether the MBS allows for totals that have not quite settled."""
+    radios: Perfect
 
 
 class Update:
@@ -59,12 +72,11 @@ class Damped(Update):
 
     is_plain = False
 
-    def __init__(self, zeros: PerCell, precision: float, is_rough: bool, radios: Perfect) -> None:
-        """If it `is_rough`, it settles less finely after a long step of the price."""
-        self._damping, self._radios, self._is_rough = Damping(zeros), radios, is_rough
-        self._finest = self._precision = precision
+    def __init__(self, zeros: PerCell, rest: Rest) -> None:
+        """If it may be rough, it settles less finely after a long step of the price."""
+        self._finest, self._settles, self._is_rough, self._radios = rest
+        self._damping, self._precision = Damping(zeros), rest.precision
         self._last_price: float | None = None
-        self._is_settling = False
 
     def propose(self, demand: Demand, prices: PerLimit, now: PerCell) -> tuple[PerCell, int]:
         best, flags = demand.respond(prices)
@@ -81,7 +93,6 @@ class Damped(Update):
     def new_price(self, prices: PerLimit) -> None:
         rough = rough_precision(self._last_price, prices) if self._is_rough else 0.0
         self._precision, self._last_price = max(self._finest, rough), prices
-        self._is_settling = True
         self._damping.reset()
 
     def reset(self) -> None:
@@ -91,7 +102,7 @@ class Damped(Update):
     def with_slopes(self, demand: Demand, prices: PerLimit) -> BestResponse:
         """Cells that settle go all the way. Those that make one move go only by their step."""
         best = demand.with_slopes(prices)
-        return best if self._is_settling else best.in_steps_of(self._damping.step)
+        return best if self._settles else best.in_steps_of(self._damping.step)
 
 
 class Smoothed(Damped):

@@ -119,8 +119,10 @@ class Parts:
     def _new_offers(self) -> Offers:
         market, settings = self._market, self._settings
         given = market, self._target, inf if settings.duration else settings.max_rounds
+        # What cells hear lags their powers by a slot, and a toll by one more.
+        lag = 2 if self._has_tolls else 1 if market.dense else 0
         quotes = Grants if self._adapts else Quotes
-        offers = quotes(*given, market.dense + self._has_tolls) if self._quoted else Offers(*given)
+        offers = quotes(*given, lag) if self._quoted else Offers(*given)
         if self._is_rough:
             offers.error_of = _unless_repeated if self._has_tolls else self._by_step
         if self._has_tolls and self._has_one:
@@ -154,5 +156,5 @@ class Parts:
 
 
 def _unless_repeated(last: Array | None, prices: Array) -> float:
-    """Under tolls, cells settle only at prices that are offered twice in a row."""
+    """Under tolls, cells settle only at prices that are offered twice in a row: see `Tolled`."""
     return 0.0 if last is not None and (last == prices).all() else 1.0

@@ -35,6 +35,11 @@ class Lease:
     def deadline(self) -> float:
         return min(self._due, self.expires)
 
+    @property
+    def is_with_a_hub(self) -> bool:
+        """Whether there is one to take leave of."""
+        return self.held and self.expires < inf
+
     def due(self, now: float, slot: int = 0) -> Hello | Ping | None:
         """What to send now, if anything."""
         if now < self._due:

@@ -1,4 +1,5 @@
 """The tables in messages, each packed and unpacked here alone. docs/protocol.md has their rows.
+A plain list of numbers, one for each limit, needs only `pack_floats`.
 
 On the wire a table has a row for each cell. In a `Network`, the cells are the last axis instead.
 A table that the game could not use raises `Dropped`.

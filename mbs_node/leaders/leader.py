@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from common.game.clearing import NoEquilibrium
 from common.game.network import Array
 from common.protocol.events import BlockEnded
-from common.wire.codec import Dropped
 from mbs_node.market import Procedure
 from mbs_node.offers import Offers, OutOfRounds
 
@@ -28,7 +27,7 @@ class Leader(ABC):
 
     def read(self, totals: Array) -> None:
         """Take what the MBS's own receiver, and any protected ones, heard at some moment."""
-        raise Dropped("stale")
+        return
 
 
 @dataclass

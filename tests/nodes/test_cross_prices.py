@@ -97,6 +97,15 @@ def test_under_quotes_no_fault_breaks_a_limit(seed):
     assert result.status != "not_converged", (seed, result.reason)
 
 
+def test_cells_keep_their_tolls_when_another_is_lost():
+    pace = {"lease": 1, "backhaul": "100,0", "patience": 15}
+    trial = Trial(random_network(1, 6, 0.6), cross_prices=True, **pace)
+    trial.crash(trial.hbs[0], 1.5)
+    result = trial.run()
+    assert result.status == "converged" and result.lost_cells
+    assert result.peak_interference < 1.3 * result.interference_limit
+
+
 def test_a_sparse_network_is_left_as_it_is():
     assert run(paper(), cross_prices=True, in_process=True).bytes == 600
 
