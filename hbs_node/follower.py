@@ -91,7 +91,8 @@ class Follower:
         """The totals that they would cause in the next slot, and their flags."""
         demand = self.demand
         bought, flags = self._update.propose(demand, prices, self.on_air.bought)
-        sent, self._flags = self._radios.stepped(self.cells.own, bought), flags
+        sent = bought if self._radios.is_plain else self._radios.stepped(self.cells.own, bought)
+        self._flags = flags
         self._quote = make(Purchase, (demand, prices, bought, sent))
         return demand.totals(sent), flags
 

@@ -165,7 +165,8 @@ class Hbs(Machine):
 
     def _silence(self) -> None:
         self.answers.fall_silent()
-        self._procedure = self._asked = self._answer = self._postponed = None
+        self._end_procedure()
+        self._answer = self._postponed = None
         self._quoted_in = -1
 
     def _wait_alone(self, now: float) -> Output:
@@ -247,19 +248,22 @@ class Hbs(Machine):
         try:
             step = self._procedure.send(reply)
         except StopIteration as end:
-            self._procedure = self._asked = None
+            self._end_procedure()
             return self._answered(end.value)
         if type(step) is wire.Transmit or type(step) is wire.Listen:
-            self._asked = step
+            self._asked, self.awaits_air = step, True
             if self._status is not None:
                 return []
             return [make(Envelope, (AIR, self._link, self._run, self.round, step))]
         if type(step) is Job or type(step) is NextSlot:
-            self._asked = step
+            self._asked, self.awaits_air = step, False
             return [step] if type(step) is Job else []
         if type(step) is BlockEarnings:
             return [self._dated(step), *self._advance(None)]
         return self._advance(step)
+
+    def _end_procedure(self) -> None:
+        self._procedure, self._asked, self.awaits_air = None, None, False
 
     def _answered(self, answer: Message | None) -> Output:
         self._answer = answer
@@ -300,6 +304,6 @@ class Hbs(Machine):
             case wire.Gains() as gains, wire.Listen():
                 return self._advance(self.answers.air.gains(gains))
             case wire.Void(), wire.Transmit() | wire.Listen():
-                self._procedure = self._asked = None
+                self._end_procedure()
                 return self._resume()
         raise Dropped("stale")

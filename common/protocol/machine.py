@@ -42,6 +42,8 @@ class Machine:
         self.lease = 0.0
         """In seconds, once it is known. A driver keeps a silent connection at least this long."""
         self.round = 0
+        self.awaits_air = False
+        """Whether it can go on only when the oracle has answered."""
         self.finished = False
         self.failure: str | None = None
         """Why the node gave up, if it did."""

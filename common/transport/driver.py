@@ -30,6 +30,8 @@ _LONGEST_WAIT_MS = 1_000
 _LONG_READ, _LONG_READ_MS = 0.25, 250
 _WAIT_WHILE_WORKING_MS = 2
 _MOST_FRAMES_AT_ONCE = 4_096
+_POLLS_PER_LEASE = 15
+"""A machine that awaits the oracle can use nothing else but a Renew, which can wait this long."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ class ZmqDriver:
         """That to the MBS, if this node has no other socket to read."""
         self._cpu = CpuAccount()
         self._meters = HbsMeters(stack, wiring.addresses) if stack.hub is None else Meters()
-        self._jobs = 0
+        self._jobs, self._next_poll = 0, 0.0
         self._results: queue.SimpleQueue[tuple[Job, object, float]] = queue.SimpleQueue()
 
     def run(self) -> Finished:
@@ -124,21 +126,32 @@ class ZmqDriver:
     def _wait(self, now: float) -> None:
         """Take what arrives before the stack's deadline, in the cheapest way that will do."""
         stack, spoke, round_ = self._stack, self._only_spoke, self._stack.machine.round
+        seconds, awaits_air = stack.deadline - now, stack.machine.awaits_air
+        if awaits_air and now < self._next_poll and seconds >= 0.001:
+            longest = min(seconds, stack.machine.lease / _POLLS_PER_LEASE, _LONG_READ)
+            self._read(AIR, self._spokes[AIR], int(1000 * longest))
+            return
         self._cpu.mark(round_)
-        seconds = stack.deadline - now
         # The first price takes the long way, which starts the account of processor time.
         if spoke is None or not round_ or self._jobs or seconds < 0.001:
+            self._next_poll = now + stack.machine.lease / _POLLS_PER_LEASE
             self._poll(seconds)
         elif fast_path := stack.fast_path():
             self._take_fast_path(spoke, fast_path, now)
-        else:  # A blocking read takes fewer system calls than a poll and a read.
-            spoke.wait_at_most(_LONG_READ_MS if seconds > _LONG_READ else int(1000 * seconds))
-            try:
-                frame = spoke.read()
-            except zmq.Again:
-                self._on_wake()
-            else:
-                stack.receive(BACKHAUL, frame, monotonic())
+        else:
+            self._read(
+                BACKHAUL, spoke, _LONG_READ_MS if seconds > _LONG_READ else int(1000 * seconds)
+            )
+
+    def _read(self, interface: int, spoke: Spoke, milliseconds: int) -> None:
+        """A blocking read takes fewer system calls than a poll and a read."""
+        spoke.wait_at_most(milliseconds)
+        try:
+            frame = spoke.read()
+        except zmq.Again:
+            self._on_wake()
+        else:
+            self._stack.receive(interface, frame, monotonic() - self._meters.pause)
 
     def _take_fast_path(self, spoke: Spoke, fast_path: FastPath, now: float) -> None:
         """The timeout of its reads is set once, so it can overrun the deadline, but by no more than
