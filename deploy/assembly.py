@@ -88,6 +88,7 @@ def _hbs(spec: NodeSpec, radios: Radios | None) -> tuple[Machine, int]:
         Imperfect(Imperfections(*sizes), spec.seed, spec.cells) if sizes else Perfect(),
         radios,
         known.get("slot_seconds", 0.0),
+        np.asarray(known["mean_direct_gain"], float) if "mean_direct_gain" in known else None,
     )
     return Hbs(equipment, link, spec.run, spec.patience), link
 

@@ -29,6 +29,8 @@ class Game:
     limits: Array | None = None
     """With several limits, all of them, in the order of `Network.totals`."""
     multipath: Multipath | None = None
+    mean_direct_gain: Array | None = None
+    """The direct gains without any fade that they hold, if a baseline may ask for them."""
 
     @property
     def dense(self) -> bool:
@@ -135,7 +137,9 @@ def mbs_spec(game: Game, settings: Settings, processes: int) -> NodeSpec:
     }
     if game.shape:
         knowledge |= {"limits": game.limits, "shape": asdict(game.shape)}
-    surveyed = len(game) if game.dense and settings.search == "central" else 0
+    surveyed = (
+        len(game) if game.dense and (settings.search == "central" or settings.baseline) else 0
+    )
     largest = _largest_frame(game.names, surveyed, game.shape)
     return _spec("mbs", "mbs", game.names, knowledge, largest, settings)
 
@@ -175,6 +179,8 @@ def hbs_spec(game: Game, settings: Settings, cells: Indices, seat: int) -> NodeS
     own = ("utility", "gain_to_mbs", "direct_gain", "noise", "max_power")
     knowledge = {key: getattr(network, key)[..., rows] for key in own}
     knowledge["response"] = settings.response
+    if game.mean_direct_gain is not None:
+        knowledge["mean_direct_gain"] = game.mean_direct_gain[..., rows]
     if settings.radio:
         knowledge |= {"radio": settings.radio, "slot_seconds": settings.slot_seconds}
     if any(settings.imperfections):

@@ -11,7 +11,7 @@ import numpy as np
 
 from common.game.followers import MAX_SLOTS
 from common.game.limits.shape import Shape
-from common.game.network import Array
+from common.game.network import Array, Network
 from common.protocol.events import BlockEarnings
 from common.protocol.machine import Answer, Job
 from common.wire import messages as wire
@@ -50,7 +50,7 @@ class Answers:
                 tables.unpack_prices(table, self._shape)
             case wire.Tariff(table):
                 tables.unpack_tariff(table, self._cells, self._shape)
-            case wire.Grant():
+            case wire.Grant() | wire.Allotment():
                 raise Dropped("invalid")
             case wire.Cap(table):
                 tables.unpack_caps(table, self._shape)
@@ -100,8 +100,8 @@ class Answers:
                 numbers = pack_floats(follower.slopes()) if slopes else b""
                 return wire.Totals(pack_floats(totals), numbers, flags) if self._reports else None
             case wire.Survey(block, cross):
-                cross_gain = yield from self._sound(block, cross)
-                return wire.State(tables.pack_state(follower.cells.own, cross_gain))
+                cross_gain = yield from self._survey(block, cross)
+                return wire.State(tables.pack_state(self._surveyed(), cross_gain))
             case wire.Tariff(table):
                 follower.heed(tariff=tables.unpack_tariff(table, self._cells, shape))
                 nothing_more = wire.Prices(pack_floats(np.zeros(shape.limits)), self.block, False)
@@ -121,6 +121,13 @@ class Answers:
                 yield from self._slot(Phase.RISE if rise else Phase.CUT, SETTLED)
                 return wire.Confirm(rise)
         raise AssertionError(request)
+
+    def _survey(self, block: int, cross: bool) -> Procedure[Array | None]:
+        """Bring their gains up to date, and give any cross gains that are asked for."""
+        return self._sound(block, cross)
+
+    def _surveyed(self) -> Network:
+        return self.follower.cells.own
 
     def _slot(self, phase: int, flags: int) -> Procedure[int]:
         """Transmit for a single slot, and give the flags of all the cells that shared it."""

@@ -67,7 +67,7 @@ class ChannelDemand(Demand):
     def _share_allowed(self, bought: Array) -> Array | float:
         """How much of its purchase keeps each cell within its caps."""
         own, caps = self.cells.own, self.cells.caps
-        return 1.0 if caps is None else own.share_within(bought, caps[:, None])
+        return 1.0 if caps is None else own.share_within(bought, caps)
 
 
 class BasePriceDemand(ChannelDemand):

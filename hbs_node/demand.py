@@ -31,6 +31,9 @@ class Cells(NamedTuple):
     responses: Responses | None = None
     tariff: Array | None = None
     caps: Array | None = None
+    """The most that a cell may cause under each limit: K × 1, or K × N."""
+    planned: Array | None = None
+    """The powers of an Allotment, C × N."""
 
 
 class Demand(ABC):

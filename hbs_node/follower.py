@@ -76,7 +76,7 @@ class Follower:
         self.demand = self._kind(self.cells, heard, tolls)
 
     def heed(self, **terms: Array) -> None:
-        """Take a `tariff` or `caps` from the MBS."""
+        """Take a `tariff`, `caps` or `planned` powers from the MBS."""
         self.cells = self.cells._replace(**terms)  # type: ignore[arg-type]
         self.demand = self._kind(self.cells, self.demand.heard, self.demand.tolls)
 

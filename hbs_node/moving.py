@@ -29,11 +29,15 @@ class Holding(Answers):
         return totals, (yield from self._slot(Phase.PRICE, flags))
 
     def _quote_afresh(self, prices: PerLimit) -> Procedure[Quote]:
-        gains: tables.Sounding = yield self.air.sound(0, False)
+        yield from self._survey(0, False)
+        return self.follower.quote(prices)
+
+    def _survey(self, block: int, cross: bool) -> Procedure[Array | None]:
+        gains: tables.Sounding = yield self.air.sound(0, cross)
         if not all(map(np.array_equal, gains, self._gains)):  # type: ignore[arg-type]
             self._gains = gains
             self.follower.follow_gains(gains)
-        return self.follower.quote(prices)
+        return gains.cross_gain
 
 
 class QuotingAndHolding(Holding):

@@ -7,12 +7,13 @@ import numpy as np
 
 from common.errors import ClusterError
 from common.game.limits.shape import Shape
-from common.game.network import Network
+from common.game.network import Array, Network
 from common.game.utility import CLIMBED
 from common.own.radio import Radios
 from common.own.response import Responses
 from common.wire.messages import ON_REQUEST, Feature, Welcome
 from hbs_node.air import Air, MovingAir, OracleAir, RadioAir
+from hbs_node.allotted import Allotted, AllottedAdapting, AllottedHolding, AllottedSettling, Planned
 from hbs_node.answers import Answers, Quoting, Settling
 from hbs_node.channels import BasePriceDemand, ChannelDemand
 from hbs_node.demand import Cells, Demand, LoneDemand, OneLimitDemand, OwnDemand
@@ -37,6 +38,8 @@ class Equipment:
     radios: Radios | None = None
     slot_seconds: float = 0.0
     """On radios."""
+    mean_direct_gain: Array | None = None
+    """If its own direct gains hold a fade."""
 
     @property
     def offered(self) -> Feature:
@@ -57,6 +60,8 @@ class Equipment:
     def choose(self, terms: Welcome, features: Feature) -> Answers:
         follower = self._follower(terms, features)
         parts = follower, self._air(follower, terms, features), Shape.of(self.own)
+        if Feature.ALLOT in features:
+            return self._allotted(parts, terms, features)
         is_quoted, reports = terms.feedback == "quoted", terms.feedback != "measured"
         if Feature.ADAPT in features:
             return (Granted if is_quoted else Adapting)(*parts, reports)
@@ -66,6 +71,22 @@ class Equipment:
             return Quoting(*parts, reports)
         return Settling(*parts, reports, terms.dense) if terms.oracle else Answers(*parts, reports)
 
+    def _allotted(
+        self, parts: tuple[Follower, Air, Shape], terms: Welcome, features: Feature
+    ) -> Allotted:
+        answers: Allotted
+        if Feature.TRACKING in features:
+            kind = AllottedAdapting if Feature.ADAPT in features else AllottedHolding
+            answers = kind(*parts, True)
+        elif terms.oracle:
+            answers = AllottedSettling(*parts, True, terms.dense)
+        else:
+            answers = Allotted(*parts, True)
+        if Feature.MEAN_GAIN in features:
+            mean = self.mean_direct_gain
+            answers.mean_direct_gain = self.own.direct_gain if mean is None else mean
+        return answers
+
     def _follower(self, terms: Welcome, features: Feature) -> Follower:
         has_tolls, radios = Feature.CROSS in features, self.imperfections
         own, demand = self.own.by_channel if has_tolls else self.own, self._demand(has_tolls)
@@ -73,6 +94,8 @@ class Equipment:
         rest, update = Rest(terms.precision, settles, Feature.ROUGH in features, radios), Update()
         if has_tolls:
             update = (OwnTolled if self.responses else Tolled)(CLIMBED[terms.pricing], rest)
+        elif Feature.ALLOT in features:
+            update = Planned()
         elif terms.dense:
             kind = Smoothed if Feature.ADAPT in features else Damped
             update = kind(demand.of(np.zeros(own.gain_to_mbs.shape)), rest)

@@ -13,9 +13,16 @@ from common.wire.messages import PINNED, SETTLED, Message
 _T = TypeVar("_T")
 Request: TypeAlias = Message | dict[int, Message]
 """One message for everyone, or one for each link."""
-Procedure: TypeAlias = Generator["Request | Job | BlockEnded", Any, _T]
+Procedure: TypeAlias = Generator["Request | Job | Pause | BlockEnded", Any, _T]
 """A generator that yields each request, and is resumed with the cells' answers in one. Leases,
 repairs and missing cells are not its concern."""
+
+
+@dataclass(frozen=True)
+class Pause:
+    """A step of a procedure that has nothing to ask before this time."""
+
+    until: float
 
 
 @dataclass(frozen=True)

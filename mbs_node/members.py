@@ -20,7 +20,12 @@ _GUARD = 1.1
 _MOST_APPLICANTS = 10_000
 """It bounds the memory that strangers can take."""
 _NONE = Feature(0)
+_NO_BASELINE = (
+    "this run hands out a baseline's powers and grants, and that HBS cannot keep to them. Start it "
+    "with femtobed 0.3 or later"
+)
 _LACKS = {
+    **dict.fromkeys((Feature.ADAPT, Feature.ALLOT, Feature.MEAN_GAIN), _NO_BASELINE),
     Feature.LIMITS: "this run has several limits, and that HBS knows only one. Start it from the "
     "same scenario, with femtobed 0.2 or later",
     Feature.TRACKING: "this run's channel moves on a clock, and that HBS cannot follow it. Start "

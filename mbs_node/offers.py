@@ -9,7 +9,7 @@ import numpy as np
 from common.game.clearing import NoEquilibrium
 from common.game.followers import MAX_SLOTS
 from common.game.limits.shape import ONE_LIMIT
-from common.game.network import Array, Indices
+from common.game.network import Array, Indices, Network
 from common.game.search import Search
 from common.wire.codec import pack_floats
 from common.wire.messages import (
@@ -21,7 +21,9 @@ from common.wire.messages import (
     Price,
     Prices,
     ReserveQuery,
+    Survey,
 )
+from common.wire.tables import surveyed_network
 from mbs_node.market import Market, Procedure, Total
 from mbs_node.target import Target
 
@@ -110,6 +112,11 @@ class Offers:
         self.settling_error = self.error_of(self._answered, prices)
         self.latest, self._answered = total, prices
         return total
+
+    def survey(self, cross: bool) -> Procedure[tuple[Network, Indices]]:
+        """The network of the cells that take part, and which they are."""
+        states = yield Survey(self.block, cross)
+        return surveyed_network(states, self.groups, self.market.shape)
 
     def commit(self, total: Total) -> Procedure[bool]:
         """Put the latest total on the air if it is not, and say whether it is final."""

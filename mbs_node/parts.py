@@ -4,6 +4,7 @@ from functools import partial
 from math import inf
 
 from common.channel.imperfection import Errors, Imperfections
+from common.game.baselines import Knows, rule_named
 from common.game.equilibrium import plan
 from common.game.followers import rough_precision
 from common.game.limits.shape import ONE_LIMIT
@@ -15,9 +16,11 @@ from common.protocol.settings import Settings, assumed_interference
 from common.wire.messages import Feature, Welcome
 from mbs_node.air import Air, OracleAir, RadioAir
 from mbs_node.grants import Grants
+from mbs_node.leaders.allotting import Allotting
 from mbs_node.leaders.central import Central
 from mbs_node.leaders.leader import Bargaining, Leader
 from mbs_node.leaders.pricing import Pricing, Widening
+from mbs_node.leaders.replanning import Planner, Replanning
 from mbs_node.leaders.revenue_scan import Scanning
 from mbs_node.leaders.tracking import Tracking
 from mbs_node.market import Market
@@ -54,6 +57,8 @@ class Parts:
         self._quoted, measured = settings.feedback == "quoted", settings.feedback == "measured"
         self._search = search_in_effect(settings, not self._has_one, market.dense)
         self._adapts = settings.duration and settings.adapt == "slot"
+        self._baseline = rule_named(settings.baseline) if settings.baseline else None
+        self._adapts_to_baseline = bool(self._baseline and self._adapts and not settings.radio)
         self._target = self._new_target()
         # Only these searches allow for totals that have not quite settled.
         self._is_rough = (
@@ -61,6 +66,7 @@ class Parts:
             and self._search == ("steering" if self._has_tolls else "secant")
             and settings.objective_in_effect != "revenue"
             and not (self._quoted or settings.duration or self._target.fluctuation)
+            and not self._baseline
         )
         self._offers, self.terms = self._new_offers(), self._terms(lease)
 
@@ -76,25 +82,43 @@ class Parts:
 
     def _new_leader(self) -> Leader:
         market, settings, offers = self._market, self._settings, self._offers
-        search = new_search(self._search, market, settings, self._target)
+        if self._baseline or self._search == "central":
+            planner = self._new_planner()
+            if not settings.duration:
+                return planner
+            return Replanning(offers, planner, settings.duration, self._new_margin())
         if settings.duration:
-            outage, errors = settings.outage, self._errors(_READINGS)
-            most = 1.0 if self._quoted else _MOST_AIM
-            margin = Margin(market.limits, outage, errors, most) if outage else NoMargin()
+            search = new_search(self._search, market, settings, self._target)
             opening = opening_prices(market, settings, market.limits)
-            return Tracking(offers, search, opening, settings.duration, margin)
+            return Tracking(offers, search, opening, settings.duration, self._new_margin())
+        kind = Scanning if settings.objective_in_effect == "revenue" else Pricing
+        return kind(offers, *self._new_clearing())
+
+    def _new_margin(self) -> NoMargin:
+        if not (outage := self._settings.outage):
+            return NoMargin()
+        most = 1.0 if self._quoted or self._adapts_to_baseline else _MOST_AIM
+        return Margin(self._market.limits, outage, self._errors(_READINGS), most)
+
+    def _new_clearing(self) -> tuple[ClearingRule, Array]:
+        """A stopping rule with its search, and the prices to open with."""
+        market, settings, offers = self._market, self._settings, self._offers
+        search = new_search(self._search, market, settings, self._target)
         opening = opening_prices(market, settings, self._target.aim)
-        rule: ClearingRule = SeveralPrices(offers, search, opening)
         if self._has_one:
-            rule = OnePrice(offers, search, settings.pricing)
+            return OnePrice(offers, search, settings.pricing), opening
+        return SeveralPrices(offers, search, opening), opening
+
+    def _new_planner(self) -> Planner:
+        market, settings, offers = self._market, self._settings, self._offers
+        if self._baseline:
+            return Allotting(offers, self._baseline, self._adapts_to_baseline, self._has_tolls)
         objective = settings.objective_in_effect
-        if self._search != "central":
-            return (Scanning if objective == "revenue" else Pricing)(offers, rule, opening)
         assumed = assumed_interference(settings.assume, market.cross_interference_bound)
         planner = partial(plan, pricing=settings.pricing, objective=objective, assumed=assumed)
         is_coupled = market.dense and assumed is None
         is_exact = (is_coupled or not market.dense) and not any(settings.imperfections)
-        return Central(offers, rule, opening, planner, is_coupled, is_exact)
+        return Central(offers, *self._new_clearing(), planner, is_coupled, is_exact)
 
     def _bargaining(self) -> Bargaining:
         settings, new_leader = self._settings, self._new_leader
@@ -111,7 +135,7 @@ class Parts:
         sizes = Imperfections(*settings.imperfections)
         if not market.dense and settings.feedback != "measured":  # Nobody takes a reading.
             sizes = sizes._replace(measurement_error_db=0.0)
-        if sizes.fluctuation and not settings.duration:
+        if sizes.fluctuation and not (settings.duration or self._baseline):
             cells = len(market.cells)
             return NoisyTarget(market.limits, self._tolerance, self._quoted, sizes, cells)
         return Target(market.limits, self._tolerance, self._quoted)
@@ -141,6 +165,9 @@ class Parts:
         welcome = Welcome(0, settings.pricing, settings.feedback, lease, precision, *air)
         needed = Feature.CROSS.only_if(has_tolls) | Feature.TRACKING.only_if(settings.duration)
         needed |= Feature.RADIO.only_if(settings.radio)
+        if self._baseline:
+            needed |= Feature.ALLOT | Feature.ADAPT.only_if(self._adapts_to_baseline)
+            needed |= Feature.MEAN_GAIN.only_if(self._baseline.knows is Knows.MEAN_GAINS)
         needed |= Feature.SLOPES.only_if(self._has_one and search.wants_slopes)
         caps = Feature.CAPS.only_if(search.wants_reserve and (has_tolls or not self._has_one))
         rough = Feature.ROUGH.only_if(self._is_rough)

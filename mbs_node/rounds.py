@@ -13,13 +13,15 @@ from common.wire.codec import Dropped
 from common.wire.messages import BACKHAUL, Envelope, Feature, Message
 from mbs_node.exchange import Exchange
 from mbs_node.leaders.leader import Bargaining
-from mbs_node.market import Procedure, Request, Total
+from mbs_node.market import Pause, Procedure, Request, Total
 from mbs_node.repair_timer import RepairTimer
 from mbs_node.round_log import RoundLog
 
 _LEASES_WITHOUT_PROGRESS = 10
 """A link that keeps its lease so long and does not answer is stuck, and not merely slow."""
-_OPEN_A_ROUND = wire.Price, wire.Prices, wire.Survey, wire.ReserveQuery, wire.Cap
+_BEFORE_PRICES = wire.Survey, wire.ReserveQuery, wire.Cap
+_OPEN_A_ROUND = wire.Price, wire.Prices, dict, *_BEFORE_PRICES
+"""A dict has a Tariff or an Allotment for each link."""
 
 
 class Rounds:
@@ -45,8 +47,8 @@ class Rounds:
         self._exchange: Exchange | None = None
         self._job: Job | None = None
         self._awaits_price = False
-        """A guard against floods has opened this round, and its prices are still to come."""
-        self._next_repair = self._stalls_at = self._sent_at = inf
+        """A survey or a guard has opened this round, and its prices are still to come."""
+        self._next_repair = self._stalls_at = self._sent_at = self._resumes_at = inf
         self._furthest_slot, self._cells = 0, 0
         self._round_trip: float | None = None
         """The time of the exchange's latest answer, before anything was repeated."""
@@ -54,7 +56,7 @@ class Rounds:
 
     @property
     def deadline(self) -> float:
-        return min(self._next_repair, self._stalls_at)
+        return min(self._next_repair, self._stalls_at, self._resumes_at)
 
     @property
     def unmeasured_since(self) -> float:
@@ -123,6 +125,8 @@ class Rounds:
         return self._repair(exchange, {link}) if missed else []
 
     def tick(self, now: float) -> Output:
+        if now >= self._resumes_at:
+            return self._advance(None, now)
         if self._exchange is None or now < self._next_repair:
             return []
         nobody_answered = len(self._exchange.waiting) == len(self.groups)
@@ -141,7 +145,7 @@ class Rounds:
 
     def _rest(self) -> None:
         self._exchange = self._job = None
-        self._next_repair = self._stalls_at = inf
+        self._next_repair = self._stalls_at = self._resumes_at = inf
         self._furthest_slot, self._round_trip, self._has_repaired = 0, None, False
 
     def _answered(self, exchange: Exchange, outcome: object, now: float) -> Output:
@@ -165,6 +169,9 @@ class Rounds:
         if isinstance(step, Job):
             self._job = step
             return [*output, step]
+        if isinstance(step, Pause):
+            self._resumes_at = step.until
+            return output
         return output + self._ask(step, now)
 
     def _ask(self, request: Request, now: float) -> Output:
@@ -175,7 +182,7 @@ class Rounds:
             output = self.log.open(self.round, offers.block, self._cells, now)
         if kind in (wire.Price, wire.Prices):
             self.log.offered(offers.prices)
-        self._awaits_price, self._sent_at = kind in (wire.ReserveQuery, wire.Cap), now
+        self._awaits_price, self._sent_at = kind in _BEFORE_PRICES, now
         self._exchange = Exchange(request, self.groups, offers.market, bool(self._receiver))
         self.be_patient(now)
         if self._is_lossy:

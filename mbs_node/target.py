@@ -8,8 +8,8 @@ from common.channel.imperfection import Imperfections, share_of
 from common.game.clearing import NoEquilibrium
 from common.game.network import Array
 
-_ROUNDING_MARGIN = 1e-13
-"""Quotes stay this far below a limit, so that no order of adding them up exceeds it."""
+ROUNDING_MARGIN = 1e-13
+"""Quotes and grants stay this far below a limit, so that no order of adding them up exceeds it."""
 _TRIES_FOR_ONE_LIMIT, _TRIES_FOR_SEVERAL = 6, 10
 """A search that is this often near its limits without meeting them asks too much of the radios."""
 _WIDEST_FLUCTUATIONS = 2
@@ -30,7 +30,7 @@ class Target:
         self.limits, self.tolerance = limits, tolerance
         self.low = limits * (1 - tolerance)
         self.aim = limits * (1 - tolerance / 5) if ceiling else limits
-        self.high = limits * (1 - _ROUNDING_MARGIN if ceiling else 1 + tolerance)
+        self.high = limits * (1 - ROUNDING_MARGIN if ceiling else 1 + tolerance)
 
     def is_met_by(self, totals: Array) -> bool:
         return bool(((self.low <= totals) & (totals <= self.high)).all())

@@ -4,10 +4,15 @@ A cell's peak is split evenly among the channels. Limits that hold on each chann
 channels independent, so a rule is applied to each on its own.
 """
 
+import math
 from collections.abc import Callable
+from enum import Enum, auto
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+from common.errors import InputError
 from common.game.network import Array, Network
 
 COMPENSATION = 0.8
@@ -16,14 +21,78 @@ _TIE = 1e-12
 """Shares this close are equal, so that rounding does not decide a tie between whole decibels."""
 
 
-def baseline_powers(
-    name: str, network: Network, limits: float | Array, compensation: float = COMPENSATION
-) -> Array:
-    """The powers in watts, in the shape of `network.gain_to_mbs`.
+class Knows(Enum):
+    """What a rule must know of the cells, and so what a live MBS asks them for."""
 
-    `limits` is Q, or several limits in the order of `Network.totals`. `full-power` needs a
-    finite peak for every cell. `compensation` is the α of `fractional`.
-    """
+    NOTHING = auto()
+    """It gives equal grants, and each cell fills its own."""
+    OWN_GAINS = auto()
+    MEAN_GAINS = auto()
+    """The same, but each direct gain is the mean about which that link fades."""
+    CROSS_GAINS = auto()
+
+
+class Rule(NamedTuple):
+    powers: Callable[[Network, Array], Array]
+    """From the limits, in the order of `Network.totals`, to watts in the shape of the gains."""
+    knows: Knows = Knows.OWN_GAINS
+    protects: bool = True
+    """Whether it keeps to the limits."""
+
+
+def rule_named(baseline: str) -> Rule:
+    """One of `RULES`, or `fractional=α`."""
+    name, has_value, text = baseline.partition("=")
+    if not has_value:
+        return RULES[name]
+    if name != "fractional":
+        raise InputError(f"--baseline: {name} takes no value. Leave out ={text}.")
+    try:
+        alpha = float(text)
+    except ValueError:
+        alpha = math.nan
+    if not 0 <= alpha <= 1:
+        raise InputError(
+            f"--baseline: {text!r} is no share of the path loss. Give a number from 0 to 1, as in "
+            "fractional=0.6."
+        )
+    return RULES[name]._replace(powers=partial(_by_band, _fractional, compensation=alpha))
+
+
+def equal_grants(limits: Array, cells: int) -> Array:
+    """K × N: what each cell may cause under each limit."""
+    return np.repeat(limits[:, None] / cells, cells, axis=1)
+
+
+def grants_for(network: Network, powers: Array, limits: Array) -> Array:
+    """K × N: each limit, shared out in proportion to what these powers cause under it."""
+    caused = network.by_channel.caused(np.atleast_2d(powers * network.gain_to_mbs))
+    totals = caused.sum(axis=1, keepdims=True)
+    even = equal_grants(limits, len(network))
+    return np.asarray(np.divide(caused * limits[:, None], totals, out=even, where=totals > 0))
+
+
+def filling(network: Network, grants: Array) -> Array:
+    """The highest powers within these grants and peaks. Channels that share a grant get alike."""
+    own = network.by_channel
+    per_watt = own.caused(own.gain_to_mbs)
+    most = np.divide(grants, per_watt, out=np.full_like(per_watt, np.inf), where=per_watt > 0)
+    allowed = most.reshape(len(own.exposure), -1, len(own)).min(axis=0)
+    peak = np.broadcast_to(own.max_power / len(own.gain_to_mbs), own.gain_to_mbs.shape)
+    return np.asarray(np.minimum(allowed, peak)).reshape(network.gain_to_mbs.shape)
+
+
+def _filling_equal_grants(network: Network, limits: Array) -> Array:
+    return filling(network, equal_grants(limits, len(network)))
+
+
+def _by_band(
+    rule: Callable[[Array, Array, Array], Array],
+    network: Network,
+    limits: Array,
+    compensation: float = COMPENSATION,
+) -> Array:
+    """Apply one of the rules below to each set of channels that share their limits."""
     cells = len(network)
     gains = network.gain_to_mbs.reshape(1, -1, cells)
     if network.protected_gain is not None:
@@ -35,11 +104,11 @@ def baseline_powers(
     made_up = np.broadcast_to(path_gain**-compensation, (channels, cells))
     peak = np.broadcast_to(network.max_power / channels, made_up.shape)
     bands = [slice(None)] if network.limits_band else [slice(c, c + 1) for c in range(channels)]
-    powers = [_RULES[name](load[:, band], peak[band], made_up[band]) for band in bands]
+    powers = [rule(load[:, band], peak[band], made_up[band]) for band in bands]
     return np.concatenate(powers).reshape(network.gain_to_mbs.shape)
 
 
-# A rule sees K limits that each hold on the sum of C channels. `load` is K × C × N: the share of a
+# These see K limits that each hold on the sum of C channels. `load` is K × C × N: the share of a
 # limit that a watt takes. `made_up` is h^(−α), the path loss that a user makes up for. It, `peak`
 # and the powers are C × N.
 
@@ -102,9 +171,11 @@ def _raised_to_the_limits(profile: Array, load: Array, peak: Array) -> Array:
     return powers
 
 
-_RULES: dict[str, Callable[[Array, Array, Array], Array]] = {
-    "iap": _iap,
-    "equal-share": _equal_share,
-    "fractional": _fractional,
-    "full-power": _full_power,
+RULES = {
+    "iap": Rule(partial(_by_band, _iap)),
+    "equal-share": Rule(partial(_by_band, _equal_share)),
+    "equal-grants": Rule(_filling_equal_grants, Knows.NOTHING),
+    "fractional": Rule(partial(_by_band, _fractional), Knows.MEAN_GAINS),
+    "full-power": Rule(partial(_by_band, _full_power), protects=False),
 }
+"""`solve` and a live MBS both go by this. `BASELINES`, in the settings, repeats the names."""

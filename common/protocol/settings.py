@@ -16,7 +16,7 @@ SEARCHES = ("secant", "bisection", "subgradient", "central", "newton", "quasi-ne
 FEEDBACKS = ("reported", "measured", "quoted")
 OBJECTIVES = ("revenue", "clearing")
 ASSUMPTIONS = ("coupled", "ideal", "worst")
-BASELINES = ("iap", "equal-share", "fractional", "full-power")
+BASELINES = ("iap", "equal-share", "equal-grants", "fractional", "full-power")
 
 DEFAULT_TOLERANCE = 1e-6
 DEFAULT_LEASE = 3.0
@@ -278,6 +278,14 @@ class Settings:
         own_class=True,
         also_in=("mbs", "hbs"),
     )
+    baseline: str | None = option(
+        None,
+        f"The MBS hands out powers and grants by a rule, with no prices: {', '.join(BASELINES)}, "
+        "or fractional=ALPHA.",
+        heading=Heading.SCHEME,
+        default_text="prices",
+        also_in=("mbs",),
+    )
 
     def __post_init__(self) -> None:
         for name, declared in OPTIONS.items():
@@ -302,6 +310,12 @@ class Settings:
     @property
     def objective_in_effect(self) -> str | None:
         return choose_objective(self.pricing, self.objective, self.search == "central")
+
+    @property
+    def has_grants(self) -> bool:
+        """Whether cells on moving air keep to grants in every slot."""
+        is_granted = self.feedback == "quoted" or self.baseline is not None
+        return is_granted and bool(self.duration) and self.adapt == "slot"
 
     @property
     def imperfections(self) -> tuple[float, float, float]:

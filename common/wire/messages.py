@@ -302,11 +302,24 @@ class Grant(NamedTuple):
     rise: bool
 
 
+class Allotment(NamedTuple):
+    """In place of a price: for each cell, its planned powers and its grant under each limit."""
+
+    table: bytes
+    block: int
+    cut: bool
+    """Whether a grant may only fall, until this round's Commit."""
+
+    def valid(self) -> bool:
+        return self.block >= 0
+
+
 Message: TypeAlias = (
     Refuse | Hello | Welcome | Ping | Renew | Stop | Bye
     | Survey | State | Price | Tariff | Report | PeakQuery | Peak | Commit | Confirm
     | Roster | Listen | Gains | Transmit | Heard | Void | Measurement
     | ReserveQuery | Reserve | Prices | Totals | Reading | Cap | Sense | Emit | Grant
+    | Allotment
 )  # fmt: skip
 
 KINDS: tuple[type[Message], ...] = Message.__args__
@@ -342,6 +355,10 @@ class Feature(IntFlag):
     """It heeds a Cap."""
     ADAPT = 256
     """On moving air it acts in every slot, and keeps to a Grant."""
+    ALLOT = 512
+    """It transmits what an Allotment says, and is sent no price."""
+    MEAN_GAIN = 1024
+    """In its State, the direct gain is the mean about which that link fades."""
 
     def only_if(self, condition: object) -> "Feature":
         return self if condition else Feature(0)
@@ -354,7 +371,14 @@ class Feature(IntFlag):
         return cls(round_ & sum(cls) if round_ >> 31 else 0)
 
 
-ON_REQUEST = Feature.CROSS | Feature.SLOPES | Feature.CAPS | Feature.ADAPT
+ON_REQUEST = (
+    Feature.CROSS
+    | Feature.SLOPES
+    | Feature.CAPS
+    | Feature.ADAPT
+    | Feature.ALLOT
+    | Feature.MEAN_GAIN
+)
 """The features that a Welcome may ask for, though they were not offered."""
 
 
@@ -375,6 +399,7 @@ PHASES: dict[type, Phase] = {
     Price: Phase.PRICE,
     Prices: Phase.PRICE,
     Tariff: Phase.PRICE,
+    Allotment: Phase.PRICE,
     PeakQuery: Phase.PEAK,
     Commit: Phase.CUT,
     Grant: Phase.CUT,

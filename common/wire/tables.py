@@ -149,9 +149,25 @@ def unpack_tariff(data: bytes, cells: int, shape: Shape) -> Array:
 
 
 def unpack_caps(data: bytes, shape: Shape) -> Array:
+    """A column with a row for each limit."""
     if not (caps := unpack_floats(data, shape.limits)).all():
         raise Dropped("invalid")
-    return caps
+    return caps[:, None]
+
+
+def pack_allotment(powers: Array, grants: Array) -> bytes:
+    return _rows(grants.shape[-1], powers, grants)
+
+
+def unpack_allotment(data: bytes, cells: int, shape: Shape) -> tuple[Array, Array]:
+    """The powers, C × N, and the grants, K × N. One or the other may be infinite for a cell."""
+    width = shape.channels + shape.limits
+    table = unpack_floats(data, cells * width, below=None).reshape(cells, width)
+    powers, grants = _figures(table, (shape.channels,), (shape.limits,))
+    is_unbounded = (powers.max(axis=0) > _LARGEST) & (grants.max(axis=0) > _LARGEST)
+    if is_unbounded.any():
+        raise Dropped("invalid")
+    return powers, grants
 
 
 def unpack_grant(message: Grant, shape: Shape) -> tuple[Array, Array]:

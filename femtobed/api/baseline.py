@@ -1,6 +1,5 @@
 """Powers set with no prices: by a rule in use, or by a researcher's own class."""
 
-import math
 import traceback
 from abc import ABC, abstractmethod
 from dataclasses import replace
@@ -10,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from common.errors import InputError, listing
-from common.game.baselines import COMPENSATION, baseline_powers
+from common.game.baselines import Knows, rule_named
 from common.game.network import Array
 from common.protocol.plugins import load_class, reference
-from common.protocol.settings import BASELINES, DEFAULT_TOLERANCE, OPTIONS, names_a_rule
+from common.protocol.settings import BASELINES, DEFAULT_TOLERANCE, names_a_rule
+from femtobed.api.compatibility import check_peaks
 from femtobed.caveat import Caveat
 from femtobed.results.of_baseline import baseline_result
 from femtobed.results.types import Result
@@ -46,24 +46,14 @@ class Baseline(ABC):
         """
 
 
-def check_no_pricing(**options: object) -> None:
-    """With a baseline, these options must be at their defaults."""
-    for name, value in options.items():
-        if words := OPTIONS[name].arguments(OPTIONS[name].checked(value)):
-            raise InputError(
-                f"{' '.join(words)} is about prices, and a baseline has none. Leave it out, or "
-                "leave out --baseline."
-            )
-
-
 def solve_baseline(scenario: Scenario, baseline: str | type) -> Result:
     """`baseline` is one of `BASELINES`, `fractional=α`, FILE.py:Class, or a class."""
     if isinstance(baseline, str) and names_a_rule(baseline):
-        game, notes = game_of(scenario), _check_peaks(scenario, baseline)
-        rule = baseline.partition("=")[0]
-        # Only `fractional` reads the direct gains, and a path loss follows no fade.
-        network = replace(game.network, direct_gain=mean_direct_gain(scenario))
-        powers = baseline_powers(rule, network, game.budget, _compensation(baseline))
+        game, notes, rule = game_of(scenario), check_peaks(scenario, baseline), rule_named(baseline)
+        network = game.network
+        if rule.knows is Knows.MEAN_GAINS:
+            network = replace(network, direct_gain=mean_direct_gain(scenario))
+        powers = rule.powers(network, np.atleast_1d(game.budget))
         return baseline_result(scenario, baseline, powers, notes)
     if not (isinstance(baseline, type) or (isinstance(baseline, str) and ":" in baseline)):
         raise InputError(
@@ -74,43 +64,6 @@ def solve_baseline(scenario: Scenario, baseline: str | type) -> Result:
     name = baseline.__name__ if isinstance(baseline, type) else own.rpartition(":")[2]
     powers, notes = _within_peaks(scenario, name, _checked(scenario, name, _ask(own, scenario)))
     return baseline_result(scenario, name, powers, notes)
-
-
-def _compensation(baseline: str) -> float:
-    rule, is_given, text = baseline.partition("=")
-    if not is_given:
-        return COMPENSATION
-    if rule != "fractional":
-        raise InputError(f"--baseline: {rule} takes no value. Leave out ={text}.")
-    try:
-        alpha = float(text)
-    except ValueError:
-        alpha = math.nan
-    if not 0 <= alpha <= 1:
-        raise InputError(
-            f"--baseline: {text!r} is no share of the path loss. Give a number from 0 to 1, as in "
-            "fractional=0.6."
-        )
-    return alpha
-
-
-def _check_peaks(scenario: Scenario, name: str) -> list[Caveat]:
-    """What has to be assumed of cells with no peak power, or an error if nothing can be."""
-    if name not in ("iap", "full-power") or not (lacking := np.isinf(scenario.max_power)).any():
-        return []
-    who = "The cells have" if lacking.all() else f"{_names(scenario, lacking)}: there is"
-    if name == "full-power":
-        raise InputError(
-            f"{who} no peak power, which full-power needs. Add max_power_dbm or max_power to the "
-            "scenario's cells."
-        )
-    return [
-        Caveat(
-            "no_peak_power",
-            f"{who} no peak power for iap to start from, so it starts from a whole number of dBm "
-            "that is too high for every limit. Set max_power_dbm to start from a real peak.",
-        )
-    ]
 
 
 def _ask(own: str, scenario: Scenario) -> object:
@@ -156,10 +109,7 @@ def _within_peaks(scenario: Scenario, name: str, powers: Array) -> tuple[Array, 
     powers = np.minimum(powers / excess, scenario.max_power)
     notes = []
     if (above := excess > 1 + DEFAULT_TOLERANCE).any():
-        text = f"{name} was held to the peak power of {_names(scenario, above)}."
+        held = listing([scenario.names[cell] for cell in np.flatnonzero(above)])
+        text = f"{name} was held to the peak power of {held}."
         notes.append(Caveat("held_to_peak", text))
     return powers.reshape(network_of(scenario).gain_to_mbs.shape), notes
-
-
-def _names(scenario: Scenario, chosen: ArrayLike) -> str:
-    return listing([scenario.names[cell] for cell in np.flatnonzero(chosen)])

@@ -1,11 +1,16 @@
-"""Which options go with one limit, with several, and with cross prices."""
+"""Which options go with one limit, with several, with cross prices, and with a baseline."""
 
 from collections.abc import Mapping
 from dataclasses import replace
 
-from common.errors import InputError
+import numpy as np
+
+from common.errors import InputError, listing
+from common.game.baselines import rule_named
 from common.protocol.plugins import has_method, loaded_if_possible
-from common.protocol.settings import OPTIONS, Settings
+from common.protocol.settings import BASELINES, OPTIONS, Settings, names_a_rule
+from femtobed.caveat import Caveat
+from femtobed.scenarios.model import Scenario
 from mbs_node.searches import search_in_effect
 
 _SEVERAL = "this scenario has several limits"
@@ -31,6 +36,50 @@ def check_cross_prices(settings: Settings) -> None:
     _refuse("--cross-prices", clashes)
 
 
+def check_no_pricing(**options: object) -> None:
+    """With a baseline, these options must be at their defaults."""
+    for name, value in options.items():
+        if words := OPTIONS[name].arguments(OPTIONS[name].checked(value)):
+            live = " Only run takes the two together." * (name == "cross_prices")
+            raise InputError(
+                f"{' '.join(words)} is about prices, and a baseline has none. Leave it out, or "
+                f"leave out --baseline.{live}"
+            )
+
+
+def check_live_rule(baseline: object) -> None:
+    if isinstance(baseline, type) or ":" in str(baseline):
+        raise InputError(
+            "--baseline: a class of your own is given the whole scenario, which no MBS knows, so "
+            f"it cannot run live. Give it to solve, or choose from {', '.join(BASELINES)}."
+        )
+    if not (isinstance(baseline, str) and names_a_rule(baseline)):
+        raise InputError(
+            f"--baseline: {baseline!r:.60} is unknown. Choose from {', '.join(BASELINES)}."
+        )
+    rule_named(baseline)
+
+
+def check_peaks(scenario: Scenario, name: str) -> list[Caveat]:
+    """What has to be assumed of cells with no peak power, or an error if nothing can be."""
+    if name not in ("iap", "full-power") or not (lacking := np.isinf(scenario.max_power)).any():
+        return []
+    names = listing([scenario.names[cell] for cell in np.flatnonzero(lacking)])
+    who = "The cells have" if lacking.all() else f"{names}: there is"
+    if name == "full-power":
+        raise InputError(
+            f"{who} no peak power, which full-power needs. Add max_power_dbm or max_power to the "
+            "scenario's cells."
+        )
+    return [
+        Caveat(
+            "no_peak_power",
+            f"{who} no peak power for iap to start from, so it starts from a whole number of dBm "
+            "that is too high for every limit. Set max_power_dbm to start from a real peak.",
+        )
+    ]
+
+
 def check_tracking(settings: Settings) -> None:
     if settings.duration is None:
         for name in ("coherence", "slot", "outage", "channel"):
@@ -42,10 +91,11 @@ def check_tracking(settings: Settings) -> None:
     clashes = {
         "--blocks, whose channel waits for each search": settings.blocks,
         f"--search {settings.search}, which is for a channel that waits": (
-            settings.search not in ("secant", "steering") and "search" not in settings.plugins
+            settings.search not in ("secant", "steering", "central")
+            and "search" not in settings.plugins
         ),
         "--objective revenue: the MBS steers to the limit": (
-            settings.objective_in_effect == "revenue"
+            settings.objective_in_effect == "revenue" and settings.search != "central"
         ),
     }
     _refuse("--duration", clashes)
@@ -103,5 +153,7 @@ def fitted_to_limits(settings: Settings, has_several: bool, dense: bool) -> Sett
         )
     if settings.external:  # Its totals do not show its power on each channel.
         settings = replace(settings, oracle=True)
+    if settings.baseline:
+        return settings
     objective = "clearing" if search == "central" else settings.objective
     return replace(settings, search=search_in_effect(settings, True, dense), objective=objective)

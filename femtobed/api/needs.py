@@ -57,6 +57,8 @@ class Case:
     def tries_prices(self) -> bool:
         """A central MBS does so only while quotes are too high, or if its radios are imperfect."""
         chosen = self.settings
+        if chosen.duration:
+            return chosen.search != "central"
         return (
             chosen.search != "central" or chosen.feedback == "quoted" or any(chosen.imperfections)
         )
@@ -112,7 +114,15 @@ class Need(NamedTuple):
 
 NEEDS = (
     Need(
-        (OPTIONS.keys() - {"seed"}) | {"in_process", "inventory"},
+        (OPTIONS.keys() - {"seed", "baseline"}) | {"in_process", "inventory"},
+        "prices, and a baseline has none",
+        lambda c: not c.has("baseline") or c.command != "solve",
+    ),
+    Need(
+        (
+            *("pricing", "search", "feedback", "assume", "objective", "response"),
+            *("start_price", "step", "max_rounds", "cold_start"),
+        ),
         "prices, and a baseline has none",
         lambda c: not c.has("baseline"),
     ),

@@ -15,6 +15,9 @@ from common.protocol.settings import OPTIONS, Settings, assumed_interference
 from femtobed.api.compatibility import (
     check_cross_prices,
     check_imperfections,
+    check_live_rule,
+    check_no_pricing,
+    check_peaks,
     check_radio,
     check_tracking,
     fitted_to_limits,
@@ -22,6 +25,7 @@ from femtobed.api.compatibility import (
 from femtobed.scenarios.model import Scenario, network_of
 
 _F = TypeVar("_F", bound=Callable[..., Any])
+_ONLY_WITH_PRICES = "pricing", "search", "feedback", "assume", "objective", "response"
 
 
 class RunOptions(TypedDict, total=False):
@@ -61,6 +65,7 @@ class RunOptions(TypedDict, total=False):
     gain_error_db: float
     power_step_db: float
     radio: str | type | None
+    baseline: str | None
 
 
 def spell_out_options(function: _F) -> _F:
@@ -92,7 +97,8 @@ def _docstring_entry(option: Option) -> str:
         text += " From {:,} to {:,}.".format(*option.between)
     if option.default_text:
         text += f" By default {option.default_text}."
-    return textwrap.fill(text, 92, initial_indent=" " * 4, subsequent_indent=" " * 8) + "\n"
+    indents: dict[str, Any] = {"initial_indent": " " * 4, "subsequent_indent": " " * 8}
+    return textwrap.fill(text, 92, break_on_hyphens=False, **indents) + "\n"
 
 
 def with_external(options: Mapping[str, Any], cells: Sequence[str]) -> dict[str, Any]:
@@ -103,6 +109,8 @@ def with_external(options: Mapping[str, Any], cells: Sequence[str]) -> dict[str,
 
 def make_settings(scenario: Scenario, options: Mapping[str, Any], in_process: bool) -> Settings:
     given = dict(options)
+    if given.get("baseline") is not None:
+        check_live_rule(given["baseline"])
     for name, value in options.items():
         if name not in OPTIONS:
             raise InputError(f"The option {name} is unknown. {suggestion(name, OPTIONS)}")
@@ -114,6 +122,9 @@ def make_settings(scenario: Scenario, options: Mapping[str, Any], in_process: bo
 
 def fitted(scenario: Scenario, settings: Settings, in_process: bool = False) -> Settings:
     """The settings with the defaults that suit the scenario, or an error if they clash."""
+    if settings.baseline:
+        check_no_pricing(**{name: getattr(settings, name) for name in _ONLY_WITH_PRICES})
+        check_peaks(scenario, settings.baseline)
     if settings.radio:
         check_radio(settings, network_of(scenario).has_several_limits, in_process)
     check_tracking(settings)

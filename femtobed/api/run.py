@@ -20,6 +20,7 @@ from deploy.limits import check_descriptors, hard_descriptor_limit
 from deploy.local.hosts import Location, local_host, uninterrupted
 from deploy.local.launcher import Redirect, launch
 from deploy.specs import NodeSpec, local_groups, new_run_id, node_specs
+from femtobed.api.compatibility import check_peaks
 from femtobed.api.given_classes import warn_of_other_files
 from femtobed.api.inputs import ScenarioLike, apply_assumption, resolve
 from femtobed.api.needs import given_in_vain
@@ -28,9 +29,11 @@ from femtobed.caveat import Caveat
 from femtobed.records.write import RecordWriter, new_folder
 from femtobed.results.collector import Collector, Progress
 from femtobed.results.external import ExternalCollector
+from femtobed.results.of_baseline import without_revenue
 from femtobed.results.of_run import result_of_run
 from femtobed.results.traffic import traffic_rows
 from femtobed.results.types import RunResult, warned
+from femtobed.scenarios.fades import mean_direct_gain
 from femtobed.scenarios.model import Scenario, game_of
 
 Out = str | os.PathLike[str] | bool | None
@@ -147,7 +150,11 @@ def run_cluster(
 ) -> RunResult:
     """One run by any driver, with its record. `facts` go into `run.json`."""
     actual, node_settings = inputs_for_nodes(scenario, settings)
-    specs = node_specs(game_of(actual), node_settings, groups, new_run_id())
+    game = game_of(actual)
+    if settings.baseline:
+        game = replace(game, mean_direct_gain=mean_direct_gain(actual))
+        warnings = [*check_peaks(actual, settings.baseline), *warnings]
+    specs = node_specs(game, node_settings, groups, new_run_id())
     writer = None
     if out:
         folder = new_folder() if out is True else Path(out)
@@ -170,7 +177,7 @@ def run_cluster(
         result = result_of_run(actual, node_settings, groups, collector, failure, folder)
         if isinstance(collector, ExternalCollector) and not failure:
             result = collector.qualified(result)
-        result = warned(result, warnings)
+        result = warned(without_revenue(result) if settings.baseline else result, warnings)
         try:
             if writer:
                 writer.finish(result, traffic_rows(collector.counts_by_node(), settings.secure))

@@ -20,6 +20,7 @@ from femtobed.api.options import make_settings
 from femtobed.records.of_mbs import MbsRecord
 from femtobed.results.traffic import traffic_by_purpose
 from femtobed.results.types import jsonable
+from femtobed.scenarios.fades import mean_direct_gain
 from femtobed.scenarios.model import Scenario, game_of
 
 _ZMQ_THREADS = 2
@@ -52,7 +53,8 @@ def spec_for_one_node(
         spec = oracle_spec(game_of(network), settings)
     else:
         chosen = _choose(network, cells)
-        spec = hbs_spec(game_of(network), settings, chosen, seat=int(chosen[0]))
+        game = replace(game_of(network), mean_direct_gain=mean_direct_gain(network))
+        spec = hbs_spec(game, settings, chosen, seat=int(chosen[0]))
 
     addresses: dict[str, Sequence[Any]] = {
         hub: parse_address(text, port, "--bind" if hub == role else f"--{hub}")

@@ -11,8 +11,8 @@ from common.protocol.settings import (
     Settings,
     choose_objective,
 )
-from femtobed.api.baseline import check_no_pricing, solve_baseline
-from femtobed.api.compatibility import check_cross_prices, check_objective
+from femtobed.api.baseline import solve_baseline
+from femtobed.api.compatibility import check_cross_prices, check_no_pricing, check_objective
 from femtobed.api.inputs import ScenarioLike, apply_assumption, resolve
 from femtobed.api.needs import given_in_vain
 from femtobed.caveat import code_of
@@ -47,9 +47,10 @@ def solve(
         limit: An interference limit Q in watts, in place of the scenario's.
         objective: What a uniform price is for: `revenue`, the default, or `clearing`, which makes
             the total interference meet the limit. With several limits, uniform prices always clear.
-        baseline: A rule that sets the powers with no prices: `iap`, `equal-share`, `fractional`,
-            `full-power`, or a `Baseline` of your own, as a class or as `FILE.py:Class`.
-            `fractional=0.6` sets that rule's α. Of the other options, only `limit` goes with it.
+        baseline: A rule that sets the powers with no prices: `iap`, `equal-share`, `equal-grants`,
+            `fractional`, `full-power`, or a `Baseline` of your own, as a class or as
+            `FILE.py:Class`. `fractional=0.6` sets that rule's α. Of the other options, only `limit`
+            goes with it.
         cross_prices: Whether the cells also charge each other for interference. The result is then
             the local optimum that they reach from silence.
 

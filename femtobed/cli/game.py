@@ -29,6 +29,7 @@ def run(**given: Any) -> None:
     \b
     Example:
       femtobed run --pricing nonuniform --feedback quoted --backhaul dsl
+      femtobed run --baseline equal-share --duration 5 --backhaul dsl
     """
     run_and_print(**given)
 

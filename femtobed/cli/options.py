@@ -146,11 +146,8 @@ def units_of_drops(given: dict[str, Any]) -> tuple[bool, int]:
     return scenario.show_dbm, len(scenario.channels or [None])
 
 
-def scheme_option(default: str, baselines: bool = True) -> Callable[[_F], _F]:
-    others = (
-        f"; or a baseline: {', '.join(BASELINES)}, fractional=ALPHA or baseline/{OWN_CLASS}"
-        * baselines
-    )
+def scheme_option(default: str) -> Callable[[_F], _F]:
+    others = f"; or a baseline: {', '.join(BASELINES)}, fractional=ALPHA or baseline/{OWN_CLASS}"
     return click.option(
         "--scheme",
         "schemes",

@@ -19,7 +19,7 @@ from femtobed.cli.options import numbers, options, scheme_option
     help="Numbers of cells.  [default: 3,10,30; with several limits, 10]",
 )
 @click.option("--limits", metavar="K,K,...", help="Numbers of limits, as in 1,4,16.  [default: 1]")
-@scheme_option("a few, central and distributed", baselines=False)
+@scheme_option("a few, central and distributed")
 @click.option(
     "--backhaul",
     "backhauls",

@@ -65,8 +65,8 @@ def overhead(
     Args:
         sizes: The numbers of cells. By default 3, 10 and 30, or with several limits 10.
         schemes: Each is a pricing, search, feedback, assumption or objective, or several joined by
-            `/`, as in `secant/quoted`. The word `cross` adds cross prices. By default there are a
-            few, central and distributed.
+            `/`, as in `secant/quoted`. The word `cross` adds cross prices. A baseline, such as
+            `iap`, runs live. By default there are a few, central and distributed.
         backhauls: Each is a `backhaul` of `run`, such as `none` or `dsl,loss=10%`. By default
             they are `none` and `dsl`, and in a lab only `none`, which leaves its real network.
         limits: The numbers of limits: the MBS's, and one for each protected receiver.
@@ -98,8 +98,6 @@ def overhead(
         sizes = SIZES if max(limits) == 1 else _SIZES_FOR_SEVERAL_LIMITS
     if schemes is None:
         schemes = SCHEMES if max(limits) == 1 else _SCHEMES_FOR_SEVERAL_LIMITS
-    if baselines := [scheme for scheme in schemes if "baseline" in parse_scheme(scheme)]:
-        raise InputError(f"--scheme: {baselines[0]} is a baseline, which sends nothing. Drop it.")
     networks = {
         (size, count): generate(
             "suburban",

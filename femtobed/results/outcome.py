@@ -16,6 +16,7 @@ from femtobed.results.assessment import Ending, assess
 from femtobed.results.collector import Collector
 from femtobed.results.imperfection import imperfection_warnings, residual_allowance
 from femtobed.results.limits import is_within_limits
+from femtobed.results.of_baseline import baseline_warnings, unpriced
 from femtobed.results.optimum import beside_the_optimum
 from femtobed.results.own_response import response_warning
 from femtobed.results.residual import gap_with_tolls
@@ -44,6 +45,9 @@ def outcome_of_run(
     status, reason = (mbs.status, mbs.reason) if mbs else ("failed", failure)
     network, budget = _last_network(scenario, collector), game_of(scenario).budget
     prices, powers, present = _gather(network, groups, collector, failed=bool(failure))
+    if settings.baseline:
+        result = unpriced(scenario, network, settings.baseline, powers)
+        return _of_baseline(scenario, settings, replace(result, status=status, reason=reason))
     last = mbs.last_round if mbs else None
     limit_prices = np.array(last.prices) if last and last.prices else None
     pricing, objective = settings.pricing, settings.objective_in_effect
@@ -76,6 +80,15 @@ def outcome_of_run(
     if (has_tolls and pricing == "uniform") or settings.response or status in ("tracked", "failed"):
         return result
     return _compared(result, playing, budget, Adviser(scenario, settings), 2 * tolerance)
+
+
+def _of_baseline(scenario: Scenario, settings: Settings, result: Result) -> Result:
+    if result.status == "failed":
+        return result
+    warnings = [_CROSS_PRICES] * (settings.cross_prices and scenario.dense)
+    if not settings.duration:
+        warnings += baseline_warnings(scenario, str(settings.baseline), result)
+    return warned(result, warnings)
 
 
 def _compared(

@@ -114,9 +114,11 @@ def unbatched_cost(
     node_counts: NodeCounts, heard_cells: int, shape: Shape | None, secure: bool
 ) -> dict[str, int]:
     """What the bargaining would have cost if each cell had sent and received its own messages."""
+    each = shape or ONE_LIMIT
     floats_per_cell = {
-        "Tariff": shape.channels if shape else 1,
-        "State": state_columns(shape or ONE_LIMIT, heard_cells),
+        "Tariff": each.channels,
+        "Allotment": each.channels + each.limits,
+        "State": state_columns(each, heard_cells),
     }
     alone = []
     for spec, counts in node_counts:
@@ -125,6 +127,8 @@ def unbatched_cost(
             if spec.role == "hbs" and count.purpose == "bargaining":
                 size = count.size
                 if floats := floats_per_cell.get(count.type):
+                    if size < packed_floats_size(floats * cells):  # A State with no cross gains.
+                        floats = state_columns(each, 0)
                     size += packed_floats_size(floats) - packed_floats_size(floats * cells)
                 elif shape and count.type == "Totals":
                     own, lone = (packed_floats_size(slope_count(shape, n)) for n in (cells, 1))

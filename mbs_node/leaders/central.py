@@ -9,9 +9,9 @@ from common.game.clearing import CYCLE, NoEquilibrium
 from common.game.network import Array, Network
 from common.game.pricing import Plan
 from common.protocol.machine import Job
-from common.wire.messages import Survey, Tariff
-from common.wire.tables import pack_tariff, surveyed_network
-from mbs_node.leaders.leader import Leader
+from common.wire.messages import Tariff
+from common.wire.tables import pack_tariff
+from mbs_node.leaders.replanning import Planner
 from mbs_node.market import Procedure, Total
 from mbs_node.offers import ClearingRule, Offers
 
@@ -19,7 +19,7 @@ _LISTEN = "Use a search that listens to the cells, as the default does"
 
 
 @dataclass
-class Central(Leader):
+class Central(Planner):
     offers: Offers
     rule: ClearingRule
     """For quotes that are too much."""
@@ -31,19 +31,7 @@ class Central(Leader):
 
     def play(self) -> Procedure[str]:
         offers, market, target = self.offers, self.offers.market, self.offers.target
-        offers.count_round()
-        states = yield Survey(offers.block, self.needs_cross_gains)
-        network, cells = surveyed_network(states, offers.groups, market.shape)
-        planned: Plan = yield Job(lambda: self.plan(network, target.aim))
-
-        prices = np.empty((*market.shape.per_cell, len(market.cells)))
-        prices[..., cells] = planned.prices
-        if planned.limit_prices is not None:
-            offers.prices, offers.planned = self.rule.at_tariff, planned.limit_prices
-        tariffs = {
-            link: Tariff(pack_tariff(prices[..., own])) for link, own in offers.groups.items()
-        }
-        total: Total = yield dict(tariffs)
+        network, planned, total = yield from self._set_tariffs(target.aim)
         total = yield from offers.hold(self.rule, self.rule.at_tariff, total)
 
         if planned.problem:
@@ -58,3 +46,27 @@ class Central(Leader):
                 f"the cells settled at {share:.6g} times the planned total", _LISTEN
             )
         return "slack" if planned.slack and (total.watts < target.low).all() else "converged"
+
+    def replan(self, shares: Array | float) -> Procedure[bool]:
+        """A plan that has a problem is still the best that there is for these gains."""
+        offers = self.offers
+        offers.shares = shares
+        *_, total = yield from self._set_tariffs(offers.target.aim * shares)
+        if offers.may_go_on_air(total):
+            yield from offers.commit(total)
+        return True
+
+    def _set_tariffs(self, limits: Array) -> Procedure[tuple[Network, Plan, Total]]:
+        offers, market = self.offers, self.offers.market
+        offers.count_round()
+        network, cells = yield from offers.survey(self.needs_cross_gains)
+        planned: Plan = yield Job(lambda: self.plan(network, limits))
+
+        prices = np.empty((*market.shape.per_cell, len(market.cells)))
+        prices[..., cells] = planned.prices
+        if planned.limit_prices is not None:
+            offers.prices, offers.planned = self.rule.at_tariff, planned.limit_prices
+        total: Total = yield {
+            link: Tariff(pack_tariff(prices[..., own])) for link, own in offers.groups.items()
+        }
+        return network, planned, total

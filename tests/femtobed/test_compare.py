@@ -118,6 +118,6 @@ def test_bad_input_is_refused_before_anything_is_written(tmp_path, options, word
     assert not (tmp_path / "out").exists()
 
 
-def test_a_baseline_has_no_overhead_to_measure():
-    with pytest.raises(InputError, match="sends nothing"):
-        overhead(schemes=["iap"])
+def test_the_overhead_of_a_baseline_is_a_survey_and_an_allotment_for_each_cell():
+    (row,) = overhead(sizes=[2], schemes=["iap"], backhauls=["none"])
+    assert (row["status"], row["method"], row["messages"]) == ("converged", "baseline", 8)

@@ -158,7 +158,7 @@ def test_a_channel_that_gives_bad_gains_is_told_what_is_wrong(gains, words):
 
 @pytest.mark.parametrize(
     "options",
-    [{"outage": 0.05}, {"duration": 1, "blocks": 3}, {"duration": 1, "search": "central"}],
+    [{"outage": 0.05}, {"duration": 1, "blocks": 3}, {"duration": 1, "search": "newton"}],
     ids=str,
 )
 def test_options_that_clash_are_refused(options):
