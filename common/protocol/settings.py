@@ -248,6 +248,13 @@ class Settings:
         own_class=True,
         also_in=("oracle", "sweep"),
     )
+    record_every: int = option(
+        1,
+        "With --duration: record only one in so many rounds and stretches of the air. The result "
+        "is still of all of them.",
+        heading=Heading.TRACKING,
+        between=(1, 10**6),
+    )
     measurement_error_db: float = option(
         0.0,
         "The standard deviation of every reading of interference.",

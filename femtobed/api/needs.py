@@ -175,7 +175,7 @@ NEEDS = (
         _fades_in_steps,
     ),
     Need(
-        ["coherence", "adapt", "doppler"],
+        ["coherence", "adapt", "doppler", "record_every"],
         "--duration",
         lambda c: c.has("duration"),
         {"duration": 1.0},

@@ -61,6 +61,7 @@ class RunOptions(TypedDict, total=False):
     adapt: str
     outage: float | None
     channel: str | type | None
+    record_every: int
     measurement_error_db: float
     gain_error_db: float
     power_step_db: float
