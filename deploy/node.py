@@ -4,6 +4,7 @@ import os
 import sys
 import traceback
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +22,7 @@ from common.protocol.events import (
 from common.transport.address import Address
 from common.transport.driver import Wiring, ZmqDriver
 from common.transport.security import KeyPair
+from common.transport.watchdog import watched
 from common.wire.names import PackedNames
 from deploy.assembly import INTERFACES, assemble
 from deploy.devices import radios_of
@@ -51,7 +53,9 @@ def serve(
     )
     # A wild price overflows to a demand of 0, which is right.
     with np.errstate(over="ignore"), radios_of(spec) as devices:
-        return ZmqDriver(assemble(spec, log_and_record, devices), wiring, on_wake).run()
+        stack = assemble(spec, log_and_record, devices)
+        with watched(stack, log_and_record) if spec.role == "oracle" else nullcontext():
+            return ZmqDriver(stack, wiring, on_wake).run()
 
 
 def describe(event: Event) -> str | None:
@@ -63,8 +67,10 @@ def describe(event: Event) -> str | None:
             return f"Listening on {Address(host, down, up)}."
         case AllJoined():
             return "Every cell has joined."
-        case Fault(round_, what, cells):
-            return f"Round {round_}: {listing(cells)} {what}."
+        case Fault(round_, what, cells, seconds):
+            return (
+                f"Round {round_}: {listing(cells)} {what}. That was {seconds:.1f} s into the run."
+            )
     return None
 
 

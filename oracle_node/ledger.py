@@ -4,10 +4,12 @@ import numpy as np
 
 from common.channel.fading import ChannelGains
 from common.game.network import Array
-from common.protocol.events import AirLogged, AirSummary
+from common.protocol.events import AirSummary
 
 _NUMBERS_PER_EVENT = 2**17
 """A megabyte: few events, and little memory."""
+_SECONDS_PER_EVENT = 1.0
+"""No more of the air than this is lost with an oracle that is killed."""
 _SWING, _SWING_BACK = 0.3, -0.8
 """A swing changes the powers by this share, at this cosine to the change before it."""
 
@@ -23,6 +25,11 @@ class Ledger:
         self._peaks = np.zeros(len(ceilings))
         self._rows: list[dict[str, Array | float]] = []
         self._changes = self._swings = 0
+        self._last_powers = np.empty((0, noise.size))
+        """The last two that differed."""
+        self._open_seconds = 0.0
+        self.is_due = False
+        """Whether there are enough stretches to `close`."""
 
     def totals(self, channel: ChannelGains, powers: Array) -> Array:
         return channel.totals(powers, self._limits_band).ravel()
@@ -39,12 +46,14 @@ class Ledger:
         if channel.protected_gain is not None:
             row["protected_gain"] = channel.protected_gain
         self._rows.append(row)
+        self._open_seconds += seconds
+        self.is_due = self._open_seconds >= _SECONDS_PER_EVENT or len(self._rows) >= self._most_rows
 
-    def logged(self, at_the_end: bool = False) -> list[AirLogged]:
-        """The stretches since the last time, once there are enough of them."""
-        if not self._rows or (len(self._rows) < self._most_rows and not at_the_end):
-            return []
-        rows, self._rows = self._rows, []
+    def close(self) -> dict[str, Array]:
+        """Add up the stretches since the last time, and give their columns, if there are any."""
+        rows, self._rows, self._open_seconds, self.is_due = self._rows, [], 0.0, False
+        if not rows:
+            return {}
         air = {key: np.array([row[key] for row in rows]) for key in rows[0]}
         bought, noise = air["gain_to_mbs"] * air["powers"], self._noise + air.get("heard", 0.0)
         rates = np.log1p(air["direct_gain"] * air["powers"] / noise)
@@ -57,16 +66,19 @@ class Ledger:
         above = air["totals"] > self._ceilings
         figures = {key: air[key] for key in ("revenue", "sum_rate", "totals")}
         figures |= {"one": np.ones(len(rows)), "above": above, "any_above": above.max(axis=1)}
+        running = {}
         for key, values in figures.items():  # In order, so that no sum depends on the batches.
             terms = (air["seconds"] * values.T).T
             terms[0] += self._sums.get(key, 0.0)
-            self._sums[key] = terms.cumsum(axis=0)[-1]
+            running[key] = terms.cumsum(axis=0)
+            self._sums[key] = running[key][-1]
+        air["outage_so_far"] = running["above"].max(axis=1) / running["one"]
         np.maximum(self._peaks, air["totals"].max(axis=0), out=self._peaks)
-        self._count_swings((air["powers"] * air["gain_to_mbs"].mean(axis=0)).reshape(len(rows), -1))
-        return [AirLogged(air)]
+        self._count_swings(air["powers"].reshape(len(rows), -1), air["gain_to_mbs"].mean(axis=0))
+        return air
 
     def summary(self, slots: int, blocks: int, late_slots: int, lost_seconds: float) -> AirSummary:
-        self.logged(at_the_end=True)
+        self.close()
         seconds, unknown = float(self._sums.get("one", 0.0)), np.full(len(self._peaks), np.nan)
         means = {key: value / seconds for key, value in self._sums.items()}
         return AirSummary(
@@ -78,17 +90,19 @@ class Ledger:
             outages=means.get("above", unknown),
             any_outage=float(means.get("any_above", np.nan)),
             mean_totals=means.get("totals", unknown),
-            peaks=self._peaks,
+            peaks=self._peaks.copy(),
             mean_revenue=float(means.get("revenue", np.nan)),
             mean_sum_rate=float(means.get("sum_rate", np.nan)),
             swinging=self._swings / max(self._changes, 1),
         )
 
-    def _count_swings(self, bought: Array) -> None:
-        """Each row has the powers of a stretch, weighted alike in all."""
+    def _count_swings(self, powers: Array, weights: Array) -> None:
+        """Each row has the powers of a stretch."""
+        powers = np.concatenate((self._last_powers.reshape(-1, weights.size), powers))
+        powers = powers[np.append(True, (powers[1:] != powers[:-1]).any(axis=1))]
+        self._last_powers, bought = powers[-2:], powers * weights.ravel()
         changes, sizes = np.diff(bought, axis=0), np.linalg.norm(bought[1:] + bought[:-1], axis=1)
         lengths = np.linalg.norm(changes, axis=1)
-        changes, sizes, lengths = (each[lengths > 0] for each in (changes, sizes, lengths))
         undone = (changes[1:] * changes[:-1]).sum(axis=1) < _SWING_BACK * lengths[1:] * lengths[:-1]
         self._changes += len(undone)
         self._swings += int(np.count_nonzero(undone & (lengths > _SWING * sizes / 2)[1:]))

@@ -11,7 +11,7 @@ import numpy as np
 from common.channel.fading import ChannelGains
 from common.game.network import Array, Indices, places
 from common.game.per_cell import PerCell
-from common.protocol.events import AirSummary
+from common.protocol.events import AirLogged, AirSummary
 from common.protocol.machine import Output
 from common.wire import messages as wire
 from common.wire.codec import make, pack_floats
@@ -81,7 +81,7 @@ class RunningClock(Clock):
         return not self._frame.links
 
     def record(self, round_: int) -> Output:
-        return []
+        return self._logged() if self._ledger.is_due else []
 
     def take_roll(self, roll: Roll, now: float) -> None:
         self._count(now)
@@ -93,6 +93,8 @@ class RunningClock(Clock):
         self._held_round = 0 if roll.held else inf
         self._places = {link: places(cells) for link, cells in roll.adapting.items()}
         self._frame.enrol(roll.adapting)
+        self._told: list[int] | None = None
+        """The links of the latest slot."""
         if roll.adapting and self._slot_ends == inf:
             self.sound(0, now)
             self.deadline = self._slot_ends = now
@@ -115,17 +117,21 @@ class RunningClock(Clock):
             if reception or not self._frame.links:
                 self._slot_ends = due + self.slot_seconds if reception else inf
             self.deadline = min(self._block_ends, self._slot_ends)
-        return output
+        return output + self._logged() if self._ledger.is_due else output
 
     def stop(self, now: float) -> Output:
         self._count(now)
         self.deadline = self._block_ends = inf
-        return [*self._ledger.logged(at_the_end=True)]
+        return self._logged()
 
     def summary(self) -> tuple[ChannelGains, AirSummary]:
         frame = self._frame
         counts = frame.slot or self._held_slots, self._block, frame.late_slots, self._lost_seconds
         return self.channel, self._ledger.summary(*counts)
+
+    def _logged(self) -> Output:
+        columns = self._ledger.close()
+        return [AirLogged(columns, self.summary()[1])] if columns else []
 
     def _pauses(self, now: float) -> bool:
         """An oracle that has fallen behind stops the air for so long, and hears the cells out."""
@@ -151,14 +157,19 @@ class RunningClock(Clock):
             self._tones = np.zeros_like(self._on_air) if self._tones is None else self._tones
             self._tones[..., cells] = tones
 
+    def _which_are_set(self) -> Array | None:
+        """None if every cell has a power. That is usual, and far quicker to see than to apply."""
+        return self._is_set if 0 in self._is_set.tobytes() else None
+
     def _end_slot(self, output: Output) -> tuple[Array, Array | None]:
         """What the cells heard in it. The MBS measures a price once all have played it."""
-        self._on_air *= self._is_set
-        if self._tones is not None:
-            self._tones *= self._is_set
+        if (is_set := self._which_are_set()) is not None:
+            self._on_air *= is_set
+            if self._tones is not None:
+                self._tones *= is_set
         roll, links = self._roll, self._frame.links.values()
-        played = int(min(self._held_round, *(link.round for link in links)))
-        if roll.measures and played > self._measured_round:
+        played = roll.measures and int(min(self._held_round, *(link.round for link in links)))
+        if played > self._measured_round:
             self._measured_round = played
             flags = reduce(and_, (link.flags for link in links), self._held_flags)
             reading = measurement(
@@ -171,7 +182,9 @@ class RunningClock(Clock):
         roll, links = self._roll, self._frame.open()
         groups = [self._places[link] for link in links]
         gains = pack_gains(self.channel.sounded(), groups)
-        for link, own, table in zip(links, gains, pack_slots(heard, tolls, groups), strict=True):
+        if self.channel.cross_gain is not None or links != self._told:  # Else all hear silence.
+            self._told, self._heard = links, pack_slots(heard, tolls, groups)
+        for link, own, table in zip(links, gains, self._heard, strict=True):
             sense = make(wire.Sense, (self._frame.slot, own, table))
             output.append(make(wire.Envelope, (wire.AIR, link, roll.run, 0, sense)))
         self._is_set = self._is_held.copy()
@@ -183,7 +196,6 @@ class RunningClock(Clock):
         self._block += 1
         self.channel = self._gains_at(self._block * self._block_seconds)
         self._begin_block(self._block_ends)
-        output += self._ledger.logged()
 
     def _begin_block(self, now: float) -> None:
         self._block_ends = self._start + (self._block + 1) * self._block_seconds
@@ -193,7 +205,8 @@ class RunningClock(Clock):
     def _count(self, now: float) -> None:
         start, seconds = self._counted_to, now - self._counted_to
         if self._block_ends < inf and seconds > INSTANT:
-            powers = self._on_air * self._is_set
+            is_set = self._which_are_set()
+            powers = self._on_air.copy() if is_set is None else self._on_air * is_set
             self._ledger.add(
                 start - self._start, seconds, self.channel, powers, self._prices.copy()
             )

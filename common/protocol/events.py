@@ -44,6 +44,15 @@ class Fault(Event):
     round: int
     what: Literal["lost", "rejoined"]
     cells: list[str]
+    seconds: float = 0.0
+    """When the MBS knew it, counted from the start of the first round."""
+
+
+@dataclass(frozen=True)
+class Busy(Event):
+    """The node is running, but one step of its own has kept it from its sockets for so long."""
+
+    seconds: float
 
 
 @dataclass
@@ -85,6 +94,8 @@ class AirLogged(Event):
     """On moving air: stretches of time in which nothing changed. Each array has a row for each."""
 
     columns: dict[str, Array]
+    so_far: "AirSummary"
+    """Of the whole run up to the end of these, so that its figures outlive the oracle."""
 
 
 @dataclass(frozen=True)

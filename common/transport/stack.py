@@ -94,6 +94,8 @@ class Stack:
         self._early: dict[int, tuple[Envelope, int]] = {}
         self._entrances = {BACKHAUL: self._delay if emulator else self._deliver, AIR: self._deliver}
         self.deadline = machine.deadline
+        self.busy_since = inf
+        """When the machine's timer rang, for as long as the machine is at work on that."""
         self.watchers: dict[type, Callable[[], None]] = {}
         """By type, what to call just before a message is sent, or is taken from the air."""
 
@@ -122,7 +124,9 @@ class Stack:
     def tick(self, now: float) -> None:
         machine, emulator = self.machine, self._emulator
         if now >= machine.deadline:
-            self._carry_out(self._tick(now))
+            self.busy_since = now
+            output, self.busy_since = self._tick(now), inf
+            self._carry_out(output)
         while emulator and emulator.deadline <= now:
             envelope, size = emulator.release()
             self._deliver(envelope, size, now)

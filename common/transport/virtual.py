@@ -61,7 +61,7 @@ class VirtualNetwork:
             action()
             if stack.machine.finished:
                 self.remove(stack)
-            else:
+            elif stack.deadline < self._alarms[stack]:
                 self._set_alarm(stack)
         return True
 
@@ -76,16 +76,12 @@ class VirtualNetwork:
                 self.at(self.now, partial(self._subscribe, hub, sender), hub)
         for receiver in receivers:
             for delay in self._tamper(sender, receiver, interface, frame) if self._tamper else (0,):
-                self.at(
-                    self.now + delay, partial(self._arrive, receiver, interface, frame), receiver
-                )
+                time = self.now + delay
+                self.at(time, partial(receiver.receive, interface, frame, time), receiver)
 
     def _subscribe(self, hub: Stack, spoke: Stack) -> None:
         if spoke in self._alarms:
             hub.subscribed(spoke.link, self.now)
-
-    def _arrive(self, receiver: Stack, interface: int, frame: bytes) -> None:
-        receiver.receive(interface, frame, self.now)
 
     def _set_alarm(self, stack: Stack) -> None:
         deadline = max(stack.deadline, self.now)

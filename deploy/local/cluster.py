@@ -3,11 +3,13 @@
 import signal
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from math import inf
 from time import monotonic
 
 from common.errors import ClusterError
 from common.protocol.events import (
     AllJoined,
+    Busy,
     Crashed,
     Event,
     Finished,
@@ -91,6 +93,26 @@ class Cluster:
         """By role, where to dial each hub that is listening."""
         self._began, self.mbs_last_heard = monotonic(), self.connections.clock()
         self._all_joined = False
+        self._oracle_busy = -inf, 0.0
+        """When it last said that a step had taken half a lease, and how long by then."""
+
+    def blamed(self, failure: str) -> str:
+        """The MBS's reason for failing, unless a busy oracle was behind the silence that it saw."""
+        when, seconds = self._oracle_busy
+        if monotonic() > when + self._lease:
+            return failure
+        slow, remedy = "the oracle", "Use fewer cells"
+        if self.nodes["oracle"].spec.knowledge.get("channel"):
+            slow, remedy = "the oracle's Channel", "Compute its gains beforehand"
+        return (
+            f"{slow} cannot keep up: one step took at least {seconds:.2g} s, and the lease of "
+            f"{self._lease:g} s ran out. {remedy}, raise --lease, or use --in-process, where the "
+            "clock waits"
+        )
+
+    @property
+    def _lease(self) -> float:
+        return float(self.nodes["mbs"].spec.knowledge["lease"])
 
     def nodes_on(self, host: str) -> list[NodeProcess]:
         return [node for node in self.nodes.values() if node.host == host]
@@ -150,6 +172,8 @@ class Cluster:
             case AllJoined():
                 self._all_joined = True
                 self._observer.event(node.spec.id, StartupEnded(monotonic() - self._began))
+            case Busy(seconds) if seconds > self._lease / 2:
+                self._oracle_busy = monotonic(), seconds
             case Finished():
                 node.finished = event
             case Crashed(error):

@@ -116,6 +116,7 @@ def _wait_for_results(cluster: Cluster) -> None:
             )
     assert isinstance(mbs.finished, MbsFinished)
     if failure := mbs.finished.failure:
+        failure = cluster.blamed(failure)
         serve_until(lambda: all(node.exited for node in nodes), _STRAGGLER_SECONDS)
         raise ClusterError(failure)
     lost = set(mbs.finished.lost_cells)

@@ -42,6 +42,8 @@ from femtobed.results.types import Result, RunResult
 _MOST_ROWS = 40
 _MOST_COLUMNS = 10
 _REDRAW_SECONDS = 0.1
+_LINE_SECONDS = 10.0
+"""Often enough to see that a run is alive, and an hour's log is still short."""
 
 
 @contextmanager
@@ -60,6 +62,28 @@ def progress_line() -> Iterator[Callable[[str], None] | None]:
                 status.update(Text(printable(text)))
 
         yield show
+
+
+@contextmanager
+def tracking_progress() -> Iterator[Callable[[str], None]]:
+    """`progress_line`, or in a file a plain line now and then. An interrupt leaves the last one."""
+    latest, due = "", monotonic() + _LINE_SECONDS
+
+    def show(text: str) -> None:
+        nonlocal latest, due
+        latest = text
+        if spinner:
+            spinner(text)
+        elif monotonic() > due:
+            due = monotonic() + _LINE_SECONDS
+            click.echo(printable(text), err=True)
+
+    try:
+        with progress_line() as spinner:
+            yield show
+    except (KeyboardInterrupt, SystemExit):
+        click.echo(f"Interrupted. {printable(latest)}".rstrip(), err=True)
+        raise
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], labels: int = 1) -> None:
@@ -89,8 +113,9 @@ def print_result_and_exit(
             _print_channel_powers(result, channels, physical)
         _print_limits(result, physical)
         click.echo()
-        for label, text in _facts(result, physical):
-            click.echo(f"{click.style(f'{label:<13}', bold=True)} {printable(text)}")
+        _print_facts(_facts(result, physical))
+    elif isinstance(result, RunResult) and result.tracking:
+        _print_facts(tracking_facts(vars(result), physical).items())
     for line in labelled(as_columns(result.warnings)):
         print_problem(*line)
     if result.reason:
@@ -100,6 +125,11 @@ def print_result_and_exit(
             f"The record of {counted(result.rounds, 'round')} is in {result.record}.", err=True
         )
     sys.exit(EXIT_CODES[result.status])
+
+
+def _print_facts(facts: Iterable[tuple[str, str]]) -> None:
+    for label, text in facts:
+        click.echo(f"{click.style(f'{label:<13}', bold=True)} {printable(text)}")
 
 
 def _print_cells(result: Result, physical: bool) -> None:

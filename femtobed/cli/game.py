@@ -44,11 +44,11 @@ def run_and_print(
     **settings: Any,
 ) -> None:
     from femtobed.api.inputs import resolve
-    from femtobed.cli.display import print_result_and_exit, progress_line
+    from femtobed.cli.display import print_result_and_exit, progress_line, tracking_progress
 
     network = resolve(scenario, limit_in_watts(limit, limit_dbm))
     settings = typed(settings) | ({"secure": False} if insecure else {})
-    with progress_line() as progress:
+    with tracking_progress() if settings.get("duration") else progress_line() as progress:
         result = femtobed.run(network, out=out or True, progress=progress, **settings)
     physical = network.show_dbm or limit_dbm is not None
     print_result_and_exit(result, json, physical, network.channels, bool(settings.get("response")))

@@ -108,9 +108,11 @@ def _outcome(record: RunRecord) -> Iterator[str]:
     limit, physical = scenario.interference_limit, scenario.show_dbm
     facts = {
         "Status": result["status"] if result else "unfinished",
-        "Rounds": f"{len(record.rounds['round']):,}",
+        "Rounds": f"{result['rounds'] if result else int(record.rounds['round'].max(initial=0)):,}",
         "Limit Q": power(limit, physical),
     }
+    if result and result["status"] == "failed" and result["tracking"]:
+        facts |= tracking_facts(result, physical)
     if result := _finished(record):
         facts |= {
             "Interference": power(result["interference"], physical),
@@ -165,6 +167,13 @@ def _bargaining(record: RunRecord) -> Iterator[str]:
         yield image(tracking.over_time(record), "Interference and price over time")
         source = "on the true channel" if record.air else "as the MBS learned them, round by round"
         yield tag("p", f"Totals are {source}.", "quiet")
+        if (every := record.run["settings"].get("record_every", 1)) > 1:
+            text = (
+                f"The record is thinned to one in {every:,} of the rounds and of the air's "
+                "stretches, so the drawn totals and prices can miss a peak. The result's figures "
+                "and the outage so far are of all of them."
+            )
+            yield tag("p", text, "quiet")
     elif len(record.rounds["round"]):
         yield tag("h2", "Bargaining")
         yield image(charts.bargaining(record), "Price and interference by round")
@@ -281,10 +290,12 @@ def _faults(record: RunRecord) -> Iterator[str]:
     if record.faults:
         if (unanswered := (record.result or {}).get("unanswered")) is not None:
             yield tag("p", f"Messages that went unanswered: {unanswered:,}.")
-        yield table(
-            ["Cells", "What happened", "Round"],
-            ([listing(f["cells"], 20), f["what"], f"{f['round']:,}"] for f in record.faults),
-        )
+        yield table(["Cells", "What happened", "Round", "Time"], map(_fault_row, record.faults))
+
+
+def _fault_row(fault: dict[str, Any]) -> list[str]:
+    time = duration(fault["seconds"]) if "seconds" in fault else "unknown"
+    return [listing(fault["cells"], 20), fault["what"], f"{fault['round']:,}", time]
 
 
 def _repeat(record: RunRecord) -> Iterator[str]:

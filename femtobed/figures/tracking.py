@@ -114,8 +114,11 @@ def _draw_prices(axes: Axes, record: RunRecord) -> None:
 
 def _draw_outage(axes: Axes, edges: Array, uses: Array, record: RunRecord) -> None:
     settings, shown = record.run["settings"], _thinned(len(uses))
-    outage = outage_so_far(edges, uses, settings["tolerance"] or DEFAULT_TOLERANCE)
-    times, percent = edges[1:][shown], 100 * outage[shown].max(axis=1)
+    if "outage_so_far" in record.air:  # Exact even in a thinned record.
+        outage = record.air["outage_so_far"]
+    else:
+        outage = outage_so_far(edges, uses, settings["tolerance"] or DEFAULT_TOLERANCE).max(axis=1)
+    times, percent = edges[1:][shown], 100 * outage[shown]
     name = "Outage so far" + ", worst limit" * (uses.shape[1] > 1)
     axes.plot(times, percent, label=name, color="black", linewidth=1.2)
     if wanted := settings["outage"]:

@@ -1,13 +1,48 @@
-"""Reading what was on the air during a run with `--duration`."""
+"""Writing and reading what was on the air during a run with `--duration`."""
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
+from time import monotonic
+from typing import Any
 from zipfile import BadZipFile
 
 import numpy as np
 
 from common.errors import InputError
 from common.game.network import Array
+
+_SECONDS_PER_FILE = 3.0
+"""Of real time: a reader is never far behind, and a fast run on virtual time makes few files."""
+_MOST_BYTES = 2**22
+"""It bounds the memory of the stretches that wait for their file."""
+
+
+class AirWriter:
+    """It keeps the first stretch, and one in `every` from there on."""
+
+    def __init__(self, folder: Path, every: int) -> None:
+        self._folder, self._every = folder, every
+        self._parts: list[dict[str, Array]] = []
+        self._stretches = self._files = self._bytes = 0
+        self._written = monotonic()
+
+    def add(self, columns: Mapping[str, Array]) -> None:
+        kept = slice(-self._stretches % self._every, None, self._every)
+        self._stretches += len(columns["start"])
+        if len(columns["start"][kept]):
+            self._parts.append({key: column[kept].copy() for key, column in columns.items()})
+            self._bytes += sum(column.nbytes for column in self._parts[-1].values())
+        if self._bytes > _MOST_BYTES or monotonic() > self._written + _SECONDS_PER_FILE:
+            self.flush()
+
+    def flush(self) -> None:
+        if not (parts := self._parts):
+            return
+        self._folder.mkdir(exist_ok=True)
+        joined: dict[str, Any] = {key: np.concatenate([p[key] for p in parts]) for key in parts[0]}
+        np.savez(draft := self._folder / ".draft.npz", **joined)
+        draft.replace(self._folder / f"{self._files + 1:06}.npz")
+        self._parts, self._bytes, self._files, self._written = [], 0, self._files + 1, monotonic()
 
 
 class AirColumns(Mapping[str, Array]):

@@ -36,6 +36,7 @@ _LATER_KEYS = (
     "fairness",
     "tracking",
     "measured",
+    "absent_seconds",
 )
 """Keys of a result that the records of femtobed 0.1.0 lack."""
 _LIMIT_COLUMNS = ("prices", "demands", "totals")
@@ -56,7 +57,7 @@ class RunRecord:
         slots: The `round`, `block`, `interference` in watts and `seconds` since the first slot,
             each of shape (slots,). They are empty if the run had no oracle. With K limits there
             are also the `totals`, of shape (slots, K).
-        faults: Each loss or return of cells, with its `round`, `what` and `cells`.
+        faults: Each loss or return of cells, with its `round`, `what`, `cells` and `seconds`.
         result: The content of `result.json`, whose keys are the attributes of `RunResult`. It is
             None if the run is still going, or if its launcher was killed.
 
@@ -151,6 +152,8 @@ def _load(folder: Path) -> RunRecord:
     # Before there was a choice, every uniform price cleared the market.
     objective = "clearing" if run["settings"]["pricing"] == "uniform" else None
     run["settings"].setdefault("objective", objective)
+    if run["settings"].get("duration"):  # Before there was a choice, cells held their powers.
+        run["settings"].setdefault("adapt", "round")
     scenario = None if run["driver"] == "mbs" else load_scenario(folder / "scenario.toml")
     round_lines, slot_lines = (read_lines(folder / f"{name}.jsonl") for name in ("rounds", "slots"))
     slots = [

@@ -13,8 +13,6 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from common.errors import ClusterError, InputError
 from common.protocol.plugins import Plugin, received
 from common.protocol.settings import Settings
@@ -23,6 +21,7 @@ from deploy.limits import shortage
 from deploy.observer import Placement
 from deploy.settings_file import write_settings
 from deploy.specs import NodeSpec
+from femtobed.records.air import AirWriter
 from femtobed.records.spreadsheet import write_csv
 from femtobed.results.types import RunResult, jsonable
 from femtobed.scenarios.model import Scenario
@@ -93,7 +92,9 @@ class RecordWriter:
             "seed": settings.seed,
         }
         self._channels = scenario.channels if scenario else None
-        self._air_files = 0
+        self.every = settings.record_every if settings.duration else 1
+        """It keeps one in so many of the rounds, and of the stretches of the air."""
+        self._air = AirWriter(folder / "air", self.every)
         self._logs: dict[str, Path] = {}
         self._files: dict[str, FileIO] = {}
         with self._writing():
@@ -144,17 +145,20 @@ class RecordWriter:
             append_line(self._files[name], line)
 
     def air(self, columns: Mapping[str, Any]) -> None:
-        self._air_files += 1
         with self._writing():
-            (self.folder / "air").mkdir(exist_ok=True)
-            np.savez(draft := self.folder / "air/.draft.npz", **columns)
-            draft.replace(self.folder / f"air/{self._air_files:06}.npz")
+            self._air.add(columns)
+
+    def flush_air(self) -> None:
+        with self._writing():
+            self._air.flush()
 
     def log(self, node: str, text: bytes) -> None:
         with self._writing(), (self.folder / self._logs[node]).open("ab") as file:
             file.write(text)
 
     def finish(self, result: RunResult, traffic: Iterable[Mapping[str, object]]) -> None:
+        with suppress(ClusterError):  # Only a run that has failed already has air left to write.
+            self.flush_air()
         self.write_result(result.to_dict(), traffic)
         with self._writing():
             if result.status != "failed":

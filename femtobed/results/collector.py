@@ -1,11 +1,13 @@
 """Collecting the events that the nodes of a run send its launcher."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from common.protocol.events import (
     AirLogged,
+    AirSummary,
     BlockEarnings,
     BlockEnded,
     Event,
@@ -20,9 +22,11 @@ from common.protocol.events import (
     SlotsEnded,
     StartupEnded,
 )
+from common.transport.counters import Count
 from deploy.observer import Placement
 from femtobed.caveat import Caveat
 from femtobed.records.write import RecordWriter
+from femtobed.results.progress import Bargaining, Tracking
 from femtobed.results.traffic import NodeCounts, round_traffic
 
 Progress = Callable[[str], None]
@@ -39,14 +43,18 @@ class Collector:
         writer: RecordWriter | None = None,
         progress: Progress | None = None,
     ) -> None:
-        self._limit, self._secure = limit, secure
+        self._news, self._secure = Bargaining(limit), secure
         self._writer, self._progress = writer, progress
         self.nodes: dict[str, Placement] = {}
         self.startup_seconds = float("nan")
         self.rounds: list[RoundEnded] = []
         self.most_rounds = math.inf
-        """How many it keeps. The three sums below, and a record, are of all of them."""
+        """How many it keeps. The sums below are of all of them."""
         self.round_count, self.round_seconds, self.repairs = 0, 0.0, 0
+        self.last_round_ended = 0.0
+        self._round_counts: Counter[Count] = Counter()
+        self.air: AirSummary | None = None
+        """On moving air, the oracle's latest sums."""
         self.slots: list[SlotsEnded] = []
         self.blocks: list[BlockEnded] = []
         self.earnings: list[BlockEarnings] = []
@@ -66,7 +74,16 @@ class Collector:
     def counts_by_node(self) -> NodeCounts:
         return [(self.nodes[node].spec, last.counts) for node, last in self.finished.items()]
 
+    def traffic_of_rounds(self) -> dict[str, int]:
+        """The messages and bytes of the rounds that have ended."""
+        each = [(round_traffic([c], self._secure), n) for c, n in self._round_counts.items()]
+        return {key: sum(one[key] * n for one, n in each) for key in ("messages", "bytes")}
+
     def placed(self, nodes: Sequence[Placement]) -> None:
+        if not self.nodes:  # Later calls are for restarts.
+            known = next(node.spec.knowledge for node in nodes if node.spec.role == "mbs")
+            if seconds := known["settings"]["duration"]:
+                self._news = Tracking(known.get("limits", known["limit"]), seconds)
         self.nodes = {node.spec.id: node for node in nodes}
         if self._writer:
             self._writer.placed(nodes)
@@ -84,8 +101,10 @@ class Collector:
             case SlotsEnded():
                 self._write("slots", _line_of(event))
                 self.slots.append(event)
-            case AirLogged(columns) if self._writer:
-                self._writer.air(columns)
+            case AirLogged(columns, so_far):
+                self.air = so_far
+                if self._writer:
+                    self._writer.air(columns)
             case Fault():
                 self._write("faults", vars(event))
                 self.faults.append(event)
@@ -103,24 +122,25 @@ class Collector:
             case MbsFinished():
                 self.mbs = event
             case OracleFinished():
-                self.oracle = event
+                self.oracle, self.air = event, event.tracking
+                if self._writer:
+                    self._writer.flush_air()
             case HbsFinished():
                 self.hbs[node] = event
 
     def _round_ended(self, event: RoundEnded) -> None:
-        if self._writer:
+        if self._writer and self.round_count % self._writer.every == 0:
             line = _line_of(event)
             self._write("rounds", line | round_traffic(line.pop("counts"), self._secure))
         self.round_count += 1
         self.round_seconds += event.seconds
         self.repairs += event.repairs
+        self.last_round_ended = event.start_seconds + event.seconds
+        self._round_counts.update(event.counts)
         if self.round_count <= self.most_rounds:
             self.rounds.append(event)
-        if self._progress and event.demand is not None:
-            block = f"Block {event.block:,}, round" if event.block else "Round"
-            share = event.demand / self._limit
-            whose = "the MBS's" if event.demands else "the"
-            self._progress(f"{block} {event.round:,}: demand is {share:.6g} times {whose} limit")
+        if self._progress and (line_of_news := self._news.of_round(event, self.air)):
+            self._progress(line_of_news)
 
     def _write(self, name: str, line: dict[str, Any]) -> None:
         if self._writer:

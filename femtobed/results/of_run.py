@@ -8,14 +8,21 @@ from common.errors import listing
 from common.game.network import Indices
 from common.protocol.settings import Settings
 from femtobed.caveat import Caveat
+from femtobed.results.absence import absence_warnings, absent_seconds
 from femtobed.results.advice import Adviser
 from femtobed.results.blocks import block_rows
 from femtobed.results.collector import Collector
 from femtobed.results.on_air import on_the_air
 from femtobed.results.outcome import outcome_of_run
 from femtobed.results.radio import as_measured
-from femtobed.results.timing import air_by_round, air_warnings, round_timing, saturation_warnings
-from femtobed.results.traffic import round_traffic, traffic_by_purpose, unanswered, unbatched_cost
+from femtobed.results.timing import (
+    air_by_round,
+    air_warnings,
+    far_oracle_warnings,
+    round_timing,
+    saturation_warnings,
+)
+from femtobed.results.traffic import traffic_by_purpose, unanswered, unbatched_cost
 from femtobed.results.types import RunResult, warned
 from femtobed.results.wire import wire_of_run
 from femtobed.scenarios.fades import fading_warnings
@@ -34,7 +41,12 @@ def result_of_run(
     outcome = outcome_of_run(scenario, settings, groups, collector, failure)
     air = on_the_air(scenario, settings, collector, outcome.limits or [])
     lost = tuple(collector.mbs.lost_cells) if collector.mbs else _lost_so_far(collector)
-    warnings = [*collector.node_failures, *saturation_warnings(collector), *air_warnings(collector)]
+    warnings = [*collector.node_failures, *saturation_warnings(collector)]
+    absent = absent_seconds(collector.faults, collector.last_round_ended)
+    if settings.duration:
+        warnings += far_oracle_warnings(collector, settings) + absence_warnings(absent)
+    else:
+        warnings += air_warnings(collector)
     if lost and not failure:
         text = f"Lost {listing(lost)}. The result is that of the other cells."
         warnings.append(Caveat("cells_lost", text))
@@ -47,8 +59,7 @@ def result_of_run(
     counts, secure, mbs = collector.counts_by_node(), settings.secure, collector.mbs
     traffic = traffic_by_purpose(counts, secure) if mbs else {}
     # Without the MBS's own counts, those of the rounds that it finished are all there is.
-    so_far = (count for ended in collector.rounds for count in ended.counts)
-    bargaining = traffic["bargaining"] if traffic else round_traffic([*so_far], secure)
+    bargaining = traffic["bargaining"] if traffic else collector.traffic_of_rounds()
     batched, unbatched = len(groups) < len(scenario), None
     if batched and traffic:
         heard_cells = len(scenario) if scenario.dense and settings.assume == "coupled" else 0
@@ -76,9 +87,14 @@ def result_of_run(
         lost_cells=lost,
         blocks=block_rows(collector, game_of(scenario).budget * (1 + tolerance)),
         faults=[vars(fault) for fault in collector.faults],
+        absent_seconds=absent,
         record=record,
     )
-    return as_measured(result, collector, Adviser(scenario, settings)) if settings.radio else result
+    if settings.radio:
+        result = as_measured(result, collector, Adviser(scenario, settings))
+    if result.tracking:
+        result.tracking["partial"] = bool(failure)
+    return result
 
 
 def _lost_so_far(collector: Collector) -> tuple[str, ...]:

@@ -39,7 +39,7 @@ def on_the_air(
     game = game_of(scenario)
     budget, shape = game.budget, game.shape
     at_mbs = shape.per_receiver if shape else 1
-    if ledger := collector.oracle and collector.oracle.tracking:
+    if ledger := collector.air:
         slots, peaks = ledger.slots, ledger.peaks
         tracking = tracking_of(ledger, at_mbs)
         warnings = tracking_warnings(tracking["outage"], ledger.blocks, adviser)

@@ -135,6 +135,8 @@ def tracking_facts(result: Mapping[str, Any], physical: bool) -> dict[str, str]:
         facts["Outage"] += f"; {100 * known['any_outage']:.3g} % at any limit"
     if "seconds" in known and known.get("blocks"):
         facts["Tracked for"] += f", {counted(known['blocks'], 'fading block')}"
+    if "seconds" in known and known.get("partial"):
+        facts["Tracked for"] += " (partial: the run ended early)"
     return facts
 
 

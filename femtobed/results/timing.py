@@ -5,9 +5,11 @@ from collections import Counter
 import numpy as np
 
 from common.game.network import Array
+from common.protocol.settings import Settings
 from femtobed.caveat import Caveat
 from femtobed.results.collector import Collector
 from femtobed.results.phrases import duration
+from femtobed.results.tracking import NOTABLE_DELAY
 
 _QUEUED_SHARE = 0.45
 """Four busy nodes on two cores queue for a third of the time, and twenty on one for over half."""
@@ -15,6 +17,8 @@ _BUSY_SHARE = 0.6
 """Where the system hides the queueing, many nodes that keep the cores this busy imply it."""
 _AIR_SHARE = 0.2
 """Less than this hardly changes what a reader makes of the times."""
+_SLOTS_OF_DELAY = 1
+"""A power that is set more than a slot after its sounding is for other gains."""
 _SHORTEST_JUDGED_SECONDS = 0.05
 """In less time, one turn of the scheduler would decide."""
 
@@ -59,12 +63,34 @@ def air_by_round(collector: Collector) -> Array:
     return air
 
 
+def _air_crosses_a_network(collector: Collector) -> bool:
+    return len({node.host for node in collector.nodes.values() if node.spec.role != "mbs"}) > 1
+
+
+def far_oracle_warnings(collector: Collector, settings: Settings) -> list[Caveat]:
+    """Moving air does not wait for the oracle's messages, so no figure can allow for them."""
+    if not (collector.air and _air_crosses_a_network(collector)):
+        return []
+    slot, waits = settings.slot_seconds, air_by_round(collector)
+    # Cells that hold their powers wait for the slot itself too.
+    is_slow = waits.any() and np.median(waits) > (1 + _SLOTS_OF_DELAY) * slot
+    if not (is_slow or collector.air.late_slots > NOTABLE_DELAY * collector.air.slots):
+        return []
+    text = (
+        "The rates suffer, and the outage may: the oracle is on another host than some cells, and "
+        "they acted on gains that had gone stale, as no radio would. Place the oracle on the "
+        f"HBSs' host, or where a round trip from each takes far less than a slot ({duration(slot)})"
+        ". Only the MBS needs to be a delay away."
+    )
+    return [Caveat("far_oracle", text)]
+
+
 def air_warnings(collector: Collector) -> list[Caveat]:
-    """A warning if the air crossed a network, and that took much of the time."""
+    """A warning if air that waits crossed a network, and that took much of the time."""
     air = air_by_round(collector).sum()
     bargaining = sum(ended.seconds for ended in collector.rounds)
-    hosts = {node.host for node in collector.nodes.values() if node.spec.role != "mbs"}
-    if len(hosts) < 2 or air < max(_AIR_SHARE * bargaining, _SHORTEST_JUDGED_SECONDS):
+    is_notable = air >= max(_AIR_SHARE * bargaining, _SHORTEST_JUDGED_SECONDS)
+    if not (is_notable and _air_crosses_a_network(collector)):
         return []
     return [
         Caveat(

@@ -21,7 +21,7 @@ _LITTLE_USE = 0.5
 """Below this share of a limit, most of it is unused."""
 _SWINGING = 0.2
 """Fading alone undoes a large change of the powers far less often than this."""
-_NOTABLE_DELAY = 0.01
+NOTABLE_DELAY = 0.01
 """A smaller share of late slots, or of time lost by the oracle, hardly moves a mean."""
 
 
@@ -102,7 +102,7 @@ def moving_air_warnings(
         text = f"{listing(mbs.holding_cells)} held each power for a round, as an HBS of 0.2.0 does."
         text += " So quotes were committed as they were, and were no grants." * has_grants
         warnings.append(Caveat("held_powers", text))
-    if ledger.late_slots > _NOTABLE_DELAY * ledger.slots * (not has_grants):
+    if ledger.late_slots > NOTABLE_DELAY * ledger.slots * (not has_grants):
         harm = "lowers the rates" + ", and can break a grant" * has_grants
         text = (
             f"In {ledger.late_slots:,} of {ledger.slots:,} slots some HBS was late, so its cells "
@@ -110,7 +110,7 @@ def moving_air_warnings(
             "fewer --processes, or more cores."
         )
         warnings.append(Caveat("late_slots", text))
-    if ledger.lost_seconds > _NOTABLE_DELAY * ledger.seconds:
+    if ledger.lost_seconds > NOTABLE_DELAY * ledger.seconds:
         slow = "the oracle or its Channel" if settings.channel else "the oracle"
         text = (
             f"The air stood still for {ledger.lost_seconds:.3g} s, since {slow} could not keep up "

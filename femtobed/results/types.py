@@ -34,6 +34,7 @@ class Tracking(TypedDict):
     blocks: NotRequired[int]
     late_slots: NotRequired[int]
     readings: NotRequired[float]
+    partial: NotRequired[bool]
 
 
 class BlockRow(TypedDict):
@@ -205,7 +206,7 @@ class RunResult(Result):
         timing: The `median`, `p95` and `p99` in seconds of a `round`, and of the `computing` and
             the `waiting` in it. With an oracle on real sockets, also of its time on the `air`.
         blocks: A row for each fading block, with the columns of `blocks.csv`. Empty with no fading.
-        faults: Each loss or return of cells, with its `round`, `what` and `cells`.
+        faults: Each loss or return of cells, with its `round`, `what`, `cells` and `seconds`.
         record: The folder of the run record, or None if none was asked for.
         unanswered: How many of the MBS's requests got no answer. None if the MBS died.
         wire: What the MBS's backhaul connections carried in both directions, from the first price
@@ -216,8 +217,10 @@ class RunResult(Result):
         tracking: With `duration`, over time and on the true channel: the `outage` of the worst
             limit, `mean_interference`, `mean_revenue`, `mean_sum_rate`, and the `seconds` and
             `blocks` that they cover. The attributes of `Result` are then of the last moment.
+            `partial` is True if the run failed or was interrupted before its time was up.
         measured: Whether the run was on radios. The interference is then what the MBS's radio read,
             and what no radio measures, such as the rates and the revenue, is NaN.
+        absent_seconds: For each cell that was ever lost, how long the MBS went on without it.
 
     Examples:
         >>> import femtobed
@@ -249,6 +252,7 @@ class RunResult(Result):
     air_seconds: float = math.nan
     tracking: Tracking | None = None
     measured: bool = False
+    absent_seconds: dict[str, float] = field(default_factory=dict)
 
 
 _R = TypeVar("_R", bound=Result)

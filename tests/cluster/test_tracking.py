@@ -1,11 +1,19 @@
 """A channel that moves on the real clock."""
 
+import inspect
+import os
+import signal
+import time
+
 import numpy as np
 import pytest
 from scipy import stats
 
-from femtobed import load_run, run
+from femtobed import Channel, load_run, report, run
+from tests.support.limits import limited_network
+from tests.support.moving import air_of, uses
 from tests.support.networks import random_network
+from tests.support.processes import wait_for
 
 SCENARIO = random_network(1, 6, 0.05)
 SECONDS, BATCHES = 6, 20
@@ -49,3 +57,57 @@ def test_the_check_itself_notices_a_limit_that_is_1_db_off(tmp_path):
     _, batches = tracked(tmp_path / "right", in_process=True)
     _, wrong = tracked(tmp_path / "off", in_process=True, limit=SCENARIO.interference_limit / 1.26)
     assert standard_errors_apart(wrong, batches).max() > MOST_STANDARD_ERRORS
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("scenario", [SCENARIO, limited_network(2, 4, 2, 2, radius=0.05)])
+def test_on_the_real_clock_only_a_late_slot_can_break_a_grant(tmp_path, scenario):
+    pace = {"duration": 3, "coherence": 40, "slot": 40, "backhaul": "20", "processes": 2}
+    result = run(scenario, feedback="quoted", correlation=0.9, **pace, out=tmp_path)
+    fullest, late = uses(scenario, air_of(result)).max(axis=1), result.tracking["late_slots"]
+    assert (fullest > 1 + 1e-6).sum() <= late * pace["processes"]
+    assert ("late_slots" in result.warning_codes) == bool(late)
+    assert np.median(fullest) > 0.5
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("victim", ["oracle", "launcher"])
+def test_a_run_that_ends_early_keeps_its_figures(cli, victim):
+    running = cli.start_run("--duration", 60, "--backhaul", 5, "--processes", 1)
+    wait_for((running.record / "air/000001.npz").exists)
+    if victim == "oracle":
+        os.kill(running.pids()["oracle"], signal.SIGKILL)
+        assert "partial" in running.ends_with(3).stdout
+    else:
+        running.says("s left; outage").process.send_signal(signal.SIGINT)
+        assert "Interrupted. Round" in running.ends_with(130).stderr
+    record = load_run(running.record)
+    air, tracking = record.air, record.result["tracking"]
+    assert tracking["partial"] and tracking["seconds"] == pytest.approx(air["seconds"].sum())
+    mean = np.average(air["sum_rate"], weights=air["seconds"])
+    assert tracking["mean_sum_rate"] == pytest.approx(mean)
+    assert "partial: the run ended early" in report(running.record).read_text()
+
+
+class Slow(Channel):
+    def gains(self, seconds):
+        time.sleep(0.03)
+        return {}
+
+
+class Stuck(Channel):
+    def gains(self, seconds):
+        time.sleep(5 * (seconds > 0.1))
+        return {}
+
+
+@pytest.mark.long
+def test_a_channel_that_cannot_keep_up_is_named(tmp_path):
+    source = "import time\nfrom femtobed import Channel\n"
+    (file := tmp_path / "own.py").write_text(
+        source + "".join(map(inspect.getsource, (Slow, Stuck)))
+    )
+    slow = run(duration=1, channel=f"{file}:Slow", processes=1)
+    assert "oracle_behind" in slow.warning_codes and slow.tracking["seconds"] < 0.5
+    stuck = run(duration=10, channel=f"{file}:Stuck", processes=1, lease=1)
+    assert stuck.status == "failed" and "Channel cannot keep up" in stuck.reason

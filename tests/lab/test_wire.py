@@ -99,6 +99,14 @@ def test_a_distant_oracle_is_timed_apart_and_warned_of(lab, desk):
     assert any("on the air" in warning for warning in result["warnings"])
 
 
+@pytest.mark.parametrize("adapt", ["slot", "round"])
+def test_on_moving_air_a_distant_oracle_is_said_to_cost_rate(lab, desk, adapt):
+    moving = EXAMPLES / "dense.toml", "--duration", 1, "--adapt", adapt
+    with delayed(lab, "radio", AT_LEAST_30_MS):
+        result = desk.start_run(*moving, command=LAB_RUN).ends_with(0).json
+    assert "far_oracle" in result["warning_codes"] and "slow_air" not in result["warning_codes"]
+
+
 def rows_of(path):
     with path.open(encoding="utf-8-sig") as file:
         return list(csv.DictReader(file))

@@ -53,6 +53,7 @@ def test_an_integration_of_the_recorded_powers_and_gains_confirms_the_result(sce
             "outage": share @ (bought.sum(axis=1) > scenario.interference_limit * (1 + 1e-6)),
             "any_outage": result.tracking["outage"],
             "late_slots": 0,
+            "partial": False,
             "mean_interference": share @ bought.sum(axis=1),
             "mean_revenue": share @ (air["prices"] * bought).sum(axis=1),
             "mean_sum_rate": share @ np.log1p(sinr).sum(axis=1),
