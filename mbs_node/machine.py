@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from enum import Enum, auto
 from math import inf
+from typing import Literal
 
 from common.errors import listing
 from common.protocol.events import Alive, AllJoined, Fault, MbsFinished, Notice
@@ -10,7 +11,7 @@ from common.protocol.machine import Job, Machine, Output
 from common.wire import messages as wire
 from common.wire.codec import Dropped
 from common.wire.messages import AIR, BACKHAUL, EVERYONE, Envelope, Feature, Message
-from mbs_node.members import Members, Refusal
+from mbs_node.members import Member, Members, Refusal
 from mbs_node.parts import Parts
 
 _CHECKS_PER_LEASE = 10
@@ -163,16 +164,18 @@ class Mbs(Machine):
         if self._stage is not Stage.JOINING:
             # Cells that were cut off together come back together: give the others a moment.
             self._gather_until = now + self.lease / 3
-            output.append(Fault(self.round, "rejoined", self._members.names_of(member)))
+            output.append(self._fault("rejoined", member, now))
         return output
+
+    def _fault(self, what: Literal["lost", "rejoined"], member: Member, now: float) -> Fault:
+        names = self._members.names_of(member)
+        return Fault(self.round, what, names, self._rounds.log.seconds(now))
 
     def _check_members(self, now: float) -> Output:
         if self._stage is Stage.STOPPING:
             return []
         gone, successors = self._members.expire(now)
-        output: Output = [
-            Fault(self.round, "lost", self._members.names_of(member)) for member in gone
-        ]
+        output: Output = [self._fault("lost", member, now) for member in gone]
         for link in successors:
             output += self._admitted(link, now)
         if self._stage is Stage.JOINING and now >= self._next_notice:

@@ -27,6 +27,10 @@ class RoundLog:
         assert self._open is not None
         return self._open
 
+    def seconds(self, now: float) -> float:
+        """Since the first round began."""
+        return 0.0 if self._began is None else now - self._began
+
     def open(self, number: int, block: int, cells: int, now: float) -> Output:
         output = self.close(now)
         if self._began is None:
