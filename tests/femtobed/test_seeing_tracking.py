@@ -3,6 +3,7 @@
 import json
 import math
 import shutil
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +14,9 @@ from common.errors import InputError
 from femtobed.cli.display import print_result_and_exit
 from femtobed.figures import tracking
 from femtobed.records.air import AirColumns
+from tests.support.faults import Trial
 from tests.support.limits import limited_network
+from tests.support.networks import random_network
 
 BRIEFLY = {"duration": 0.5, "backhaul": "5", "in_process": True, "processes": 1}
 
@@ -83,3 +86,53 @@ def test_files_are_joined_in_order_and_a_damaged_one_is_named(tmp_path):
     (tmp_path / "000002.npz").write_bytes(b"PK\x03\x04")
     with pytest.raises(InputError, match=r"000002\.npz is damaged"):
         AirColumns(tmp_path)["start"]
+
+
+def test_a_thinned_record_is_a_sample_and_its_result_is_whole(tmp_path):
+    options = BRIEFLY | {"duration": 2.5}
+    whole, thin = (femtobed.run(**options, record_every=n, out=tmp_path / str(n)) for n in (1, 7))
+    assert (thin.tracking, thin.rounds, thin.bytes) == (whole.tracking, whole.rounds, whole.bytes)
+    every, kept = femtobed.load_run(whole.record), femtobed.load_run(thin.record)
+    assert all(np.array_equal(kept.air[key], column[::7]) for key, column in every.air.items())
+    assert np.array_equal(kept.rounds["price"], every.rounds["price"][::7])
+    above = every.air["seconds"] * (every.air["totals"][:, 0] > 5 * (1 + 1e-6))
+    so_far = above.cumsum() / every.air["seconds"].cumsum()
+    assert every.air["outage_so_far"] == pytest.approx(so_far)
+    assert "--record-every 7" in kept.command
+
+
+@pytest.mark.long
+def test_the_report_says_that_a_record_is_thinned(tmp_path):
+    result = femtobed.run(**BRIEFLY, record_every=1_000, out=tmp_path)
+    page = femtobed.report(tmp_path).read_text()
+    assert "thinned to one in 1,000" in page and f"<dd>{result.rounds}</dd>" in page
+
+
+def test_an_interrupted_run_keeps_the_figures_that_it_showed(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys.modules["femtobed.api.run"], "_TIMED_WHEN_TRACKING", 3)
+    shown = []
+
+    def interrupt(line):
+        shown.append(line)
+        if "outage" in line:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        femtobed.run(**BRIEFLY | {"duration": 60}, progress=interrupt, out=tmp_path)
+    record = femtobed.load_run(tmp_path)
+    air, kept = record.air, record.result["tracking"]
+    use = np.average(air["totals"][:, 0], weights=air["seconds"]) / 5
+    assert f"s left; outage {100 * kept['outage']:.3g} %, mean use {100 * use:.1f} %" in shown[-1]
+    assert kept["partial"] and kept["seconds"] == pytest.approx(air["seconds"].sum())
+    assert record.result["bytes"] == record.rounds["bytes"].sum()
+
+
+def test_absent_cells_are_named_with_their_times():
+    trial = Trial(random_network(0, 3), duration=4, backhaul="5", lease=0.3)
+    trial.crash(trial.hbs[0], 1)
+    trial.restart(trial.hbs[0], 2)
+    trial.crash(trial.hbs[2], 2.5)
+    result = trial.run()
+    assert [fault["seconds"] for fault in result.faults] == pytest.approx([1.15, 2, 2.65], abs=0.2)
+    assert result.absent_seconds == pytest.approx({"cell1": 0.85, "cell3": 1.35}, abs=0.2)
+    assert "cell3 for 1." in result.warnings[result.warning_codes.index("cells_absent")]
