@@ -20,6 +20,7 @@ import femtobed
 from benchmarks.clusters import dense_slots, ours, peer, weighed
 from benchmarks.growth import million
 from benchmarks.rows import Row, faster, in_turns, ms, seconds_each, slower
+from benchmarks.tracking import tracking
 from benchmarks.workload import network, protected_network
 from femtobed import Scenario
 
@@ -99,12 +100,6 @@ def _tenfold(
         tracemalloc.stop()
     sizes = f"{peaks[0]:.3g} MiB", f"{peaks[1]:.3g} MiB"
     yield Row("The caller's memory in the same, times as much", *sizes, peaks[0] / peaks[1], 13)
-
-
-def tracking() -> Iterator[Row]:
-    minute = partial(femtobed.run, network(50), duration=60, processes=1, in_process=True)
-    (seconds,) = seconds_each(3, (minute, 1))
-    yield Row("Seconds for a minute of tracking, 50 cells, on virtual time", "", "", seconds, 10)
 
 
 def startup() -> Iterator[Row]:
