@@ -3,21 +3,27 @@
 import queue
 import threading
 import traceback
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
-from numbers import Real
 from time import monotonic, sleep
-from typing import Any
+from typing import Any, TypeAlias
+
+import numpy as np
 
 from common.errors import ClusterError
-from common.own.radio import Radio
+from common.game.network import Array
+from common.own.radio import Played, Radio
 from common.protocol.plugins import load_class
 from common.protocol.settings import DEFAULT_LEASE
-from common.wire.messages import MOST_WATTS
 from deploy.local.hosts import uninterrupted
 from deploy.specs import NodeSpec
 
+Options: TypeAlias = Callable[[str | None], Mapping[str, str]]
+"""For each cell, or the MBS, the options of its radio."""
+
+_LARGEST = 1e59
+"""Products of a few larger numbers would overflow."""
 _STUCK_SECONDS = 0.5
 """How long the last `fall_silent` waits for its turn, before it goes round the call in its way."""
 
@@ -25,8 +31,8 @@ _STUCK_SECONDS = 0.5
 class _Device:
     radio: Radio
 
-    def __init__(self, cell: str | None) -> None:
-        self.cell, self.doing = cell, "__init__"
+    def __init__(self, cell: str | None, gain_sizes: Mapping[str, int]) -> None:
+        self.cell, self.doing, self.gain_sizes = cell, "__init__", gain_sizes
         self._calls: queue.SimpleQueue[tuple[Callable[[_Device], Any], Future[Any]]]
         self._calls = queue.SimpleQueue()
         threading.Thread(target=self._serve, daemon=True).start()  # A stuck one must not hold us.
@@ -36,15 +42,49 @@ class _Device:
         self._calls.put((work, future))
         return future
 
-    def call(self, method: str, *arguments: float) -> Any:
+    def call(self, method: str, *arguments: object) -> Any:
         self.doing = method
         return getattr(self.radio, method)(*arguments)
 
-    def read(self) -> float:
-        watts = self.call("read_interference")
-        if not (isinstance(watts, Real) and 0 <= float(watts) < MOST_WATTS):
-            raise self.error(f"gave {watts!r}. It must give watts, at least 0, and not dBm")
-        return float(watts)
+    def has(self, method: str) -> bool:
+        """A class of one's own need not be a subclass, and one written for 0.2.0 has no more."""
+        return getattr(type(self.radio), method, None) not in (None, getattr(Radio, method))
+
+    def play(
+        self, powers: list[float], tones: list[float] | None, slot: float, listen: bool
+    ) -> Played:
+        channels = len(powers)
+        if channels == 1:
+            self.call("set_power", *powers)
+        else:
+            self.call("set_powers", powers)
+        if tones is not None:
+            self.call("set_tones", tones)
+        sleep(slot)
+        heard = self.read(channels) if listen else np.zeros(channels)
+        tolls = None if tones is None else self._numbers(self.call("read_tolls"), channels)
+        return Played(heard, tolls, self.sound() if self.has("sound") else {})
+
+    def read(self, count: int) -> Array:
+        return self._numbers(
+            self.call("read_interference" if count == 1 else "read_channels"), count
+        )
+
+    def sound(self) -> dict[str, Array]:
+        gains = self.call("sound")
+        if not isinstance(gains, Mapping) or not gains.keys() <= self.gain_sizes.keys():
+            raise self.error(f"gave {gains!r:.80}. It may give {', '.join(self.gain_sizes)}")
+        return {key: self._numbers(each, self.gain_sizes[key]) for key, each in gains.items()}
+
+    def _numbers(self, given: Any, count: int) -> Array:
+        try:
+            values = np.ravel(given).astype(np.float64, casting="same_kind")
+        except (TypeError, ValueError):
+            values = np.empty(0)
+        if len(values) != count or not ((values >= 0) & (values < _LARGEST)).all():
+            what = "a linear value" if count == 1 else f"{count} linear values"
+            raise self.error(f"gave {given!r:.80}. It must give {what} of at least 0, and not dBm")
+        return values
 
     def error(self, what: str) -> ClusterError:
         return ClusterError(f"{self.doing} of the radio of {self.cell or 'the MBS'} {what}")
@@ -64,33 +104,32 @@ class _Device:
 class Devices:
     """The radios of one node. A method starts its calls at once, and gives a way to await them."""
 
-    def __init__(self, cells: Sequence[str | None]) -> None:
-        self._devices = [_Device(cell) for cell in cells]
+    def __init__(self, cells: Sequence[str | None], gain_sizes: Mapping[str, int]) -> None:
+        """`gain_sizes` has how many numbers a radio may sound, under each key."""
+        self._devices = [_Device(cell, gain_sizes) for cell in cells]
         self.seconds = DEFAULT_LEASE
         """How long a call may take."""
 
-    def open(self, reference: str, patience: float) -> None:
+    def open(self, reference: str, options: Options, patience: float) -> None:
         kind = load_class(reference, "fall_silent")
 
         def make(device: _Device) -> None:
-            device.radio = kind(device.cell)
+            device.radio = kind(device.cell, **options(device.cell))
             _silence(device)
 
         self._start(make, patience)()
 
-    def transmit(self, powers: Sequence[float], slot: float, listen: bool) -> Callable[[], Any]:
-        """Set the powers, let a slot pass, and give what each radio hears then."""
-        power_of = dict(zip(self._devices, powers, strict=True))
+    def play(
+        self, powers: Array, tones: Array | None, slot: float, listen: bool
+    ) -> Callable[[], list[Played]]:
+        each = [None] * len(self._devices) if tones is None else tones.T.tolist()
+        sent = dict(zip(self._devices, zip(powers.T.tolist(), each, strict=True), strict=True))
+        return self._start(
+            lambda device: device.play(*sent[device], slot, listen), self.seconds + slot
+        )
 
-        def play(device: _Device) -> float:
-            device.call("set_power", power_of[device])
-            sleep(slot)
-            return device.read() if listen else 0.0
-
-        return self._start(play, self.seconds + slot)
-
-    def read(self) -> Callable[[], Any]:
-        return self._start(_Device.read, self.seconds)
+    def read(self, limits: int) -> Callable[[], list[Array]]:
+        return self._start(lambda device: device.read(limits), self.seconds)
 
     def fall_silent(self) -> Callable[[], Any]:
         return self._start(_silence, self.seconds)
@@ -102,11 +141,12 @@ class Devices:
         wait(in_turn, _STUCK_SECONDS)
         for i, device in enumerate(self._devices):
             if not in_turn[i].done() and hasattr(device, "radio"):
-                self._devices[i] = stand_in = _Device(device.cell)
+                self._devices[i] = stand_in = _Device(device.cell, device.gain_sizes)
                 stand_in.radio = device.radio
                 in_turn[i] = stand_in.submit(_silence)
         made = [i for i, device in enumerate(self._devices) if hasattr(device, "radio")]
         _await({self._devices[i]: in_turn[i] for i in made}, monotonic(), self.seconds)
+        self._start(_release, self.seconds)()
 
     def _start(self, work: Callable[[_Device], Any], seconds: float) -> Callable[[], Any]:
         calls, began = {device: device.submit(work) for device in self._devices}, monotonic()
@@ -119,9 +159,9 @@ def radios_of(spec: NodeSpec) -> Iterator[Devices | None]:
     if spec.radio is None:
         yield None
         return
-    devices = Devices([None] if spec.role == "mbs" else spec.cells)
+    devices = Devices([None] if spec.role == "mbs" else spec.cells, _gain_sizes(spec))
     try:
-        devices.open(spec.radio, spec.patience)
+        devices.open(spec.radio, spec.radio_options, spec.patience)
         yield devices
     except ClusterError as error:
         try:
@@ -133,6 +173,21 @@ def radios_of(spec: NodeSpec) -> Iterator[Devices | None]:
         devices.close()
         raise
     devices.close()
+
+
+def _gain_sizes(spec: NodeSpec) -> dict[str, int]:
+    known = {**spec.knowledge, "gain_to_hbs": spec.knowledge.get("direct_gain")}
+    keys = [
+        key
+        for key in ("gain_to_mbs", "gain_to_hbs", "protected_gain")
+        if known.get(key) is not None
+    ]
+    return {key: np.size(known[key]) // len(spec.cells) for key in keys}
+
+
+def _release(device: _Device) -> None:
+    if hasattr(device, "radio") and device.has("close"):
+        device.call("close")
 
 
 def _silence(device: _Device) -> None:

@@ -87,6 +87,12 @@ class NodeSpec:
         reference: str | None = self.knowledge.get("settings", self.knowledge).get("radio")
         return reference
 
+    def radio_options(self, cell: str | None) -> dict[str, str]:
+        """Those for all radios, and over them the cell's own. The MBS's are under the name ""."""
+        shared = self.knowledge.get("settings", self.knowledge).get("radio_option", ())
+        own = self.knowledge.get("own_radio_options", {}).get(cell or "", {})
+        return dict(each.split("=", 1) for each in shared) | dict(own)
+
     @property
     def id(self) -> str:
         """How a launcher knows the node: `mbs`, `oracle`, or `hbs1`, `hbs2` and so on."""
@@ -183,6 +189,7 @@ def hbs_spec(game: Game, settings: Settings, cells: Indices, seat: int) -> NodeS
         knowledge["mean_direct_gain"] = game.mean_direct_gain[..., rows]
     if settings.radio:
         knowledge |= {"radio": settings.radio, "slot_seconds": settings.slot_seconds}
+        knowledge |= {"radio_option": settings.radio_option} if settings.radio_option else {}
     if any(settings.imperfections):
         knowledge["imperfections"] = list(settings.imperfections)
     if (protected := network.protected_gain) is not None:

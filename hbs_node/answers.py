@@ -18,7 +18,7 @@ from common.wire import messages as wire
 from common.wire import tables
 from common.wire.codec import Dropped, make, pack_floats
 from common.wire.messages import BOTH, SETTLED, Message, Phase
-from hbs_node.air import Air, NextSlot, Reception
+from hbs_node.air import Air, NextSlot, Reception, Sensed
 from hbs_node.demand import PerLimit
 from hbs_node.follower import Follower
 
@@ -62,9 +62,9 @@ class Answers:
             return make(wire.Report, quote)
         return self._to_any(request)
 
-    def act(self, sense: wire.Sense) -> wire.Emit:
-        """Play a slot that the oracle has begun by itself."""
-        raise Dropped("stale")
+    def act(self, sensed: Sensed) -> int:
+        """Choose the powers of a slot that has begun by itself, and give the cells' flags."""
+        return 0
 
     def fall_silent(self) -> None:
         self.air.fall_silent()

@@ -8,7 +8,7 @@ from common.protocol.lease import Lease
 from common.protocol.machine import FastPath, Job, Machine, Output
 from common.wire import messages as wire
 from common.wire.codec import Dropped, make
-from common.wire.messages import AIR, BACKHAUL, Envelope, Feature, Message, Phase
+from common.wire.messages import AIR, BACKHAUL, ON_REQUEST, Envelope, Feature, Message, Phase
 from hbs_node.air import NEXT_SLOT, NextSlot
 from hbs_node.answers import Procedure
 from hbs_node.parts import Equipment
@@ -62,7 +62,7 @@ class Hbs(Machine):
         if interface == AIR and type(message) is wire.Heard:
             return self._heard(round_, message)
         if interface == AIR and type(message) is wire.Sense:
-            return self._sense(message)
+            return self._next_slot(message, message.slot)
         if interface == BACKHAUL and type(message) in wire.PHASES and self._status is None:
             return self._request(round_, message)
         # Anything else may bear on a lease, and so on the deadline.
@@ -96,6 +96,8 @@ class Hbs(Machine):
         return output
 
     def job_done(self, job: Job, result: object, now: float) -> Output:
+        if job is self.answers.air.playing:
+            return self._next_slot(result, 0)
         return self._advance(result) if job is self._asked else []
 
     def fast_path(self) -> FastPath | None:
@@ -135,8 +137,7 @@ class Hbs(Machine):
             case wire.Welcome():
                 self._mbs.welcome(message.serial, message.lease, now)
                 self._run, self.lease = envelope.run, message.lease
-                self._agree(message, Feature.from_round(envelope.round))
-                return []
+                return self._agree(message, Feature.from_round(envelope.round))
             case wire.Renew(serial, since) if self._mbs.welcomed:
                 self._mbs.renew(serial, now)
                 self._since = since
@@ -145,15 +146,16 @@ class Hbs(Machine):
                 return self._stop(status, now)
         raise Dropped("stale")
 
-    def _agree(self, terms: wire.Welcome, asked: Feature) -> None:
+    def _agree(self, terms: wire.Welcome, asked: Feature) -> Output:
         """A run's terms never change, so the first Welcome chooses the parts."""
         if self._has_terms:
-            return
-        offered, on_request = self._equipment.offered, self._equipment.on_request
-        self.answers = self._equipment.choose(terms, asked & (offered | on_request))
+            return []
+        offered = self._equipment.offered
+        self.answers = self._equipment.choose(terms, asked & (offered | ON_REQUEST))
         self._has_terms = True
-        if confirmed := asked & on_request & ~offered:
+        if confirmed := asked & ON_REQUEST & ~offered:
             self._features = {wire.Hello: offered | confirmed, wire.Ping: confirmed}
+        return [*self.answers.air.begin()]
 
     def _lapse(self, now: float) -> Output:
         was_held = self._mbs.held
@@ -282,16 +284,17 @@ class Hbs(Machine):
             raise Dropped("stale")
         return self._advance(self.answers.air.reception(heard))
 
-    def _sense(self, sense: wire.Sense) -> Output:
-        """Every slot is answered, even in silence, so the oracle never holds a stale power."""
+    def _next_slot(self, news: object, slot: int) -> Output:
+        """Every slot is played, even in silence, so the air never holds a stale power."""
         if self._status is not None:
             return []
-        emit = self.answers.act(sense)
+        air = self.answers.air
+        emit = air.emit(slot, self.answers.act(air.sensed(news)))
         output = self._advance(None) if self._asked is NEXT_SLOT else []
-        return [
-            make(Envelope, (AIR, self._link, self._run, max(self._quoted_in, 0), emit)),
-            *output,
-        ]
+        if isinstance(emit, Job):
+            return [emit, *output]
+        answered = max(self._quoted_in, 0)
+        return [make(Envelope, (AIR, self._link, self._run, answered, emit)), *output]
 
     def _from_oracle(self, envelope: Envelope, now: float) -> Output:
         asked = self._asked if envelope.round == self.round else None

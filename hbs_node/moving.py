@@ -6,7 +6,7 @@ from common.game.network import Array
 from common.wire import messages as wire
 from common.wire import tables
 from common.wire.messages import PINNED, SETTLED, Message, Phase
-from hbs_node.air import NEXT_SLOT
+from hbs_node.air import NEXT_SLOT, Sensed
 from hbs_node.answers import Answers, Procedure, Quote
 from hbs_node.demand import PerLimit
 
@@ -52,14 +52,14 @@ class Adapting(Answers):
     _has_moved = True
     """Whether the gains have moved since the last answer."""
 
-    def act(self, sense: wire.Sense) -> wire.Emit:
-        follower, (gains, heard, tolls) = self.follower, self.air.sensed(sense)
+    def act(self, sensed: Sensed) -> int:
+        follower, (gains, heard, tolls) = self.follower, sensed
         follower.next_slot(gains, heard, tolls)
         self._has_moved |= gains is not None
         if self._prices is not None:
             self._quote = self._step(self._prices)
             follower.transmit()
-        return self.air.emit(sense.slot, self._quote[1])
+        return self._quote[1]
 
     def fall_silent(self) -> None:
         self._prices = None
@@ -118,6 +118,6 @@ class Granted(Adapting):
             case _:
                 return (yield from super()._to_any(request))
         self._grants = granted if rise else np.minimum(self._grants, granted)
-        if not rise:  # Others may rise only when the cut is on the air.
-            yield NEXT_SLOT
+        for _ in range(0 if rise else self.air.slots_to_act):
+            yield NEXT_SLOT  # Others may rise only when the cut is on the air.
         return wire.Confirm(rise)

@@ -11,7 +11,7 @@ from common.game.network import Array, Network
 from common.game.utility import CLIMBED
 from common.own.radio import Radios
 from common.own.response import Responses
-from common.wire.messages import ON_REQUEST, Feature, Welcome
+from common.wire.messages import Feature, Welcome
 from hbs_node.air import Air, MovingAir, OracleAir, RadioAir
 from hbs_node.allotted import Allotted, AllottedAdapting, AllottedHolding, AllottedSettling, Planned
 from hbs_node.answers import Answers, Quoting, Settling
@@ -46,10 +46,6 @@ class Equipment:
         features = OFFERED | (Feature.LIMITS | Feature.CAPS).only_if(self.own.has_several_limits)
         features |= Feature.CROSS.only_if(not self.responses)
         return features | Feature.RADIO.only_if(self.radios)
-
-    @property
-    def on_request(self) -> Feature:
-        return ON_REQUEST & ~Feature.ADAPT.only_if(self.radios)
 
     def idle(self) -> Answers:
         """Its parts until it has been welcomed, which are never asked anything."""

@@ -6,15 +6,19 @@ from math import inf
 import numpy as np
 
 from common.game.limits.shape import Shape
+from common.game.network import Array
 from common.own.radio import Radios
-from common.protocol.events import Measured
 from common.protocol.lease import Lease
 from common.protocol.machine import Job, Output
 from common.wire import messages as wire
 from common.wire.codec import Dropped, unpack_floats
 from common.wire.messages import AIR, MBS_SEAT, SETTLED, Envelope, Message, make_link
 from mbs_node.market import Total
+from mbs_node.readings import Readings
 from mbs_node.rounds import Rounds
+
+_SLOTS_TO_SETTLE = 3
+"""The two slots of radios, and as long again as one for their calls."""
 
 
 class Air:
@@ -129,12 +133,9 @@ class OracleAir(Air):
 class RadioAir(Air):
     """It reads its radio every `period` seconds, for as long as it bargains."""
 
-    def __init__(
-        self, rounds: Rounds, radios: Radios, limit: float, period: float, settling: float
-    ) -> None:
-        """`settling` seconds after a price is sent, its powers are taken to be on the air."""
-        self._rounds, self._radios, self._limit = rounds, radios, limit
-        self._period, self._settling, self._measured = period, settling, Measured()
+    def __init__(self, rounds: Rounds, radios: Radios, limits: Array, period: float, slot: float):
+        self._rounds, self._radios, self._limits = rounds, radios, limits
+        self._period, self._slot, self._readings = period, slot, Readings(limits)
         self._job: Job | None = None
         self._began, self._last_reading = -inf, inf
 
@@ -145,20 +146,23 @@ class RadioAir(Air):
     def tick(self, now: float) -> Output:
         if now < self.deadline:
             return []
-        self._job, self._began = Job(self._radios.read()), now
+        self._job, self._began = Job(self._radios.read(len(self._limits))), now
         return [self._job]
 
     def job_done(self, job: Job, result: object, now: float) -> Output:
         if job is not self._job:
             return []
-        self._job, rounds, watts = None, self._rounds, np.array(result)
+        self._job, rounds, watts = None, self._rounds, np.array(result)[0]
         if not rounds.is_running:
             return []
-        self._measured.add(watts.item(), now - min(self._began, self._last_reading), self._limit)
+        output = self._readings.add(watts, now - min(self._began, self._last_reading))
         self._last_reading = now
         rounds.read(watts)
-        is_due = self._began >= rounds.unmeasured_since + self._settling
-        return rounds.measure(rounds.round, Total(watts, SETTLED), now) if is_due else []
+        # A price must reach the cells, which end their slot and then play one at it.
+        settling = rounds.repair_timer.round_trip / 2 + _SLOTS_TO_SETTLE * self._slot
+        if self._began >= rounds.unmeasured_since + settling:
+            output += rounds.measure(rounds.round, Total(watts, SETTLED), now)
+        return output
 
     def leave(self, now: float) -> Output:
-        return [self._measured]
+        return self._readings.logged()

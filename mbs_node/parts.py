@@ -8,7 +8,7 @@ from common.game.baselines import Knows, rule_named
 from common.game.equilibrium import plan
 from common.game.followers import rough_precision
 from common.game.limits.shape import ONE_LIMIT
-from common.game.margin import Margin, NoMargin
+from common.game.margin import Checking, Margin, NoMargin
 from common.game.network import Array
 from common.game.tolls import precision_for
 from common.own.radio import Radios
@@ -75,8 +75,7 @@ class Parts:
         self.rounds, self.air = Rounds(self._bargaining(), log, receiver, link, run, lease), Air()
         if radios:
             radios.seconds, period = lease, settings.coherence / 1000
-            settling = link.longest_round_trip / 2 + settings.slot_seconds
-            self.air = RadioAir(self.rounds, radios, market.limits.item(), period, settling)
+            self.air = RadioAir(self.rounds, radios, market.limits, period, settings.slot_seconds)
         elif settings.needs_oracle(market.dense):
             self.air = OracleAir(self.rounds, market.shape, run, lease, measured)
 
@@ -95,8 +94,10 @@ class Parts:
         return kind(offers, *self._new_clearing())
 
     def _new_margin(self) -> NoMargin:
-        if not (outage := self._settings.outage):
-            return NoMargin()
+        settings = self._settings
+        if not (outage := settings.outage):
+            has_own_receiver = settings.radio and settings.feedback != "measured"
+            return Checking(self._market.limits) if has_own_receiver else NoMargin()
         most = 1.0 if self._quoted or self._adapts_to_baseline else _MOST_AIM
         return Margin(self._market.limits, outage, self._errors(_READINGS), most)
 

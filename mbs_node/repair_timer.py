@@ -23,6 +23,11 @@ class RepairTimer:
         self._added: dict[type, float] = {}
         self._interval = 0.0
 
+    @property
+    def round_trip(self) -> float:
+        """The longest of the backhaul: what is emulated, and what was measured as cells joined."""
+        return self._emulated + self._added_at_joining
+
     def joined(self, round_trip: float) -> None:
         """Take the time from a Welcome to the Ping that answered it."""
         self._added_at_joining = max(self._added_at_joining, round_trip - self._emulated)

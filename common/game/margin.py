@@ -17,6 +17,8 @@ _MOST_LENIENCY = 1.2
 """Outage that was saved is spent only slowly, since a fade can bring much of it at once."""
 _NEAR_THE_AIM = 0.7, 1.5
 """Totals that have once been within these shares of their aims are past the start."""
+_CHECKING_STEP = 0.3
+"""One reading is noisy, and lags the claims, so it moves a share only this part of the way."""
 _SLOW_ROUND = 3.0
 """A round that takes this many times as long as the last was held up, and steered nothing."""
 
@@ -83,3 +85,22 @@ class Margin(NoMargin):
         ranks = ((len(self._ratios) - 1) * (1 - allowed)).round().astype(int)
         quantiles = np.sort(self._ratios, axis=0)[ranks, np.arange(len(ranks))]
         self.shares = 1 / np.clip(quantiles, 1 / self._most, 1 / _LEAST_SHARE)
+
+
+class Checking(NoMargin):
+    """An MBS that believes its own receiver over its cells' word. While that reads more than they
+    claim, as when a lost cell is still on the air, it sells that much less."""
+
+    def __init__(self, limits: Array) -> None:
+        self._limits, self.shares = limits, np.ones(len(limits))
+        self._reading = np.zeros(len(limits))
+
+    def read(self, totals: Array) -> None:
+        self._reading = totals / self._limits
+
+    def round_ended(self, shares_of_aim: Array, is_free: bool, seconds: float) -> None:
+        claimed, reading = np.minimum(shares_of_aim, 1.0) * self.shares, self._reading
+        # Far below a limit, a reading may be all noise, and does no harm.
+        honest = np.where(reading > _FIRST_SHARE, claimed / np.maximum(reading, _FIRST_SHARE), 1.0)
+        wanted = np.clip(honest, _LEAST_SHARE, 1.0)
+        self.shares = self.shares * (wanted / self.shares) ** _CHECKING_STEP

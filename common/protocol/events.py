@@ -118,23 +118,17 @@ class BlockEarnings(Event):
     sum_rate: float
 
 
-@dataclass
+@dataclass(frozen=True)
 class Measured(Event):
-    """All that the MBS's radio read. A reading stands for the time since the one before."""
+    """The sums of all that the MBS's radio has read. Each array has an entry for each limit."""
 
-    seconds: float = 0.0
-    seconds_above: float = 0.0
-    joules: float = 0.0
-    peak: float = 0.0
-    last: float = 0.0
-    count: int = 0
-
-    def add(self, watts: float, seconds: float, limit: float) -> None:
-        self.count += 1
-        self.seconds += seconds
-        self.seconds_above += seconds * (watts > limit)
-        self.joules += seconds * watts
-        self.peak, self.last = max(self.peak, watts), watts
+    seconds: float
+    count: int
+    seconds_any_above: float
+    seconds_above: Array
+    joules: Array
+    peaks: Array
+    last: Array
 
 
 @dataclass(frozen=True)

@@ -293,10 +293,20 @@ class Settings:
         default_text="prices",
         also_in=("mbs",),
     )
+    radio_option: tuple[str, ...] = option(
+        (),
+        "A KEY=VALUE for every Radio, such as a calibration; repeat it. A cell's own options come "
+        "from the inventory.",
+        heading=Heading.RADIOS,
+        also_in=("mbs", "hbs"),
+    )
 
     def __post_init__(self) -> None:
         for name, declared in OPTIONS.items():
             object.__setattr__(self, name, declared.checked(getattr(self, name)))
+        for each in self.radio_option:
+            if "=" not in each or not each.partition("=")[0].isidentifier():
+                raise InputError(f"--radio-option: {each!r} is no KEY=VALUE, such as gain_db=30.")
         least_lease = 3 * self.link.longest_round_trip
         if self.lease is not None and self.lease < least_lease:
             raise InputError(

@@ -7,6 +7,8 @@ import numpy as np
 
 from common.errors import InputError, listing
 from common.game.baselines import rule_named
+from common.game.limits.shape import Shape
+from common.game.network import Network
 from common.protocol.plugins import has_method, loaded_if_possible
 from common.protocol.settings import BASELINES, OPTIONS, Settings, names_a_rule
 from femtobed.caveat import Caveat
@@ -101,20 +103,30 @@ def check_tracking(settings: Settings) -> None:
     _refuse("--duration", clashes)
 
 
-def check_radio(settings: Settings, has_several: bool, in_process: bool) -> None:
+def check_radio(settings: Settings, network: Network, in_process: bool) -> None:
     if settings.duration is None:
         raise InputError("--radio: real air does not wait for a search. Add --duration.")
     simulated = ("oracle", "channel", "measurement_error_db", "gain_error_db")
     clashes = {
         "--in-process: real air knows no virtual time": in_process,
-        "several limits or channels: a radio has one power and one reading": has_several,
-        "--cross-prices: a radio sends no tone": settings.cross_prices,
         "--external: that cell's radio could not be silenced": settings.external,
     } | {
         f"{OPTIONS[name].flag}, which simulates what radios have for real": getattr(settings, name)
         for name in simulated
     }
     _refuse("--radio", clashes)
+    shape, has_tolls = Shape.of(network), settings.cross_prices and network.cross_gain is not None
+    needs = {
+        "set_powers": "several channels" * (shape.channels > 1),
+        "read_channels": "several limits or channels" * (max(shape.limits, shape.channels) > 1),
+        "set_tones": "--cross-prices" * has_tolls,
+        "read_tolls": "--cross-prices" * has_tolls,
+    }
+    for method, reason in needs.items():
+        if reason and not has_method(settings.radio or "", method):
+            raise InputError(
+                f"--radio: with {reason}, the class needs a method {method}. See docs/radios.md."
+            )
 
 
 def _refuse(flag: str, clashes: Mapping[str, object]) -> None:

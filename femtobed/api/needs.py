@@ -180,6 +180,7 @@ NEEDS = (
         lambda c: c.has("duration"),
         {"duration": 1.0},
     ),
+    Need(["radio_option"], "--radio", lambda c: c.has("radio")),
     Need(["doppler"], "simulated fading, which --channel or --radio replaces", _fades_in_steps),
     Need(
         ["correlation"],

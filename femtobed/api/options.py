@@ -67,6 +67,7 @@ class RunOptions(TypedDict, total=False):
     power_step_db: float
     radio: str | type | None
     baseline: str | None
+    radio_option: tuple[str, ...]
 
 
 def spell_out_options(function: _F) -> _F:
@@ -127,7 +128,7 @@ def fitted(scenario: Scenario, settings: Settings, in_process: bool = False) -> 
         check_no_pricing(**{name: getattr(settings, name) for name in _ONLY_WITH_PRICES})
         check_peaks(scenario, settings.baseline)
     if settings.radio:
-        check_radio(settings, network_of(scenario).has_several_limits, in_process)
+        check_radio(settings, network_of(scenario), in_process)
     check_tracking(settings)
     if settings.cross_prices:
         check_cross_prices(settings)

@@ -13,6 +13,7 @@ from femtobed.results.collector import Collector
 from femtobed.results.timing import saturation_warnings
 from femtobed.results.tracking import tracking_warnings
 from femtobed.results.types import RunResult, Tracking
+from femtobed.scenarios.model import game_of
 
 _NOTE = Caveat(
     "on_radios",
@@ -23,13 +24,21 @@ _NOTE = Caveat(
 
 def as_measured(result: RunResult, collector: Collector, adviser: Adviser) -> RunResult:
     """Drop whatever rests on the scenario's gains, which are only what the cells believe."""
-    readings = collector.measured
-    if readings is None or not readings.seconds:
-        readings = Measured(math.nan, math.nan, math.nan, math.nan, math.nan)
+    game = game_of(adviser.scenario)
+    unread = np.full(np.size(game.budget), math.nan)
+    readings = collector.measured or Measured(math.nan, 0, math.nan, *[unread] * 4)
+    outages, means = readings.seconds_above / readings.seconds, readings.joules / readings.seconds
+    at_mbs = slice(game.shape.per_receiver if game.shape else 1)
+    figures = readings.last, readings.peaks, outages, means
+    for row, (last, peak, outage, mean) in zip(
+        result.limits or [], np.transpose(figures).tolist(), strict=False
+    ):
+        row.update({"interference": last, "peak_interference": peak})
+        row.update({"outage": outage, "mean_interference": mean})
     tracking: Tracking = {
-        "outage": readings.seconds_above / readings.seconds,
-        "any_outage": readings.seconds_above / readings.seconds,
-        "mean_interference": readings.joules / readings.seconds,
+        "outage": float(outages.max()),
+        "any_outage": readings.seconds_any_above / readings.seconds,
+        "mean_interference": float(means[at_mbs].max()),
         "mean_revenue": math.nan,
         "mean_sum_rate": math.nan,
         "seconds": readings.seconds,
@@ -47,8 +56,8 @@ def as_measured(result: RunResult, collector: Collector, adviser: Adviser) -> Ru
         status="failed" if result.status == "failed" else "tracked",  # No equilibrium is known.
         reason=result.reason if result.status == "failed" else None,
         measured=True,
-        interference=readings.last,
-        peak_interference=readings.peak,
+        interference=float(readings.last[at_mbs].max()),
+        peak_interference=float(readings.peaks[at_mbs].max()),
         tracking=tracking,
         revenue=math.nan,
         sum_rate=math.nan,

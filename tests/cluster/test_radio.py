@@ -43,14 +43,14 @@ def test_the_mbs_steers_on_what_its_radio_reads_and_the_result_is_that(air):
 @pytest.mark.long
 def test_a_quote_never_reaches_a_radio(air):
     result = run(
-        radio=MOCK, duration=2, feedback="quoted", start_price=1e-3, processes=1, out=air / "run"
+        radio=MOCK, duration=5, feedback="quoted", start_price=1e-3, processes=1, out=air / "run"
     )
     assert load_run(air / "run").rounds["demand"][0] > 100 * LIMIT
     for cell, gain in TRUE_GAINS.items():
         assert max(watts for _, watts in settings_of(air, cell)) * gain / 2 <= LIMIT
-    # The cells believe in half their gains, and only the radio shows it.
-    assert result.interference == pytest.approx(2 * LIMIT, rel=0.05)
-    assert result.tracking["outage"] > 0.3
+    # The cells believe in half their gains. Only the radio shows it, and the MBS believes that.
+    assert result.peak_interference > 1.2 * LIMIT
+    assert result.interference == pytest.approx(LIMIT, rel=0.1)
     assert "radios" in report(air / "run").read_text()
 
 
@@ -109,8 +109,8 @@ def test_with_no_launcher_a_killed_mbs_leaves_every_radio_silent_within_a_lease(
     [
         ({"duration": None}, "Add --duration"),
         ({"in_process": True}, "--in-process"),
-        ({"scenario": EXAMPLES / "protected.toml"}, "several limits"),
-        ({"cross_prices": True}, "--cross-prices"),
+        ({"scenario": EXAMPLES / "protected.toml"}, "several channels.*set_powers"),
+        ({"cross_prices": True, "scenario": EXAMPLES / "dense.toml"}, "--cross-prices.*set_tones"),
         ({"oracle": True}, "--oracle"),
         ({"gain_error_db": 1}, "--gain-error-db"),
     ],
