@@ -94,8 +94,8 @@ class AirLogged(Event):
     """On moving air: stretches of time in which nothing changed. Each array has a row for each."""
 
     columns: dict[str, Array]
-    so_far: "AirSummary"
-    """Of the whole run up to the end of these, so that its figures outlive the oracle."""
+    so_far: "AirSummary | None" = None
+    """Of the whole run up to the end of these, so that its figures outlive the oracle, if any."""
 
 
 @dataclass(frozen=True)
