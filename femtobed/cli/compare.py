@@ -21,12 +21,6 @@ from femtobed.cli.options import (
     units_of_drops,
 )
 
-_NOT_FOR_BASELINES = (
-    *("duration", "coherence", "slot", "outage", "correlation", "channel"),
-    *("measurement_error_db", "gain_error_db", "power_step_db"),
-)
-"""A baseline knows neither moving air nor imperfect radios, so the comparison would be unfair."""
-_RUN_OPTIONS = [name for name in options_in("sweep") if name not in _NOT_FOR_BASELINES]
 _MOST_LIMITS_SHOWN = 32
 
 Rows = list[dict[str, Any]]
@@ -34,12 +28,15 @@ Rows = list[dict[str, Any]]
 
 @click.command(cls=HeadedCommand)
 @drop_options
-@scheme_option("both pricings, with and without cross, and the baselines")
+@scheme_option(
+    "both pricings, with and without cross, and the baselines; with --duration, prices, grants, "
+    "a centre and equal grants"
+)
 @options("limit", "limit_dbm")
 @click.option("--out", metavar="DIR", help="[default: a new folder under runs/]")
 @click.option("--json", is_flag=True, help="Print a JSON list with a row for each scheme, in nats.")
 @click.option("--solve", is_flag=True, help="Compute the prices, without the options below.")
-@options(*_RUN_OPTIONS)
+@options(*options_in("sweep"))
 def compare(
     changes: tuple[str, ...],
     schemes: tuple[str, ...],
@@ -53,10 +50,12 @@ def compare(
 
     It takes one SCENARIO, or seeded drops of a layout. The nodes bargain in this process, on
     virtual time. It prints a table, and writes compare.csv and a figure of the cells' rates.
+    With --duration the channel moves, baselines run live, and the figures are means over time.
 
     \b
     Example:
       femtobed compare --layout office --drops 5 --scheme uniform/cross --scheme iap
+      femtobed compare --layout office --drops 2 --duration 5 --backhaul dsl
     """
     from femtobed.cli.display import print_table, progress_line
     from femtobed.experiments.caveats import summarize_comparison
@@ -71,22 +70,26 @@ def compare(
         rows = femtobed.compare(
             **given, schemes=schemes or None, out=folder, show_dbm=physical, progress=progress
         )
+    tracks = "outage" in rows[0]
     if json:
         click.echo(json_module.dumps(rows, allow_nan=False))
     else:
         columns = scheme_columns(rows, physical, channels)
-        print_table(list(columns), zip(*columns.values(), strict=True))
+        labels = 1 + ("That is" in columns)
+        print_table(list(columns), zip(*columns.values(), strict=True), labels=labels)
         _print_limits(rows)
         click.echo()
         for note in _notes(rows, physical, channels):
             click.echo(note)
-    click.echo(f"Wrote compare.csv, trials.csv, rates.csv and the figure in {folder}.", err=json)
+    files = "compare.csv, trials.csv" + ", rates.csv" * (not tracks)
+    click.echo(f"Wrote {files} and the figure in {folder}.", err=json)
     for line in summarize_comparison(rows):
         print_problem(*line)
 
 
 def scheme_columns(rows: Rows, physical: bool, channels: int = 1) -> dict[str, list[str]]:
     """A figure that a scheme does not have leaves a blank, and one that none has, no column."""
+    from femtobed.experiments.compare import TRACKING_SCHEMES
     from femtobed.results.limit_phrases import percent
     from femtobed.results.phrases import rate_unit
 
@@ -94,6 +97,9 @@ def scheme_columns(rows: Rows, physical: bool, channels: int = 1) -> dict[str, l
 
     def count(value: float) -> str:
         return f"{value:,.1f}".removesuffix(".0")
+
+    def share_of_time(share: float) -> str:
+        return f"{100 * share:.3g} %"
 
     formats: dict[str, tuple[str, Callable[[float], str]]] = {
         "sum_rate": ("Sum rate", lambda nats: f"{nats * per_nat:,.2f}"),
@@ -107,7 +113,21 @@ def scheme_columns(rows: Rows, physical: bool, channels: int = 1) -> dict[str, l
         **{key: (key.title(), count) for key in ("rounds", "slots", "bytes")},
     }
     columns = {"Scheme": [row["scheme"] for row in rows]}
-    if any(row["equilibria"] < row["drops"] for row in rows):
+    if "outage" in rows[0]:
+        if any(meanings := [TRACKING_SCHEMES.get(name, "") for name in columns["Scheme"]]):
+            columns["That is"] = meanings
+        formats = {
+            "mean_sum_rate": ("Mean rate", formats["sum_rate"][1]),
+            "mean_sum_rate_ci95": formats["sum_rate_ci95"],
+            "outage": ("Outage", share_of_time),
+            "any_outage": ("Of any limit", share_of_time),
+            "mean_use": ("Use", percent),
+            "peak_over_limit": ("Peak", percent),
+            "bytes_per_second": ("Bytes/s", "{:,.0f}".format),
+        }
+        if all(row["outage"] == row["any_outage"] for row in rows):
+            del formats["any_outage"]
+    elif any(row["equilibria"] < row["drops"] for row in rows):
         columns["Settled"] = [f"{row['equilibria']} of {row['drops']}" for row in rows]
     for key, (header, show) in formats.items():
         if any(row[key] is not None for row in rows):
@@ -137,18 +157,25 @@ def _print_limits(rows: Rows) -> None:
 def _notes(rows: Rows, physical: bool, channels: int) -> list[str]:
     from femtobed.results.phrases import rate_notes
 
-    notes = [
-        f"Rates are in {'bit/s/Hz here, and in nats in the CSVs' if physical else 'nats'}. "
-        "One cell in twenty gets the 5 % rate or less.",
-        *rate_notes(physical, channels),
-        "Use is the interference as a share of the fullest limit"
-        + "; Peak is its highest in any slot" * any(row["peak_over_limit"] for row in rows)
-        + ".",
-    ]
+    unit = f"Rates are in {'bit/s/Hz here, and in nats in the CSVs' if physical else 'nats'}."
+    peak = "; Peak is its highest in any slot" * any(row["peak_over_limit"] for row in rows)
+    if "outage" in rows[0]:
+        notes = [
+            f"{unit} They are sums over the cells, and means over the whole run, with its start.",
+            *rate_notes(physical, channels),
+            "Outage is the share of the time above the limit; of several limits, the worst.",
+            f"Use is the mean interference as a share of the fullest limit{peak}.",
+        ]
+    else:
+        notes = [
+            f"{unit} One cell in twenty gets the 5 % rate or less.",
+            *rate_notes(physical, channels),
+            f"Use is the interference as a share of the fullest limit{peak}.",
+        ]
     if (drops := max(row["averaged"] for row in rows)) > 1:
         notes.append(
             f"Means of {drops} drops, with ± for a 95 % interval"
-            + "; rounds, slots and bytes are medians" * any(row["rounds"] for row in rows)
+            + "; rounds, slots and bytes are medians" * any(row.get("rounds") for row in rows)
             + "."
         )
     return notes

@@ -35,11 +35,12 @@ def _variable_options(command: Callable[..., None]) -> Callable[..., None]:
     for option in (OPTIONS[name] for name in reversed(VARIABLE)):
         is_number = option.kind is float
         how = "List several" if is_number else "Repeat it"
+        default = option.default_text or shown(option.default)
         command = click.option(
             option.flag,
             multiple=True,
             metavar="X,X,..." if is_number else "TEXT",
-            help=f"{option.help} {how} to vary it.  [default: {shown(option.default)}]",
+            help=f"{option.help} {how} to vary it.  [default: {default}]",
             **under(option.heading),
         )(command)
     return command
@@ -139,6 +140,9 @@ def _print_means(means: list[dict[str, Any]], physical: bool, channels: int, sev
     def column(key: str, scale: float = 1.0) -> list[str]:
         return [_mean(line[key] * scale, line[f"{key}_ci95"] * scale) for line in means]
 
+    def revenue(key: str) -> list[str]:
+        return [x * paid for x, paid in zip(column(key), has_prices, strict=True)]
+
     unit, per_nat = rate_unit(physical, channels)
     limit, digits = ("interference_limit_dbm", ".1f") if physical else ("interference_limit", ".4g")
     columns = {
@@ -155,14 +159,14 @@ def _print_means(means: list[dict[str, Any]], physical: bool, channels: int, sev
     columns["Drops averaged"] = [str(line["averaged"]) for line in means]
     if tracks:
         columns["Outage (%)"] = column("outage", 100)
-        columns["Mean revenue"] = column("mean_revenue")
+        if several:
+            columns["Of any limit (%)"] = column("any_outage", 100)
+        columns["Mean revenue"] = revenue("mean_revenue")
         columns[f"Mean sum rate ({unit})"] = column("mean_sum_rate", per_nat)
         if "lost_rate" in means[0]:
             columns["Rate lost (%)"] = column("lost_rate", 100)
     else:
-        columns["Revenue"] = [
-            x * paid for x, paid in zip(column("revenue"), has_prices, strict=True)
-        ]
+        columns["Revenue"] = revenue("revenue")
         columns[f"Sum rate ({unit})"] = column("sum_rate", per_nat)
         if several or not all(has_prices):
             columns["Fullest limit"] = [percent(line["fullest_use"]) for line in means]

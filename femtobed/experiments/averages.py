@@ -22,6 +22,7 @@ _MEASURES = {
 }
 _TRACKING_MEASURES = {
     "outage": "Outage (% of the time)",
+    "any_outage": "Outage of any limit (% of the time)",
     "mean_use": "Mean total (% of its limit)",
     "mean_sum_rate": "Mean sum rate ({unit})",
     "lost_rate": "Rate lost to the backhaul (%)",

@@ -12,7 +12,8 @@ import numpy as np
 
 from common.errors import InputError, listing
 from common.game.network import Array
-from common.protocol.settings import BASELINES
+from common.protocol.option import Heading
+from common.protocol.settings import BASELINES, OPTIONS
 from femtobed.api.inputs import ScenarioLike, resolve
 from femtobed.api.needs import announce, given_in_vain
 from femtobed.caveat import as_columns
@@ -20,9 +21,10 @@ from femtobed.experiments import grid
 from femtobed.experiments.averages import averages, left_out, seeds_to_average
 from femtobed.experiments.caveats import all_warnings, merged_warnings, write_with_warnings
 from femtobed.experiments.in_vain import options_in_vain
+from femtobed.experiments.schemes import is_computed
 from femtobed.experiments.trials import USE_OF, Row, Setup, Trial, fifth_percentile
 from femtobed.experiments.workers import local
-from femtobed.figures.comparison import draw_comparison
+from femtobed.figures.comparison import draw_comparison, draw_tracked
 from femtobed.records.spreadsheet import write_csv
 from femtobed.records.write import claim_folder
 from femtobed.results.collector import Progress
@@ -30,6 +32,17 @@ from femtobed.results.types import RunResult, jsonable
 from femtobed.scenarios.model import Scenario
 
 PRICED_SCHEMES = ("uniform", "uniform/cross", "nonuniform", "nonuniform/cross")
+TRACKING_SCHEMES = {
+    "reported": "prices",
+    "reported/cross": "prices, with cross prices",
+    "quoted": "grants",
+    "quoted/cross": "grants, with cross prices",
+    "iap/round": "a centre sends powers",
+    "iap": "a centre sends grants",
+    "equal-grants": "equal grants",
+    "equal-grants/cross": "equal grants, with cross prices",
+}
+"""Those that are compared on moving air by default, each with what it stands for."""
 
 _REMEDY = "Leave out --solve."
 _log = logging.getLogger(__name__)
@@ -54,7 +67,8 @@ def compare(
     """Compare pricing schemes and baselines on one scenario, or on the same seeded drops.
 
     The nodes of a scheme with prices bargain in this process, on virtual time. Messages and bytes
-    are those of a link for each cell, unless you give `processes`.
+    are those of a link for each cell, unless you give `processes`. With a `duration` the channel
+    moves, baselines run live, and the figures are means over time.
 
     Args:
         scenario: A `Scenario`, the name of its TOML file, or None for the paper's example.
@@ -62,7 +76,9 @@ def compare(
         parameters: The layout's constants, as for `generate`, such as `{"cells": 20}`.
         schemes: Each is a scheme as for `sweep`, such as `nonuniform/cross`, or a baseline, such as
             `iap` or `baseline/FILE.py:Class`. By default they are both pricings, with and without
-            cross prices, and every baseline that suits the network.
+            cross prices, and every baseline that suits the network. With a `duration` they are
+            prices, grants and equal grants, with and without cross prices, and a centre that sends
+            `iap`'s powers, or its grants.
         limit: An interference limit Q in watts, in place of the network's.
         drops: How many drops. By default a layout has 20, and a scenario is used once, unfaded.
         seed: The seed of the first drop, by default 0. The others count up from it.
@@ -72,12 +88,12 @@ def compare(
         out: A new folder for the CSVs and the figure.
         show_dbm: Plot in bit/s/Hz, even if the scenario is not in physical units.
         progress: A function that is given a line of text now and then, such as `print`.
-        **options: Further options of `run`, such as `backhaul`.
+        **options: Further options of `run`, such as `backhaul` or `duration`.
 
     Returns:
         A row for each scheme, with the columns of `compare.csv`, such as `sum_rate`, `fairness` and
-            `revenue`. Rates are in nats, summed over any channels. A figure that a scheme does not
-            have is None.
+            `revenue`, or with a `duration` such as `mean_sum_rate` and `outage`. Rates are in nats,
+            summed over any channels. A figure that a scheme does not have is None.
 
     Raises:
         InputError: An argument cannot be used, or `out` is not empty.
@@ -94,14 +110,14 @@ def compare(
     sample = resolve(source.drop(seeds[0]), limit)
     # One HBS process is quicker, and it also counts what a link for each cell would carry.
     setup = Setup(source, None, None if solve else {"processes": 1, **options})
-    are_named = schemes is not None
-    schemes = grid.distinct(_default_schemes(sample, setup) if schemes is None else schemes)
+    are_named, tracks = schemes is not None, bool(options.get("duration"))
+    if schemes is None:
+        schemes = list(TRACKING_SCHEMES) if tracks else _default_schemes(sample, setup)
+    schemes = grid.distinct(schemes)
     if not 0 < len(schemes) * len(seeds) <= grid.MOST_TRIALS:
         raise InputError(f"Choose schemes and drops that make 1 to {grid.MOST_TRIALS:,} trials.")
     if "inventory" in options:
         raise InputError("compare runs in this process. For a lab, use sweep with an inventory.")
-    if options.get("duration"):
-        raise InputError("compare is of equilibria, and takes no duration. To track, use sweep.")
     for scheme in schemes:
         grid.check_scheme(scheme, sample, setup, options, _REMEDY)
     setup = setup.with_snapshots(schemes)
@@ -110,6 +126,7 @@ def compare(
     announce(
         options_in_vain(schemes, given, [sample], not solve, are_named=are_named, in_process=True)
     )
+    announce(_unfair(schemes, options))
     folder = None if out is None else claim_folder(Path(out), "result")
 
     wanted = [Trial(scheme, sample.interference_limit, s) for scheme in schemes for s in seeds]
@@ -130,19 +147,26 @@ def compare(
         own = [row for row in trials if row["scheme"] == line["scheme"]]
         kept = [row for row in own if row["seed"] in averaged[Trial.of(row).point]]
         pooled[line["scheme"]] = np.concatenate([[], *(rates[Trial.of(row)] for row in kept)])
-        table.append(_summary(line, own, kept, pooled[line["scheme"]]))
+        figures = (
+            _over_time(line, own) if tracks else _at_rest(line, own, kept, pooled[line["scheme"]])
+        )
+        table.append(_summary(line, own, figures))
     if remark := left_out(means):
         _log.warning(remark)
-    if folder:
-        write_with_warnings(folder / "compare.csv", table)
-        write_with_warnings(folder / "trials.csv", trials)
+    if not folder:
+        return table
+    write_with_warnings(folder / "compare.csv", table)
+    write_with_warnings(folder / "trials.csv", trials)
+    physical, channels = show_dbm or sample.show_dbm, len(sample.channels or [None])
+    if tracks:
+        draw_tracked(table, TRACKING_SCHEMES, physical, channels, folder / "compare")
+    else:
         cells = (
             {"scheme": trial.scheme, "seed": trial.seed, "cell": name, "rate": rate}
             for trial in wanted
             for name, rate in zip(source.drop(trial.seed).names, rates[trial].tolist(), strict=True)
         )
         write_csv(folder / "rates.csv", cells)
-        physical, channels = show_dbm or sample.show_dbm, len(sample.channels or [None])
         draw_comparison(table, pooled, physical, channels, remark, folder / "compare")
     return table
 
@@ -173,32 +197,64 @@ def _default_schemes(sample: Scenario, setup: Setup) -> list[str]:
     return [*PRICED_SCHEMES, *(name for name in BASELINES if name not in refused)]
 
 
-def _summary(means: Row, trials: list[Row], kept: list[Row], rates: Array) -> Row:
-    """A scheme's row. `kept` are the trials that count, and `rates` those of all their cells."""
+def _unfair(schemes: Sequence[str], options: Mapping[str, Any]) -> list[str]:
+    errs = any(
+        OPTIONS[name].heading is Heading.RADIOS
+        for name in options
+        if options[name] and name in OPTIONS
+    )
+    exact = [scheme for scheme in schemes if is_computed(scheme, options)]
+    if not (errs and 0 < len(exact) < len(schemes)):
+        return []
+    return [
+        f"The radios of {listing(exact)} are exact, and those of the other schemes are not, so "
+        "the comparison is unfair. With --duration, baselines run on the same radios."
+    ]
 
-    def over(rows: list[Row], key: str, statistic: Any) -> Any:
-        values = [row.get(key) for row in rows]
-        if not values or None in values:
-            return None
-        return values[0] if len(values) == 1 else float(statistic(values))
 
-    uses = [key for key in trials[0] if key.startswith(USE_OF)]
+def _summary(means: Row, trials: list[Row], figures: Row) -> Row:
+    """A scheme's row."""
     if len(trials) == 1:
         warnings = all_warnings(trials[0])
     else:
         warnings = merged_warnings(trials, "drops", name_schemes=False)
-    row: Row = jsonable(
-        {
-            **{key: means[key] for key in ("scheme", "method", "objective", "interference_limit")},
-            "drops": len(trials),
-            **{key: means[key] for key in ("equilibria", "averaged", "sum_rate", "sum_rate_ci95")},
-            "fifth_percentile_rate": fifth_percentile(rates) if kept else None,
-            **{key: over(kept, key, np.mean) for key in ("fairness", "cells", "silent_cells")},
-            **{key: over(kept, key, np.mean) for key in ("revenue", "fullest_use", *uses)},
-            # A run that found no equilibrium was on the air too.
-            "peak_over_limit": over(trials, "peak_over_limit", max),
-            **{key: over(kept, key, np.median) for key in ("rounds", "slots", "messages", "bytes")},
-            **as_columns(warnings),
-        }
-    )
+    names = {key: means[key] for key in ("scheme", "method", "objective", "interference_limit")}
+    row: Row = jsonable({**names, "drops": len(trials), **figures, **as_columns(warnings)})
     return row
+
+
+def _at_rest(means: Row, trials: list[Row], kept: list[Row], rates: Array) -> Row:
+    """`kept` are the trials that count, and `rates` those of all their cells."""
+    uses = [key for key in trials[0] if key.startswith(USE_OF)]
+    return {
+        **{key: means[key] for key in ("equilibria", "averaged", "sum_rate", "sum_rate_ci95")},
+        "fifth_percentile_rate": fifth_percentile(rates) if kept else None,
+        **{key: _over(kept, key, np.mean) for key in ("fairness", "cells", "silent_cells")},
+        **{key: _over(kept, key, np.mean) for key in ("revenue", "fullest_use", *uses)},
+        # A run that found no equilibrium was on the air too.
+        "peak_over_limit": _over(trials, "peak_over_limit", max),
+        **{key: _over(kept, key, np.median) for key in ("rounds", "slots", "messages", "bytes")},
+    }
+
+
+def _over_time(means: Row, trials: list[Row]) -> Row:
+    """On moving air the last moment is no measure, so none of its figures is given."""
+    measures = ("mean_sum_rate", "outage", "any_outage", "mean_use")
+    flows = [
+        {key: row[key] / row["seconds"] for key in ("messages", "bytes") if row["seconds"]}
+        for row in trials
+    ]
+    return {
+        "averaged": means["averaged"],
+        **{key + part: means[key + part] for key in measures for part in ("", "_ci95")},
+        "peak_over_limit": _over(trials, "peak_over_limit", max),
+        "mean_revenue": None if means["method"] == "baseline" else means["mean_revenue"],
+        **{f"{key}_per_second": _over(flows, key, np.mean) for key in ("messages", "bytes")},
+    }
+
+
+def _over(rows: list[Row], key: str, statistic: Any) -> Any:
+    values = [row.get(key) for row in rows]
+    if not values or None in values:
+        return None
+    return values[0] if len(values) == 1 else float(statistic(values))

@@ -9,7 +9,8 @@ from common.protocol.settings import OPTIONS
 
 VARIABLE = {
     "backhaul": "Backhaul",
-    "coherence": "Coherence time (ms)",
+    "doppler": "Doppler shift (Hz)",
+    "coherence": "Block length (ms)",
     "measurement_error_db": "Measurement error (dB)",
     "gain_error_db": "Gain error (dB)",
     "power_step_db": "Power step (dB)",

@@ -61,6 +61,8 @@ def read_definition(folder: Path | None) -> Definition:
             found |= {"format_version": FORMAT, "objective": "clearing"}
             if found["networks"].get("layout") == "office":
                 found["networks"].setdefault("most_indoor_m", NO_INDOOR_CAP)
+        if found["version"] == "0.2.0" and (found["options"] or {}).get("duration"):
+            found["options"].setdefault("adapt", "round")
     except (FileNotFoundError, NotADirectoryError):
         return {}
     except (OSError, json.JSONDecodeError, UnicodeError, LookupError, TypeError) as error:
@@ -124,7 +126,9 @@ def _write(header: Path, definition: Definition) -> None:
 
 
 def _in_full(row: Row, definition: Definition) -> Row:
-    """A row of format 1 gains the columns that came later."""
+    """An earlier version's row gains the columns that came later."""
+    if "outage" in row and "any_outage" not in row:
+        row = row | {"any_outage": None if "limits" in row else row["outage"], "seconds": None}
     if "fairness" not in row:
         row = row | _derived_columns(row)
     if "version" in row:

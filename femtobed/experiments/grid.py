@@ -9,7 +9,7 @@ from femtobed.api.compatibility import check_cross_prices, check_objective
 from femtobed.api.inputs import ScenarioLike, apply_assumption, resolve
 from femtobed.api.solve import solve
 from femtobed.experiments.conditions import Conditions
-from femtobed.experiments.schemes import SCHEME_OPTIONS, SOLVE_OPTIONS, parse_scheme
+from femtobed.experiments.schemes import SCHEME_OPTIONS, SOLVE_OPTIONS, is_computed, parse_scheme
 from femtobed.experiments.trials import Setup, Source, checked_settings
 from femtobed.scenarios.model import Scenario, network_of
 
@@ -58,13 +58,12 @@ def check_scheme(
     chosen = parse_scheme(scheme)
     if fixed := SCHEME_OPTIONS & options.keys():
         raise InputError(f"Here the option {min(fixed)} is part of a scheme. Put it in schemes.")
-    if setup.run_options is None and (
-        bargaining := sorted({*options, *chosen} - SOLVE_OPTIONS - {"baseline"})
-    ):
+    solved = {"baseline"} if "baseline" in chosen else SOLVE_OPTIONS
+    if setup.run_options is None and (bargaining := sorted({*options, *chosen} - solved)):
         raise InputError(f"solve does not bargain, so it has no {bargaining[0]}. {remedy}")
-    if baseline := chosen.get("baseline"):
-        if options.get("duration"):
-            raise InputError(f"--scheme: {scheme} is a baseline, which cannot track. Drop it.")
+    if "adapt" in chosen and not options.get("duration"):
+        raise InputError(f"--scheme: {scheme} is for a channel that moves. Add --duration.")
+    if (baseline := chosen.get("baseline")) and is_computed(scheme, setup.run_options):
         solve(sample, baseline=baseline)
         return
     if network_of(sample).has_several_limits:

@@ -8,7 +8,7 @@ from typing import Any
 from femtobed.api.needs import Case, without_effect
 from femtobed.caveat import as_columns, code_of
 from femtobed.experiments.conditions import Conditions
-from femtobed.experiments.schemes import method_of, parse_scheme, takes_objective
+from femtobed.experiments.schemes import is_computed, parse_scheme, takes_objective
 from femtobed.scenarios.model import Scenario
 
 
@@ -29,7 +29,7 @@ def options_in_vain(
     points, cases, warnings = list(product(samples, conditions)), [], []
     for scheme in schemes:
         words = parse_scheme(scheme)
-        command = "solve" if method_of(scheme, runs_nodes) in ("solve", "baseline") else "run"
+        command = "solve" if is_computed(scheme, given if runs_nodes else None) else "run"
         own = [Case(command, given | facts | words | dict(each), at) for at, each in points]
         if are_named:
             warnings += [f"--scheme {scheme}: {text}" for text in without_effect(words, own)]

@@ -35,6 +35,8 @@ def _cause(scheme: str, setup: Setup, sample: Scenario) -> str | None:
     options = setup.options(scheme)
     if multipath_of(sample) and (fades or options.get("blocks") or options.get("duration")):
         return "faded a layout with channels twice"
+    if options.get("outage"):
+        return "found the margin of --outage by another rule, which could run away"
     if baseline == "fractional" and (fades or sample.channels):
         return "took fractional's path loss from faded gains"
     if not baseline and sample.channels and not network_of(sample).has_several_limits:

@@ -1,4 +1,4 @@
-"""A scheme in one word, such as `nonuniform/central`, `uniform/cross` or `fractional=0.6`."""
+"""A scheme in one word, such as `nonuniform/central`, `iap/round` or `fractional=0.6`."""
 
 import re
 from collections.abc import Mapping
@@ -13,6 +13,9 @@ _SETTING_OF: dict[str, tuple[str, Any]] = {
     **{word: ("baseline", word) for word in BASELINES},
 }
 SCHEME_OPTIONS = frozenset(name for name, _ in _SETTING_OF.values())
+"""Only a scheme sets these. It can also set `adapt`, in place of what the schemes share."""
+_SETTING_OF |= {word: ("adapt", word) for word in OPTIONS["adapt"].choices}
+_WITH_A_BASELINE = frozenset({"baseline", "cross_prices", "adapt"})
 SOLVE_OPTIONS = frozenset({"pricing", "assume", "objective", "cross_prices"})
 """A scheme that sets only these is valid both for `solve` and for nodes that bargain."""
 
@@ -39,12 +42,19 @@ def parse_scheme(scheme: str) -> dict[str, Any]:
                 "instead."
             )
         options[option], rest = value, after
-    if "baseline" in options and len(options) > 1:
+    if "baseline" in options and options.keys() - _WITH_A_BASELINE:
         raise InputError(
             f"--scheme: {scheme} joins a baseline to other words, but a baseline has no prices to "
             "bargain for. Give it a --scheme of its own."
         )
     return options
+
+
+def is_computed(scheme: str, run_options: Mapping[str, Any] | None) -> bool:
+    """Whether `solve` gives its powers. Otherwise nodes run, which for a baseline is *live*."""
+    if run_options is None:
+        return True
+    return parse_scheme(scheme).keys() == {"baseline"} and not run_options.get("duration")
 
 
 def takes_objective(scheme: str) -> bool:

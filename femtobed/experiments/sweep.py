@@ -68,7 +68,8 @@ def sweep(
             are scaled with it.
         schemes: Each is a pricing, search, feedback, assumption or objective, or several joined by
             `/`, as in `nonuniform/central`. A search or a feedback needs nodes that bargain. The
-            word `cross` adds cross prices. A baseline, such as `iap`, stands alone.
+            word `cross` adds cross prices. A baseline, such as `iap`, runs live if there is a
+            `duration`, and can then take `cross` or `round`, as in `iap/round`.
         objective: As for `solve` and `run`, in the schemes that name none. By default it is that
             of the sweep in `out`, if there is one.
         drops: How many drops. By default a layout has 20, and a scenario is used once, unfaded.
@@ -84,7 +85,8 @@ def sweep(
         progress: A function that is given a line of text now and then, such as `print`.
         **options: Further options of `run`, such as `backhaul`. They need `in_process` or an
             `inventory`. With `duration` each trial tracks a moving channel. Give a list to vary
-            `backhaul`, `coherence`, `measurement_error_db`, `gain_error_db` or `power_step_db`.
+            `backhaul`, `doppler`, `coherence`, `measurement_error_db`, `gain_error_db` or
+            `power_step_db`. By default `adapt` is that of the sweep in `out`, if there is one.
 
     Returns:
         A row for each trial, ready for `pandas.DataFrame`, with the columns of `sweep.csv`. Powers
@@ -120,7 +122,8 @@ def sweep(
         raise InputError(
             f"Choose limits, schemes and drops that make 1 to {grid.MOST_TRIALS:,} trials."
         )
-    run_options = options if in_process else None
+    shared = options | _adapt(options, stored)
+    run_options = shared if in_process else None
     if inventory is not None:
         if in_process or scheduler or workers not in (None, 1):
             raise InputError(
@@ -128,7 +131,7 @@ def sweep(
                 "--in-process, --workers and --scheduler."
             )
         workers = 1
-        run_options = {"secure": True, **options, "inventory": str(Path(inventory).absolute())}
+        run_options = {"secure": True, **shared, "inventory": str(Path(inventory).absolute())}
     setup = Setup(source, objective or stored.get("objective"), run_options)
     for scheme in schemes:
         grid.check_scheme(scheme, sample, setup, options, _REMEDY, conditions)
@@ -170,6 +173,14 @@ def sweep(
     return rows
 
 
+def _adapt(options: Mapping[str, Any], stored: Definition) -> dict[str, str]:
+    """Always stated, and by default as the folder has it, so that trials of two kinds never mix."""
+    if not options.get("duration"):
+        return {}
+    adapt = (stored.get("options") or {}).get("adapt", OPTIONS["adapt"].default)
+    return {"adapt": options.get("adapt", adapt)}
+
+
 def _is_uncapped(definition: Definition) -> bool:
     return bool(definition["networks"].get("most_indoor_m") == NO_INDOOR_CAP)
 
@@ -177,6 +188,11 @@ def _is_uncapped(definition: Definition) -> bool:
 def _announce_resuming(folder: Path | None, definition: Definition) -> None:
     if objective := definition["objective"]:
         _log.warning(f"Resuming {folder} with --objective {objective}, as it was made.")
+    if (definition["options"] or {}).get("adapt") == "round":
+        _log.warning(
+            f"Resuming {folder} with --adapt round, as it was made. For cells that act in every "
+            "slot, choose another --out."
+        )
     if _is_uncapped(definition):
         _log.warning(
             f"Resuming {folder} with the office drops that it began with, whose indoor distance is "

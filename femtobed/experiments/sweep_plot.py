@@ -33,6 +33,8 @@ def draw_averages(
         curves.setdefault(name, []).append(line)
 
     measures = {key: text for key, text in measures_of(table[0]).items() if key in table[0]}
+    if all(line.get("any_outage") == line.get("outage") for line in table):
+        measures.pop("any_outage", None)
     across = math.ceil(len(measures) / 2)
     figure, panels = new_figure(2, across, (3.7 * across, 7))
     if len(panels) > len(measures):
@@ -54,7 +56,7 @@ def draw_averages(
                 axes.errorbar(x, mean, interval, fmt="none", color=style["color"], capsize=3)
         if key in ("fullest_use", "fairness"):  # Or rounding errors about 1 would fill the panel.
             axes.set_ylim(0, max(1.05, axes.get_ylim()[1]))
-        elif key in ("outage", "mean_use"):
+        elif key in ("outage", "any_outage", "mean_use"):
             axes.set_ylim(bottom=0)
         axes.set_ylabel(text.format(unit=unit))
     drops = max(line["trials"] for line in table)
@@ -76,7 +78,7 @@ def _axis(
         }
     values = list(dict.fromkeys(line[key] for line in table))
     if key != "backhaul":
-        scale = "log" if key == "coherence" else "linear"
+        scale = "log" if key in ("coherence", "doppler") else "linear"
         return {value: value for value in values}, {"xscale": scale, "xlabel": VARIABLE[key]}
     links = {value: parse_backhaul(value) for value in values}
     delays = {value: 1e3 * link.delay for value, link in links.items()}

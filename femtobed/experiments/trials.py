@@ -21,7 +21,7 @@ from femtobed.api.run import one_thread, run
 from femtobed.api.solve import solve
 from femtobed.experiments.conditions import Conditions, conditions_of
 from femtobed.experiments.in_vain import of_one_trial
-from femtobed.experiments.schemes import method_of, parse_scheme, takes_objective
+from femtobed.experiments.schemes import is_computed, method_of, parse_scheme, takes_objective
 from femtobed.results.limit_phrases import fullest_use, limit_name, use
 from femtobed.results.types import Result, RunResult, jsonable
 from femtobed.scenarios.fades import faded
@@ -85,13 +85,15 @@ def _use_columns(result: Result) -> Row:
 def _tracking_columns(result: Result) -> Row:
     if not (isinstance(result, RunResult) and (tracking := result.tracking)):
         return {}
-    means = ("outage", "mean_interference", "mean_revenue", "mean_sum_rate")
+    means = ("outage", "any_outage", "mean_interference", "mean_revenue", "mean_sum_rate")
     mean_use = fullest_use({**vars(result), **tracking}, "mean_interference")
-    return {key: tracking.get(key) for key in means} | {"mean_use": mean_use}
+    return {key: jsonable(tracking.get(key)) for key in (*means, "seconds")} | {
+        "mean_use": mean_use
+    }
 
 
 def _cost_columns(result: Result, in_lab: bool) -> Row:
-    """What bargaining cost. A baseline has the same columns, empty."""
+    """What bargaining cost. A computed baseline has the same columns, empty."""
     if not isinstance(result, RunResult):
         return dict.fromkeys(("peak_over_limit", *_COSTS, *(*_WIRE, "air_seconds") * in_lab))
     return {
@@ -200,10 +202,10 @@ class Setup:
     def options(self, scheme: str) -> dict[str, Any]:
         """What `solve` or `run` is given for this scheme."""
         options = {**parse_scheme(scheme), **self.of_schemes.get(scheme, {})}
-        if "baseline" in options:
+        if "baseline" in options and is_computed(scheme, self.run_options):
             return options
         objective = {"objective": self.objective} if takes_objective(scheme) else {}
-        return objective | options | (self.run_options or {})
+        return objective | (self.run_options or {}) | options
 
     def run_trial(self, trial: Trial) -> Row:
         return self.row(trial, self.result(trial))
@@ -216,7 +218,7 @@ class Setup:
         options: dict[str, Any] = self.options(trial.scheme) | {"limit": trial.limit}
         with one_thread(), serving([plugin.snapshot for plugin in self.plugins.values()]):
             scenario = self.source.drop(trial.seed)
-            if self.run_options is None or "baseline" in options:
+            if is_computed(trial.scheme, self.run_options):
                 return solve(scenario, **options)
             options |= trial.conditions
             in_process = "inventory" not in options

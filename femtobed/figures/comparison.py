@@ -1,4 +1,4 @@
-"""The figure of a comparison: each scheme's sum rate, and how the cells share it."""
+"""The figure of a comparison: each scheme's sum rate, and who gets it or what it costs."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -55,4 +55,42 @@ def draw_comparison(
         figure.suptitle(text, fontsize="medium", wrap=True)
     if drops:
         add_legend(figure, [shares])
+    save(figure, stem)
+
+
+@own_style()
+def draw_tracked(
+    table: Sequence[Mapping[str, Any]],
+    meanings: Mapping[str, str],
+    physical: bool,
+    channels: int,
+    stem: Path,
+) -> None:
+    """The same on moving air. `meanings` says what some of the schemes stand for."""
+    unit, per_nat = rate_unit(physical, channels)
+    measures = {
+        "mean_sum_rate": (f"Mean sum rate\n({unit})", per_nat),
+        "any_outage": ("Above a limit\n(% of the time)", 100),
+        "mean_use": ("Mean total\n(% of the fullest limit)", 100),
+        "bytes_per_second": ("Backhaul\n(kB a second)", 1e-3),
+    }
+    figure, panels = new_figure(1, len(measures), (11.5, 1.6 + 0.45 * len(table)), sharey=True)
+    places = range(len(table))
+    colours = [line_style(number)["color"] for number in places]
+    for axes, (key, (text, scale)) in zip(panels, measures.items(), strict=True):
+        columns = [[row[key], row.get(f"{key}_ci95") or 0] for row in table]
+        means, intervals = scale * np.array(columns, dtype=float).T
+        bars = axes.barh(places, means, xerr=intervals, color=colours, alpha=0.6)
+        axes.bar_label(bars, [f"{mean:,.4g}" for mean in means], padding=3, size="small")
+        axes.margins(x=0.3)
+        axes.set(xlabel=text, xlim=(0, axes.get_xlim()[1] if means.any() else 1))
+        axes.grid(False, axis="y")
+    names = [row["scheme"] for row in table]
+    labels = [f"{name}\n({meanings[name]})" if name in meanings else name for name in names]
+    panels[0].set_yticks(places, labels, parse_math=False, size="small")
+    panels[0].set_ylim(len(table) - 0.4, -0.6)
+    drops = table[0]["averaged"]
+    caption = f"Means of {drops} drops with 95 % intervals." * (drops > 1)
+    if text := "\n".join(filter(None, (caption, *rate_notes(physical, channels)))):
+        figure.suptitle(text, fontsize="medium", wrap=True)
     save(figure, stem)

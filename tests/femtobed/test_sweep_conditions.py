@@ -23,7 +23,7 @@ def test_each_trial_is_the_run_with_its_values():
     alone = femtobed.run(
         limit=5, feedback="measured", duration=0.2, backhaul="20", gain_error_db=3, **NODES
     )
-    for key in ("outage", "mean_interference", "mean_revenue", "mean_sum_rate"):
+    for key in ("outage", "any_outage", "mean_interference", "mean_revenue", "mean_sum_rate"):
         assert rows[1][key] == alone.tracking[key]
     assert rows[1]["mean_use"] == alone.tracking["mean_interference"] / 5
 
@@ -55,7 +55,8 @@ def test_a_sweep_that_varied_nothing_is_not_mixed_with_one_that_does(tmp_path, n
         ({"backhaul": []}, "empty"),
         ({"gain_error_db": [0, -1]}, "-1 cannot be used"),
         ({"coherence": [10, 20]}, "Add --duration"),
-        ({"duration": 1, "schemes": ["iap"]}, "cannot track"),
+        ({"schemes": ["iap/round"]}, "Add --duration"),
+        ({"duration": 1, "doppler": [3, 0]}, "0 cannot be used"),
         ({"duration": 1, "in_process": False}, "Add --in-process"),
     ],
 )
@@ -65,9 +66,23 @@ def test_bad_values_are_refused_before_any_trial(options, words, tmp_path):
     assert not (tmp_path / "sweep").exists()
 
 
-def test_compare_does_not_pass_off_a_last_moment_as_an_equilibrium():
-    with pytest.raises(InputError, match="use sweep"):
-        femtobed.compare(schemes=["uniform"], duration=1)
+def test_a_scheme_is_the_live_run_that_its_words_name():
+    named = {
+        "iap": {"baseline": "iap"},
+        "iap/round": {"baseline": "iap", "adapt": "round"},
+        "equal-grants/cross": {"baseline": "equal-grants", "cross_prices": True},
+        "quoted/round": {"feedback": "quoted", "adapt": "round"},
+    }
+    scenario = femtobed.generate("office", cells=3, receivers=1)
+    shared = {"duration": 0.2, "backhaul": "10", **NODES}
+    grid = {"limits": [scenario.interference_limit], "schemes": list(named), "workers": 1}
+    rows = femtobed.sweep(scenario, **grid, **shared, doppler=[3, 10])
+    assert len({row["mean_sum_rate"] for row in rows}) == 8
+    for row, options in zip(rows[1::2], named.values(), strict=True):
+        alone = femtobed.run(scenario, **options, **shared, doppler=10)
+        assert (row["doppler"], row["bytes"]) == (10, alone.bytes)
+        for key in ("outage", "any_outage", "mean_sum_rate"):
+            assert row[key] == alone.tracking[key]
 
 
 @pytest.mark.long

@@ -55,6 +55,29 @@ def test_resuming_gives_the_numbers_of_a_new_sweep(name, tmp_path, monkeypatch, 
     assert "again" not in caplog.text
 
 
+TRACKING = {"limits": [5], "schemes": ["reported", "quoted"], "backhaul": ["0", "20"], "workers": 1}
+TRACKING |= {"in_process": True, "processes": 1, "duration": 0.3}
+
+
+@pytest.mark.parametrize(("name", "margin"), [("tracking", {}), ("margin", {"outage": 0.05})])
+def test_a_tracking_sweep_resumes_with_held_powers_and_todays_margin(
+    name, margin, tmp_path, caplog
+):
+    out = shutil.copytree(DATA / f"sweep-2-{name}", tmp_path / "out")
+    call = TRACKING | margin | {"backhaul": ["0", "20", "40"]}
+    with pytest.raises(InputError, match='"adapt": "round"'):
+        sweep(**call, adapt="slot", out=out)
+
+    rows = sweep(**call, out=out)
+    assert "with --adapt round, as it was made" in caplog.text
+    assert ("4 trials again, since femtobed 0.2.0 found the margin" in caplog.text) == bool(margin)
+    assert sum(row["version"] == "0.2.0" for row in rows) == (0 if margin else 4)
+    for row, new in zip(rows, sweep(**call, adapt="round"), strict=True):
+        for key in ("mean_sum_rate", "outage", "any_outage"):
+            assert row[key] == pytest.approx(new[key], rel=1e-9)
+    assert sweep(**call, adapt="round", out=out) == json.loads(json.dumps(rows))
+
+
 def test_the_same_gains_without_their_fade_are_another_sweep(tmp_path):
     scenario = generate("suburban", **SMALL)
     call = {"limits": [1e-13], "schemes": ["equal-share"], "drops": 1, "out": tmp_path / "out"}
