@@ -43,6 +43,8 @@ TRACKING_SCHEMES = {
     "equal-grants/cross": "equal grants, with cross prices",
 }
 """Those that are compared on moving air by default, each with what it stands for."""
+_FOR_MOVING_AIR = "equal-grants"
+"""On still air it is `equal-share`, less what that hands on from the cells at their peaks."""
 
 _REMEDY = "Leave out --solve."
 _log = logging.getLogger(__name__)
@@ -76,7 +78,7 @@ def compare(
         parameters: The layout's constants, as for `generate`, such as `{"cells": 20}`.
         schemes: Each is a scheme as for `sweep`, such as `nonuniform/cross`, or a baseline, such as
             `iap` or `baseline/FILE.py:Class`. By default they are both pricings, with and without
-            cross prices, and every baseline that suits the network. With a `duration` they are
+            cross prices, and the baselines that suit the network. With a `duration` they are
             prices, grants and equal grants, with and without cross prices, and a centre that sends
             `iap`'s powers, or its grants.
         limit: An interference limit Q in watts, in place of the network's.
@@ -187,14 +189,15 @@ class _Task:
 
 def _default_schemes(sample: Scenario, setup: Setup) -> list[str]:
     refused: dict[str, str] = {}
-    for baseline in BASELINES:
+    baselines = [name for name in BASELINES if name != _FOR_MOVING_AIR]
+    for baseline in baselines:
         try:
             grid.check_scheme(baseline, sample, setup, {}, _REMEDY)
         except InputError as error:
             refused[baseline] = str(error)
     if refused:
         _log.warning(f"Left out: {listing(refused)}. {next(iter(refused.values()))}")
-    return [*PRICED_SCHEMES, *(name for name in BASELINES if name not in refused)]
+    return [*PRICED_SCHEMES, *(name for name in baselines if name not in refused)]
 
 
 def _unfair(schemes: Sequence[str], options: Mapping[str, Any]) -> list[str]:

@@ -202,10 +202,11 @@ class Setup:
     def options(self, scheme: str) -> dict[str, Any]:
         """What `solve` or `run` is given for this scheme."""
         options = {**parse_scheme(scheme), **self.of_schemes.get(scheme, {})}
-        if "baseline" in options and is_computed(scheme, self.run_options):
-            return options
+        shared = {} if is_computed(scheme, self.run_options) else dict(self.run_options or {})
+        if "baseline" in options:
+            shared.pop("response", None)  # It has no price to respond to.
         objective = {"objective": self.objective} if takes_objective(scheme) else {}
-        return objective | (self.run_options or {}) | options
+        return objective | shared | options
 
     def run_trial(self, trial: Trial) -> Row:
         return self.row(trial, self.result(trial))
