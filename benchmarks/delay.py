@@ -2,102 +2,100 @@
 
 python -m benchmarks.delay FOLDER [DROPS] [SECONDS]
 
-FOLDER keeps two sweeps, which resume, and delay.png.
+FOLDER keeps the sweeps, which resume, and delay.png. The office has DROPS, and the others half.
 """
 
+import math
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache, partial
 from pathlib import Path
 from statistics import mean
-from typing import Any
+from typing import Any, NamedTuple
 
 import femtobed
 from femtobed.experiments.compare import TRACKING_SCHEMES
 from femtobed.figures.style import add_legend, line_style, new_figure, own_style, save
 from femtobed.results.phrases import rate_unit
 
+Trials = list[dict[str, Any]]
+
 DELAYS, DOPPLERS = (0, 30, 100), (1, 3, 10)
 DELAY, DOPPLER = 100, 3
-"""While one varies, the other has this value."""
-ALONG_DELAY = [(delay, DOPPLER) for delay in DELAYS]
-ALONG_DOPPLER = [(DELAY, doppler) for doppler in DOPPLERS]
-WITH_A_MARGIN = ("reported", "reported/cross", "iap/round")
+"""Unless it is what varies."""
+
+
+class Point(NamedTuple):
+    layout: str = "office"
+    delay: int = DELAY
+    doppler: int = DOPPLER
+
+
+BY_DELAY = [Point(delay=delay) for delay in DELAYS]
+BY_DOPPLER = [Point(doppler=doppler) for doppler in DOPPLERS]
+BY_LAYOUT = [Point(layout) for layout in ("office", "dual-stripe", "suburban")]
+WITH_A_MARGIN, OUTAGE = ("reported", "reported/cross", "reported/round", "iap/round"), 0.05
 """They have no grants, so only a margin keeps them near the limit."""
-OUTAGE = 0.05
-STEPS = {
-    "Local control": ("iap", "iap/round"),
-    "Cross prices, on equal grants": ("equal-grants/cross", "equal-grants"),
-    "Cross prices, on priced grants": ("quoted/cross", "quoted"),
-    "The MBS's price, without cross prices": ("quoted", "equal-grants"),
-    "The MBS's price, with cross prices": ("quoted/cross", "equal-grants/cross"),
-}
-"""What one scheme has that the other lacks."""
+STEPS = (
+    ("Local control", "reported/round", "reported"),
+    ("Local control", "iap/round", "iap"),
+    ("Cross prices", "equal-grants", "equal-grants/cross"),
+    ("Cross prices", "quoted", "quoted/cross"),
+    ("The MBS's price", "equal-grants", "quoted"),
+    ("The MBS's price", "equal-grants/cross", "quoted/cross"),
+)
 UNIT, PER_NAT = rate_unit(True, 1)
 
-Point = tuple[int, int]
-Trials = dict[tuple[str, Point], list[dict[str, Any]]]
+
+def measure(scheme: str, point: Point, out: Path, drops: int, seconds: float) -> Trials:
+    margin = OUTAGE if scheme in WITH_A_MARGIN else None
+    return femtobed.sweep(
+        layout=point.layout,
+        limits=[femtobed.generate(point.layout).interference_limit],
+        schemes=[scheme],
+        drops=drops if point.layout == "office" else math.ceil(drops / 2),
+        in_process=True,
+        workers=1,
+        out=out / f"{point.layout}-{'margin' if margin else 'grants'}",
+        processes=1,
+        duration=seconds,
+        outage=margin,
+        backhaul=[str(point.delay)],
+        doppler=[point.doppler],
+    )
 
 
-def measure(schemes: Iterable[str], out: Path, drops: int, seconds: float) -> Trials:
-    limit, trials = femtobed.generate("office").interference_limit, {}
-    for scheme in schemes:
-        outage = OUTAGE if scheme in WITH_A_MARGIN else None
-        for delays, dopplers in ((DELAYS, [DOPPLER]), ([DELAY], DOPPLERS)):
-            for row in femtobed.sweep(
-                layout="office",
-                limits=[limit],
-                schemes=[scheme],
-                drops=drops,
-                in_process=True,
-                workers=1,
-                out=out / ("margin" if outage else "grants"),
-                processes=1,
-                duration=seconds,
-                outage=outage,
-                backhaul=list(map(str, delays)),
-                doppler=dopplers,
-            ):
-                point = int(row["backhaul"]), int(row["doppler"])
-                trials.setdefault((scheme, point), {})[row["seed"]] = row
-    return {key: list(rows.values()) for key, rows in trials.items()}
-
-
-def rate(rows: list[dict[str, Any]]) -> float:
+def rate(rows: Trials) -> float:
     return PER_NAT * mean(row["mean_sum_rate"] for row in rows)
 
 
-def outage(rows: list[dict[str, Any]]) -> float:
+def outage(rows: Trials) -> float:
     return 100 * mean(row["outage"] for row in rows)
 
 
-def print_table(names: Iterable[str], cell: Callable[[str, Point], str]) -> None:
-    points = list(dict.fromkeys(ALONG_DELAY + ALONG_DOPPLER))
-    headings = ["", *(f"{delay} ms, {doppler} Hz" for delay, doppler in points)]
-    lines = ([name, *(cell(name, point) for point in points)] for name in names)
+def gain(having: Trials, lacking: Trials) -> str:
+    """That of the means in %, and the least and the most on any drop."""
+    each = [round(100 * (rate([a]) / rate([b]) - 1)) for a, b in zip(having, lacking, strict=True)]
+    whole = round(100 * (rate(having) / rate(lacking) - 1))
+    return f"{whole:+} ({min(each):+} to {max(each):+})".replace("-", "−").replace("+0", "0")
+
+
+def print_table(headings: Sequence[str], lines: Iterable[Sequence[str]]) -> None:
     for line in (headings, ["---"] * len(headings), *lines):
         print("|", " | ".join(line), "|")
     print()
 
 
-def gain(trials: Trials, step: str, point: Point) -> str:
-    """That of the means, and the least and the most on any drop."""
-    having, lacking = (trials[scheme, point] for scheme in STEPS[step])
-    each = [100 * (rate([a]) / rate([b]) - 1) for a, b in zip(having, lacking, strict=True)]
-    whole = 100 * (rate(having) / rate(lacking) - 1)
-    return f"{whole:+.0f} ({min(each):+.0f} to {max(each):+.0f})".replace("-", "−")
-
-
 @own_style()
-def draw(trials: Trials, caption: str, stem: Path) -> None:
+def draw(trials: Callable[[str, Point], Trials], caption: str, stem: Path) -> None:
     figure, panels = new_figure(2, 2, (10, 7), sharex="col", sharey="row", height_ratios=[5, 2])
     for number, (scheme, meaning) in enumerate(TRACKING_SCHEMES.items()):
         style = line_style(number // 2) | {"linestyle": "-" if number % 2 else "--"}
         style |= {"markerfacecolor": style["color"]} if number % 2 else {}
-        for row, measured in enumerate((rate, outage)):
-            for column, points in enumerate((ALONG_DELAY, ALONG_DOPPLER)):
-                values = [measured(trials[scheme, point]) for point in points]
-                places = [point[column] for point in points]
-                panels[2 * row + column].plot(places, values, label=meaning, **style)
+        for column, (places, points) in enumerate(((DELAYS, BY_DELAY), (DOPPLERS, BY_DOPPLER))):
+            for axes, measured in zip(panels[column::2], (rate, outage), strict=True):
+                values = [measured(trials(scheme, point)) for point in points]
+                axes.plot(places, values, label=meaning, **style)
     panels[0].set(ylabel=f"Mean sum rate ({UNIT})", ylim=(0, None))
     panels[2].set(xlabel=f"One-way delay of the backhaul (ms), at {DOPPLER} Hz", xticks=DELAYS)
     panels[2].set(ylabel="Time above the limit (%)")
@@ -108,10 +106,28 @@ def draw(trials: Trials, caption: str, stem: Path) -> None:
 
 
 def main(folder: str, drops: str = "6", seconds: str = "8") -> None:
-    trials = measure(TRACKING_SCHEMES, Path(folder), int(drops), float(seconds))
-    print_table(TRACKING_SCHEMES, lambda *key: f"{rate(trials[key]):.1f}")
-    print_table(TRACKING_SCHEMES, lambda *key: f"{outage(trials[key]):.1f}")
-    print_table(STEPS, lambda *key: gain(trials, *key))
+    trials = cache(partial(measure, out=Path(folder), drops=int(drops), seconds=float(seconds)))
+    points = list(dict.fromkeys(BY_DELAY + BY_DOPPLER))
+    for measured in (rate, outage):
+        print_table(
+            ["Scheme", *(f"{point.delay} ms, {point.doppler} Hz" for point in points)],
+            [
+                [f"`{scheme}`", *(f"{measured(trials(scheme, point)):.1f}" for point in points)]
+                for scheme in TRACKING_SCHEMES
+            ],
+        )
+    print_table(
+        ["What is added", "From", "To", *(f"`{point.layout}`" for point in BY_LAYOUT)],
+        [
+            [
+                step,
+                f"`{old}`",
+                f"`{new}`",
+                *(gain(trials(new, x), trials(old, x)) for x in BY_LAYOUT),
+            ]
+            for step, old, new in STEPS
+        ],
+    )
     caption = f"An office on moving air: means of {drops} drops, of {seconds} s each."
     draw(trials, caption, Path(folder) / "delay")
 

@@ -55,7 +55,7 @@ def compare(
     \b
     Example:
       femtobed compare --layout office --drops 5 --scheme uniform/cross --scheme iap
-      femtobed compare --layout office --drops 2 --duration 5 --backhaul dsl
+      femtobed compare --layout office --drops 5 --duration 5 --backhaul dsl
     """
     from femtobed.cli.display import print_table, progress_line
     from femtobed.experiments.caveats import summarize_comparison

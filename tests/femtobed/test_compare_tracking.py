@@ -31,6 +31,7 @@ def test_a_row_has_the_means_of_runs_with_a_link_for_each_cell():
     assert rows[0]["outage"] == 0 < rows[1]["outage"]
 
 
+@pytest.mark.long
 def test_the_command_sets_eight_schemes_side_by_side(cli, tmp_path):
     words = "--layout office --set cells=3 --drops 1 --duration 0.3 --doppler 10 --out both"
     done = cli("compare", *words.split())
