@@ -88,7 +88,7 @@ def print_table(headings: Sequence[str], lines: Iterable[Sequence[str]]) -> None
 
 @own_style()
 def draw(trials: Callable[[str, Point], Trials], caption: str, stem: Path) -> None:
-    figure, panels = new_figure(2, 2, (10, 7), sharex="col", sharey="row", height_ratios=[5, 2])
+    figure, panels = new_figure(2, 2, (10, 6.5), sharex="col", sharey="row", height_ratios=[2, 1])
     for number, (scheme, meaning) in enumerate(TRACKING_SCHEMES.items()):
         style = line_style(number // 2) | {"linestyle": "-" if number % 2 else "--"}
         style |= {"markerfacecolor": style["color"]} if number % 2 else {}
@@ -96,9 +96,9 @@ def draw(trials: Callable[[str, Point], Trials], caption: str, stem: Path) -> No
             for axes, measured in zip(panels[column::2], (rate, outage), strict=True):
                 values = [measured(trials(scheme, point)) for point in points]
                 axes.plot(places, values, label=meaning, **style)
-    panels[0].set(ylabel=f"Mean sum rate ({UNIT})", ylim=(0, None))
+    panels[0].set(ylabel=f"Mean sum rate ({UNIT})", ylim=(0, 1.1 * panels[0].dataLim.y1))
     panels[2].set(xlabel=f"One-way delay of the backhaul (ms), at {DOPPLER} Hz", xticks=DELAYS)
-    panels[2].set(ylabel="Time above the limit (%)")
+    panels[2].set(ylabel="Above the limit\n(% of the time)")
     panels[3].set(xlabel=f"Doppler shift (Hz), at {DELAY} ms", xticks=DOPPLERS)
     figure.suptitle(caption, fontsize="medium")
     add_legend(figure, panels)

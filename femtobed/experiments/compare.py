@@ -44,7 +44,7 @@ TRACKING_SCHEMES = {
 }
 """Those that are compared on moving air by default, each with what it stands for."""
 _FOR_MOVING_AIR = "equal-grants"
-"""On still air it is `equal-share`, less what that hands on from the cells at their peaks."""
+"""On still air it adds nothing to `equal-share`, which also hands on what a cell cannot use."""
 
 _REMEDY = "Leave out --solve."
 _log = logging.getLogger(__name__)
