@@ -42,6 +42,7 @@ def bargaining(record: RunRecord) -> Figure:
     else:
         is_free = (record.rounds.get("prices", record.rounds["price"]) == 0).all()
         text = "Every price was 0" if is_free else "Each cell was sent its own price"
+        text = "A baseline has no prices" if record.run["settings"].get("baseline") else text
         prices.text(0.5, 0.5, text, ha="center", transform=prices.transAxes)
         prices.set_yticks([])
     is_paid = record.run["settings"]["pricing"] == "uniform" or several

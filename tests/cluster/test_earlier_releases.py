@@ -165,6 +165,8 @@ def test_it_tracks_a_channel_that_stands_still_to_its_equilibrium(start, network
             ("0.2.0", "sparse", {"search": "newton"}, "needs slopes"),
             ("0.1.0", "dense", {"cross_prices": True}, "sends no tone"),
             ("0.1.0", "sparse", {"duration": 1}, "cannot follow it"),
+            ("0.2.0", "sparse", {"baseline": "equal-share"}, "cannot keep to them"),
+            ("0.2.0", "sparse", {"baseline": "equal-grants", "duration": 1}, "cannot keep to them"),
         ]
     ),
 )

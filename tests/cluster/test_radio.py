@@ -41,6 +41,14 @@ def test_the_mbs_steers_on_what_its_radio_reads_and_the_result_is_that(air):
 
 
 @pytest.mark.long
+def test_a_baseline_sets_the_radios_to_its_powers(air):
+    result = run(radio=MOCK, duration=1, baseline="equal-grants", slot=30, processes=2)
+    assert (result.status, result.baseline) == ("tracked", "equal-grants") and not transmits(air)
+    for cell, gain in zip(result.cells, (0.01, 0.1, 1), strict=True):
+        assert max(watts for _, watts in settings_of(air, cell)) == pytest.approx(LIMIT / 3 / gain)
+
+
+@pytest.mark.long
 def test_a_quote_never_reaches_a_radio(air):
     result = run(
         radio=MOCK, duration=5, feedback="quoted", start_price=1e-3, processes=1, out=air / "run"
