@@ -1,10 +1,14 @@
 """The shape of a leader, and the course of a run."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from common.game.clearing import NoEquilibrium
+from common.game.margin import NoMargin
 from common.game.network import Array
 from common.protocol.events import BlockEnded
 from mbs_node.market import Procedure
@@ -28,6 +32,26 @@ class Leader(ABC):
     def read(self, totals: Array) -> None:
         """Take what the MBS's own receiver, and any protected ones, heard at some moment."""
         return
+
+
+class Timed(Leader):
+    """It plays on moving air until the time is up, and keeps a margin."""
+
+    def __init__(self, offers: Offers, seconds: float, margin: NoMargin) -> None:
+        self._offers, self._margin = offers, margin
+        self._seconds, self._ends = seconds, math.inf
+
+    def read(self, totals: Array) -> None:
+        self._margin.read(totals)
+
+    @property
+    def aims(self) -> Array:
+        return np.broadcast_to(self._margin.shares, self.opening.shape)
+
+    def _take_up(self) -> None:
+        """The time runs from the first `play`, and each later one has other cells."""
+        self._ends = min(self._ends, self._offers.now + self._seconds)
+        self._margin.interrupt()
 
 
 @dataclass

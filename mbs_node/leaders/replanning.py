@@ -1,13 +1,12 @@
 """An MBS that plans again and again until the time is up, while the channel moves."""
 
-import math
 from abc import abstractmethod
 
 import numpy as np
 
 from common.game.margin import NoMargin
 from common.game.network import Array
-from mbs_node.leaders.leader import Leader
+from mbs_node.leaders.leader import Leader, Timed
 from mbs_node.market import Pause, Procedure
 from mbs_node.offers import Offers
 
@@ -21,22 +20,14 @@ class Planner(Leader):
         """Play one round for these shares of the limits. False if there was nothing to tell."""
 
 
-class Replanning(Leader):
+class Replanning(Timed):
     def __init__(self, offers: Offers, planner: Planner, seconds: float, margin: NoMargin) -> None:
-        self._offers, self._planner, self._margin = offers, planner, margin
-        self.opening, self._seconds, self._ends = planner.opening, seconds, math.inf
-
-    def read(self, totals: Array) -> None:
-        self._margin.read(totals)
-
-    @property
-    def aims(self) -> Array:
-        return np.broadcast_to(self._margin.shares, self.opening.shape)
+        super().__init__(offers, seconds, margin)
+        self._planner, self.opening = planner, planner.opening
 
     def play(self) -> Procedure[str]:
         offers, margin, seconds = self._offers, self._margin, 0.0
-        self._ends = min(self._ends, offers.now + self._seconds)
-        margin.interrupt()
+        self._take_up()
         while (began := offers.now) < self._ends:
             if not (yield from self._planner.replan(margin.shares)):
                 # As long as a round, so that the margin does not take the next for a hold-up.

@@ -1,7 +1,5 @@
 """An MBS that keeps steering its prices until the time is up, while the channel moves."""
 
-import math
-
 import numpy as np
 
 from common.game.limits.clearing import checked
@@ -9,7 +7,7 @@ from common.game.margin import NoMargin
 from common.game.network import Array
 from common.game.pricing import HIGHEST_PRICE
 from common.game.search import Search
-from mbs_node.leaders.leader import Leader
+from mbs_node.leaders.leader import Timed
 from mbs_node.market import Procedure, Total
 from mbs_node.offers import Offers, Rule
 
@@ -17,27 +15,19 @@ _LEAST_SHARE_OF_REVENUE, _LEAST_SHARE_OF_OPENING = 1e-7, 1e-12
 """A price that fell further would change nothing, and take long to come back."""
 
 
-class Tracking(Leader, Rule):
+class Tracking(Timed, Rule):
     def __init__(
         self, offers: Offers, search: Search, opening: Array, seconds: float, margin: NoMargin
     ) -> None:
-        self._offers, self.search, self._margin = offers, search, margin
+        super().__init__(offers, seconds, margin)
+        self.search = search
         self.opening = self._prices = checked(search.first_prices(opening), len(opening))
         self._least = np.maximum(opening * _LEAST_SHARE_OF_OPENING, offers.lowest_price)
-        self._seconds, self._ends = seconds, math.inf
-
-    def read(self, totals: Array) -> None:
-        self._margin.read(totals)
-
-    @property
-    def aims(self) -> Array:
-        return np.broadcast_to(self._margin.shares, self.opening.shape)
 
     def play(self) -> Procedure[str]:
         """Its status is `tracked`, unless the last round happens to end at an equilibrium."""
-        self._ends, self.status = min(self._ends, self._offers.now + self._seconds), "tracked"
-        self._began = self._offers.now
-        self._margin.interrupt()
+        self._take_up()
+        self._began, self.status = self._offers.now, "tracked"
         if self._offers.now < self._ends:
             yield from self._offers.cap_cells()
             yield from self._offers.bargain(self, self._prices)

@@ -50,7 +50,8 @@ def watched(trial):
 
     trial.collector.event = event
     result = trial.run()
-    return result, {key: np.concatenate([each[key] for each in parts]) for key in parts[0]}
+    keys = parts[0] if parts else ()
+    return result, {key: np.concatenate([each[key] for each in parts]) for key in keys}
 
 
 @pytest.mark.parametrize("first", first_quick(range(0, 1000, 10)))

@@ -130,7 +130,9 @@ def test_no_fault_breaks_a_grant(first):
         backhaul = random.choice(["30,25", "30,25,0.05", "30,25,0.15"])
         trial = Trial(scenario, seed, duration=5, backhaul=backhaul, **SCHEMES[seed % 5], **pace)
         trial.shake(latest=3)
-        fullest.append(uses(scenario, watched(trial)[1]).max())
+        result, air = watched(trial)
+        assert air or "did not join" in result.reason
+        fullest.append(uses(scenario, air).max() if air else 0)
         assert fullest[-1] <= 1, seed
     assert np.median(fullest) > 0.5
 
