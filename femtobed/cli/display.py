@@ -194,7 +194,8 @@ def _facts(result: Result, physical: bool) -> Iterator[tuple[str, str]]:
     )
     transmit = f"{on:,} of {len(result.cells):,} cells transmit"
     if result.baseline:
-        yield "Baseline", f"{result.baseline}, {transmit}"
+        unsettled = ", not_converged" * (result.status == "not_converged")
+        yield "Baseline", f"{result.baseline}{unsettled}, {transmit}"
     else:
         yield "Status", f"{result.status}{slack}, {transmit}"
     if isinstance(result, RunResult) and result.tracking:
@@ -233,9 +234,10 @@ def _tracking_facts(result: RunResult, physical: bool) -> Iterator[tuple[str, st
     if result.measured:
         yield "Last reading", f"{power(result.interference, physical)} at the MBS"
         return
+    revenue = "" if result.baseline else f"revenue {result.revenue:.6g}, "
     yield (
         "Last moment",
-        f"{power(result.interference, physical)} at the MBS, revenue {result.revenue:.6g}, "
+        f"{power(result.interference, physical)} at the MBS, {revenue}"
         f"sum rate {rate(result.sum_rate, vars(result), physical)}, fairness {result.fairness:.3f}",
     )
 
@@ -258,7 +260,7 @@ def _run_facts(result: RunResult) -> Iterator[tuple[str, str]]:
             "Blocks",
             f"{len(blocks):,}; the table shows the last. Slots above the limit: {above:,}",
         )
-        yield "", block_means(blocks)
+        yield "", block_means(blocks, has_prices=not result.baseline)
         yield "", CHANNEL_WAITS
     repairs = f"; {counted(result.repairs, 'message')} sent again" if result.repairs else ""
     yield "Backhaul", f"{counted(result.messages, 'message')}, {result.bytes:,} bytes{repairs}"

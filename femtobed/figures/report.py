@@ -89,6 +89,7 @@ def _outcome(record: RunRecord) -> Iterator[str]:
     choices = (
         ["pricing", "feedback"] if settings.get("duration") else ["pricing", "search", "feedback"]
     )
+    choices = ["baseline"] if settings.get("baseline") else choices
     yield tag(
         "p",
         f"A {'dense' if scenario.dense else 'sparse'} network of {counted(len(scenario), 'cell')}; "
@@ -120,7 +121,8 @@ def _outcome(record: RunRecord) -> Iterator[str]:
             "Cells that transmit": f"{(result['powers'] > 0).sum():,} of {len(scenario):,}",
         }
         if not result["measured"]:
-            facts["Revenue"] = f"{result['revenue']:.6g}"
+            if not settings.get("baseline"):
+                facts["Revenue"] = f"{result['revenue']:.6g}"
             facts["Sum rate"] = rate(result["sum_rate"], result, physical)
         if result["fairness"] is not None:
             facts["Fairness (Jain)"] = f"{result['fairness']:.3f}"
@@ -204,7 +206,8 @@ def _figures(record: RunRecord) -> Iterator[str]:
         yield tag("h2", "Fading")
         yield image(charts.fading(record.result["blocks"]), "Rounds and revenue by block")
         blocks = record.result["blocks"]
-        yield tag("p", f"Blocks: {len(blocks):,}; {block_means(blocks)}.")
+        means = block_means(blocks, has_prices=not record.run["settings"].get("baseline"))
+        yield tag("p", f"Blocks: {len(blocks):,}; {means}.")
         yield tag("p", f"Slots above Q are counted while {CHANNEL_WAITS}.", "quiet")
     if figure := charts.site_map(record):
         yield tag("h2", "Map")

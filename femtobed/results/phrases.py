@@ -140,7 +140,7 @@ def tracking_facts(result: Mapping[str, Any], physical: bool) -> dict[str, str]:
     return facts
 
 
-def block_means(blocks: Sequence[Mapping[str, Any]]) -> str:
+def block_means(blocks: Sequence[Mapping[str, Any]], has_prices: bool = True) -> str:
     """The means of the blocks that reached an equilibrium, and how many others there were."""
     reached = [block for block in blocks if block["status"] != "not_converged"]
     if not reached:
@@ -151,6 +151,6 @@ def block_means(blocks: Sequence[Mapping[str, Any]]) -> str:
         text += f" and a revenue of {fmean(known):.6g}"
     if failed := len(blocks) - len(reached):
         text += f"; left out for finding no equilibrium: {failed:,}"
-    if unknown := len(reached) - len(known):
+    if has_prices and (unknown := len(reached) - len(known)):
         text += f"; revenue unknown, since a cell was lost: {unknown:,}"
     return text

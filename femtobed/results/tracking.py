@@ -94,7 +94,7 @@ def moving_air_warnings(
         if settings.adapt == "round":
             text += " With --adapt slot, cells take smaller steps."
         warnings.append(Caveat("powers_swing", text))
-    has_grants = settings.feedback == "quoted" and settings.adapt == "slot"
+    has_grants = settings.has_grants
     if has_grants and settings.slot_seconds > settings.coherence / 1e3:
         text = "A slot is longer than a fading block, so a grant holds only in its first block."
         warnings.append(Caveat("long_slot", f"{text} Lower --slot to the --coherence."))

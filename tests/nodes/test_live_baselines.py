@@ -7,7 +7,7 @@ import pytest
 
 from common.game.baselines import RULES, Knows, Rule
 from common.protocol.settings import BASELINES
-from femtobed import Baseline, Channel, InputError, generate, run, solve
+from femtobed import Baseline, Channel, InputError, generate, report, run, solve
 from tests.nodes.test_grants import watched
 from tests.support.faults import Trial
 from tests.support.limits import limited_network, powers_of
@@ -61,6 +61,14 @@ def test_each_fading_block_is_planned_afresh():
         blocks = run(baseline=rule, blocks=3, correlation=0, **HERE).blocks
         assert [row["interference"] for row in blocks] == pytest.approx([5] * 3)
         assert np.isnan([row["revenue"] for row in blocks]).all()
+
+
+@pytest.mark.parametrize("options", first_quick([{"blocks": 2}, {}, {"duration": 0.2}]), ids=str)
+@pytest.mark.parametrize("scenario", first_quick([OFFICE, WIDE]))
+def test_its_report_names_the_rule_and_no_revenue(scenario, options, tmp_path):
+    result = run(scenario, baseline="iap", out=tmp_path / "run", **HERE, **options)
+    text = report(result.record).read_text()
+    assert "iap baseline" in text and ">Revenue<" not in text and "revenue unknown" not in text
 
 
 SCHEMES = [
