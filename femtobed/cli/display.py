@@ -82,7 +82,7 @@ def tracking_progress() -> Iterator[Callable[[str], None]]:
         with progress_line() as spinner:
             yield show
     except (KeyboardInterrupt, SystemExit):
-        click.echo(f"Interrupted. {printable(latest)}".rstrip(), err=True)
+        click.echo(printable(latest), err=True)
         raise
 
 

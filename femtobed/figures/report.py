@@ -101,7 +101,8 @@ def _outcome(record: RunRecord) -> Iterator[str]:
     if result is None:
         yield tag("p", "The run has no result: it is still going, or it was killed.", "alert")
     else:
-        reason = [f"No equilibrium: {result['reason']}."] if result["reason"] else []
+        ending = "Failed" if result["status"] == "failed" else "No equilibrium"
+        reason = [f"{ending}: {result['reason']}."] if result["reason"] else []
         yield from (tag("p", text, "alert") for text in reason)
         for kind, text in labelled(result):
             yield tag("p", text, "quiet" if kind == "Note" else "alert")

@@ -118,11 +118,12 @@ def _draw_outage(axes: Axes, edges: Array, uses: Array, record: RunRecord) -> No
         outage = record.air["outage_so_far"]
     else:
         outage = outage_so_far(edges, uses, settings["tolerance"] or DEFAULT_TOLERANCE).max(axis=1)
-    times, percent = edges[1:][shown], 100 * outage[shown]
+    times, percent = (edges[:-1] + record.air["seconds"])[shown], 100 * outage[shown]
     name = "Outage so far" + ", worst limit" * (uses.shape[1] > 1)
     axes.plot(times, percent, label=name, color="black", linewidth=1.2)
     if wanted := settings["outage"]:
         axes.axhline(100 * wanted, label="Outage asked for", color="0.4", linestyle=":")
     # At first a single block is all of the time so far, and would flatten the rest.
     highest = max(percent[times >= times[-1] / 10].max(), 100 * (wanted or 0.01))
-    axes.set(ylabel="Outage so far (%)", ylim=(0, min(1.5 * highest, 102)))
+    top = min(1.5 * highest, 102)
+    axes.set(ylabel="Outage so far (%)", ylim=(-top / 30, top))  # The axis would hide a zero.

@@ -100,7 +100,7 @@ def test_the_result_is_that_of_a_run_with_no_external_cell(tmp_path, case):
             (COUPLED, {"pricing": "nonuniform", "cross_prices": True, "correlation": 1}),
             (femtobed.load_scenario(EXAMPLES / "paper.toml"), {"pricing": "nonuniform"}),
             (femtobed.load_scenario(PROTECTED), {"correlation": 1}),
-            (femtobed.load_scenario(PROTECTED), {"feedback": "quoted"}),
+            (femtobed.load_scenario(PROTECTED), {"feedback": "quoted", "correlation": 1}),
             (COUPLED, {"adapt": "round"}),
         ]
     ),

@@ -80,7 +80,7 @@ def test_a_run_that_ends_early_keeps_its_figures(cli, victim):
         assert "partial" in running.ends_with(3).stdout
     else:
         running.says("s left; outage").process.send_signal(signal.SIGINT)
-        assert "Interrupted. Round" in running.ends_with(130).stderr
+        assert running.ends_with(130).stderr.count("s left; outage") >= 2
     record = load_run(running.record)
     air, tracking = record.air, record.result["tracking"]
     assert tracking["partial"] and tracking["seconds"] == pytest.approx(air["seconds"].sum())
