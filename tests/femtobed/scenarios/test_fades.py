@@ -85,8 +85,8 @@ def written(tmp_path):
 
 @pytest.mark.parametrize("moving", [{"blocks": 60}, {"duration": 0.6}])
 def test_the_oracle_fades_once(monkeypatch, moving):
-    blocks, next_block = [], Fading.next_block
-    monkeypatch.setattr(Fading, "next_block", lambda f: blocks.append(next_block(f)) or blocks[-1])
+    blocks, draw = [], Fading._next_blocks
+    monkeypatch.setattr(Fading, "_next_blocks", lambda f, n: blocks.extend(x := draw(f, n)) or x)
     given = {"cells": 150, "sparse": True}
     drop = generate("office", channels=4, **given)
     result = run(drop, correlation=0, processes=1, in_process=True, **moving)
