@@ -22,6 +22,7 @@ nav:
       - schemes.md
       - limits.md
       - cross-prices.md
+      - fairness.md
       - baselines.md
       - imperfect-radios.md
       - tracking.md

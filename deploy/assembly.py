@@ -12,7 +12,7 @@ from common.channel.imperfection import Imperfections
 from common.channel.motion import Clarke
 from common.channel.multipath import Multipath
 from common.game.limits.shape import ONE_LIMIT, Shape
-from common.game.network import Array, Network
+from common.game.network import Network
 from common.own.channel import OwnChannel
 from common.own.radio import Radios
 from common.own.response import Responses
@@ -25,7 +25,7 @@ from common.transport.stack import Grant, Stack
 from common.wire.messages import AIR, BACKHAUL, MBS_SEAT, make_link
 from common.wire.names import PackedNames
 from deploy.external import tap_of
-from deploy.specs import NodeSpec, new_run_id
+from deploy.specs import NodeSpec, new_run_id, with_utility
 from hbs_node.imperfections import Imperfect, Perfect
 from hbs_node.machine import Hbs
 from hbs_node.parts import Equipment
@@ -39,6 +39,7 @@ from oracle_node.running_clock import RunningClock
 
 INTERFACES = {"mbs": BACKHAUL, "oracle": AIR}
 """The interface of which each role is the hub."""
+_NO_ARRAYS = "limits_band", "utility_function"
 
 
 def assemble(
@@ -81,9 +82,10 @@ def _mbs(spec: NodeSpec, radios: Radios | None) -> tuple[Machine, int]:
 def _hbs(spec: NodeSpec, radios: Radios | None) -> tuple[Machine, int]:
     known, link = spec.knowledge, spec.new_link()
     sizes, response = known.get("imperfections"), known["response"]
+    own = Network(**_arrays(Network, known), limits_band=known.get("limits_band", False))
     equipment = Equipment(
         spec.cells,
-        Network(**_arrays(Network, known), limits_band=known.get("limits_band", False)),
+        with_utility(own, known.get("utility_function", Settings.utility_function)),
         Responses(response, spec.cells) if response else None,
         Imperfect(Imperfections(*sizes), spec.seed, spec.cells) if sizes else Perfect(),
         radios,
@@ -110,7 +112,7 @@ def _oracle(spec: NodeSpec, radios: Radios | None) -> tuple[Machine, int]:
     return Oracle(spec.cells, clock, band, spec.run, spec.patience), 0
 
 
-def _arrays(kind: type, known: Mapping[str, Any]) -> dict[str, Array]:
+def _arrays(kind: type, known: Mapping[str, Any]) -> dict[str, Any]:
     """Those of its fields that are arrays. In a settings file they are lists."""
-    names = (each.name for each in fields(kind) if each.name != "limits_band")
+    names = (each.name for each in fields(kind) if each.name not in _NO_ARRAYS)
     return {name: np.asarray(known[name], float) for name in names if known.get(name) is not None}

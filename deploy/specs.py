@@ -10,7 +10,8 @@ import numpy as np
 from common.channel.multipath import Multipath
 from common.game.limits.shape import ONE_LIMIT, Shape
 from common.game.network import Array, Indices, Network
-from common.protocol.plugins import received
+from common.game.utility import Own, named
+from common.protocol.plugins import load_class, received
 from common.protocol.settings import OPTIONS, Settings
 from common.wire.messages import MBS_SEAT, make_link
 from common.wire.tables import state_columns
@@ -106,6 +107,15 @@ class NodeSpec:
         return make_link(self.seat, secrets.randbits(32) if self.nonce is None else self.nonce)
 
 
+def with_utility(network: Network, function: str) -> Network:
+    """The network whose cells have this `--utility-function`."""
+    if function == Settings.utility_function:
+        return network
+    if OPTIONS["utility_function"].names_a_class(function):
+        return replace(network, utility_function=Own(load_class(function, "value")()))
+    return replace(network, utility_function=named(function, Shape.of(network).channels))
+
+
 def hbs_id(seat: int) -> str:
     return f"hbs{seat + 1}"
 
@@ -187,6 +197,8 @@ def hbs_spec(game: Game, settings: Settings, cells: Indices, seat: int) -> NodeS
     knowledge["response"] = settings.response
     if game.mean_direct_gain is not None:
         knowledge["mean_direct_gain"] = game.mean_direct_gain[..., rows]
+    if settings.utility_function != Settings.utility_function:
+        knowledge["utility_function"] = settings.utility_function
     if settings.radio:
         knowledge |= {"radio": settings.radio, "slot_seconds": settings.slot_seconds}
         knowledge |= {"radio_option": settings.radio_option} if settings.radio_option else {}

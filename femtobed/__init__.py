@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from common.own.radio import Radio
     from common.own.response import Cell, Response
     from common.own.search import PriceSearch
+    from common.own.utility import UtilityFunction
     from common.protocol.plugin_modules import data_file
     from femtobed.api.baseline import Baseline
     from femtobed.api.generate import generate
@@ -61,6 +62,7 @@ _HOMES = {
     "Channel": "common.own.channel",
     "Radio": "common.own.radio",
     "Response": "common.own.response",
+    "UtilityFunction": "common.own.utility",
     "Result": "femtobed.results.types",
     "RunRecord": "femtobed.records.read",
     "RunResult": "femtobed.results.types",
@@ -91,6 +93,7 @@ __all__ = [
     "RunRecord",
     "RunResult",
     "Scenario",
+    "UtilityFunction",
     "__version__",
     "compare",
     "data_file",

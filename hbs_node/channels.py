@@ -1,4 +1,4 @@
-"""The demand of cells that have several limits or hear tolls. Every array is C × N."""
+"""The demand of cells with several limits, tolls or another utility. Every array is C × N."""
 
 import numpy as np
 
@@ -80,7 +80,7 @@ class BasePriceDemand(ChannelDemand):
         return best.in_steps_of(self.charge(prices) / prices / EXPONENTS[self._pricing])
 
     def pinned(self, best: BestResponse) -> int:
-        """Never, since a toll can move a cell at any price."""
+        """Never, since a toll or a weight can move a cell at any price."""
         return 0
 
     def totals(self, bought: Array) -> PerLimit:

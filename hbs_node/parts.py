@@ -8,7 +8,8 @@ import numpy as np
 from common.errors import ClusterError
 from common.game.limits.shape import Shape
 from common.game.network import Array, Network
-from common.game.utility import CLIMBED
+from common.game.tolls import climbed
+from common.game.utility import RATE
 from common.own.radio import Radios
 from common.own.response import Responses
 from common.wire.messages import Feature, Welcome
@@ -25,6 +26,7 @@ from hbs_node.updates import Damped, Rest, Smoothed, Update
 
 OFFERED = Feature.RESERVE | Feature.ROUGH | Feature.TRACKING
 """What every Hello offers."""
+_NO_TERMS = Welcome(0, "uniform", "reported", 1.0, 0.5, oracle=False, dense=False)
 
 
 @dataclass(frozen=True)
@@ -49,8 +51,7 @@ class Equipment:
 
     def idle(self) -> Answers:
         """Its parts until it has been welcomed, which are never asked anything."""
-        cells = Cells(self.own, self.own, "uniform")
-        follower = Follower(cells, self._demand(has_tolls=False), Update(), Perfect())
+        follower = self._follower(_NO_TERMS, Feature(0))
         return Answers(follower, Air(follower), Shape.of(self.own), reports=False)
 
     def choose(self, terms: Welcome, features: Feature) -> Answers:
@@ -85,11 +86,12 @@ class Equipment:
 
     def _follower(self, terms: Welcome, features: Feature) -> Follower:
         has_tolls, radios = Feature.CROSS in features, self.imperfections
-        own, demand = self.own.by_channel if has_tolls else self.own, self._demand(has_tolls)
+        demand = self._demand(has_tolls)
+        own = self.own.by_channel if demand is BasePriceDemand else self.own
         settles = terms.feedback != "quoted" and Feature.TRACKING not in features
         rest, update = Rest(terms.precision, settles, Feature.ROUGH in features, radios), Update()
         if has_tolls:
-            update = (OwnTolled if self.responses else Tolled)(CLIMBED[terms.pricing], rest)
+            update = (OwnTolled if self.responses else Tolled)(climbed(own, terms.pricing), rest)
         elif Feature.ALLOT in features:
             update = Planned()
         elif terms.dense:
@@ -100,7 +102,7 @@ class Equipment:
     def _demand(self, has_tolls: bool) -> type[Demand]:
         if self.own.has_several_limits:
             return ChannelDemand
-        if has_tolls:
+        if has_tolls or self.own.utility_function is not RATE:
             return BasePriceDemand
         return OwnDemand if self.responses else LoneDemand if len(self.own) == 1 else OneLimitDemand
 

@@ -15,7 +15,7 @@ from common.game.limits.demand import LEAST_CHARGE, BestResponse, buy
 from common.game.network import Array, Network
 from common.game.per_cell import clip
 from common.game.tolls import tones
-from common.game.utility import Utility
+from common.game.utility import LEAST_RATE, Marginals, Utility
 from common.wire.messages import SETTLED
 from hbs_node.channels import ChannelDemand
 from hbs_node.demand import Demand, PerLimit
@@ -46,6 +46,7 @@ class Tolled(Update):
         one it says SETTLED after a few slots, which the MBS allows for in `Offers.commit`."""
         self._precision, self._settles, self._is_rough, self._radios = rest
         self._utility, self._round_ends = utility, np.inf
+        self._fair_slots *= not utility.is_fair
         self.reset()
 
     def reset(self) -> None:
@@ -91,23 +92,31 @@ class Tolled(Update):
         return np.asarray(np.maximum(now, np.sqrt(now * demand.respond(prices)[0])))
 
     def tones(self, demand: Demand, bought: Array) -> Array:
-        weight, _ = self._weight(demand, bought)
-        return tones(demand.cells.own, weight, bought, demand.floor)
+        return tones(demand.cells.own, self._fairly(demand, bought).slope, bought, demand.floor)
 
     def _stepped(
         self, demand: ChannelDemand, charge: Array, now: Array
     ) -> tuple[BestResponse, Array, NDArray[np.bool_]]:
         """The next purchases, their v, and which cells are at rest."""
         # A charge that is lost in the precision of the toll moves nothing, even if it falls to 0.
-        unfelt, least = self._precision * demand.toll + LEAST_CHARGE, _LEAST_SINR * demand.floor
+        unfelt, whole = self._precision * demand.toll + LEAST_CHARGE, now + demand.floor
         scaling = ((demand.charge(self._last_prices) + unfelt) / (charge + unfelt)) ** _SCALING
-        value, step = self._value(demand, charge, now)
+        own, rates = demand.cells.own, np.log1p(now / demand.floor).sum(axis=0)
+        # A fair cell is never silent, however low its rate.
+        least = (
+            _LEAST_SINR
+            * demand.floor
+            * (clip(rates, LEAST_RATE, 1) if self._utility.is_fair else 1)
+        )
+        weight, curvature, watt = self._marginals(demand, charge, now)
+        step = _STEP / (1 + curvature * self._utility.summed(now / whole))
+        cost = np.maximum(charge + demand.toll + watt, LEAST_CHARGE)
         momentum = _MOMENTUM ** (step / _STEP)  # Shorter steps can carry more.
-        level = scaling * (now + least) * np.exp(momentum * self._speed) * value**step
-        if self._is_bounded:  # No cell gains by buying more than λ/cost, however its gains moved.
-            cost = np.maximum(charge + demand.toll, LEAST_CHARGE)
-            level = np.minimum(level, (demand.cells.own.utility / cost + least) * cost**step)
-        moved = buy(demand.cells.own, level, scaling * least, charge + demand.toll, step)
+        level = scaling * (now + least) * np.exp(momentum * self._speed) * (weight / whole) ** step
+        if self._is_bounded:  # No cell gains by paying more than this, however its gains moved.
+            most = np.maximum(own.utility, weight * now / whole)
+            level = np.minimum(level, (most / cost + least) * cost**step)
+        moved = buy(own, level, scaling * least, cost, step)
         move = np.log((demand.allowed(moved.bought) + least) / (now + least))
         speed = move - np.log(scaling) * ~moved.at_peak * now / (now + least)
         # A moving price can hold a cell still while it is far from its best response.
@@ -122,21 +131,17 @@ class Tolled(Update):
         speed = clip(speed * ~stays, -_FASTEST, _FASTEST)
         return moved._replace(bought=bought, slope=slope), speed, is_resting
 
-    def _value(self, demand: ChannelDemand, charge: Array, now: Array) -> tuple[Array, Array]:
-        """The value of a watt, and θ, which is less where that falls faster than the rate's."""
-        weight, curvature = self._weight(demand, now)
-        whole = now + demand.floor
-        return weight / whole, _STEP / (1 + curvature * now / whole)
+    def _marginals(self, demand: ChannelDemand, charge: Array, now: Array) -> Marginals:
+        return self._fairly(demand, now)
 
-    def _weight(self, demand: Demand, bought: Array) -> tuple[Array, Array]:
-        """λ·U′(r) and −U″/U′, with the factor r^(−α) of the fair start."""
-        rate = np.log1p(bought / demand.floor)
-        weight = demand.cells.own.utility * self._utility.slope(rate)
-        curvature = self._utility.curvature(rate)
+    def _fairly(self, demand: Demand, bought: Array) -> Marginals:
+        """Those of the utility, with the factor r^(−α) of the fair start."""
+        weight, curvature, watt = demand.cells.own.marginals(bought, demand.floor, self._utility)
         if self._slots >= self._fair_slots:
-            return weight, curvature
-        fairness, rate = 1 - self._slots / self._fair_slots, np.maximum(rate, _LEAST_SINR)
-        return weight * rate**-fairness, curvature + fairness / rate
+            return Marginals(weight, curvature, watt)
+        fairness = 1 - self._slots / self._fair_slots
+        rate = np.maximum(np.log1p(bought / demand.floor), _LEAST_SINR)
+        return Marginals(weight * rate**-fairness, curvature + fairness / rate, watt)
 
 
 class OwnTolled(Tolled):
@@ -144,8 +149,8 @@ class OwnTolled(Tolled):
 
     _fair_slots, _knows_utility = 0, False
 
-    def _value(self, demand: ChannelDemand, charge: Array, now: Array) -> tuple[Array, Array]:
+    def _marginals(self, demand: ChannelDemand, charge: Array, now: Array) -> Marginals:
         best, floor = demand.at_charge(charge).bought, demand.floor
         # Silence does not show by how much the cost is too high, so it is taken to be twice.
-        ratio = np.where(best > 0, best + floor, floor / 2) / (now + floor)
-        return ratio * np.maximum(charge + demand.toll, LEAST_CHARGE), np.full(now.shape, _STEP)
+        level = np.where(best > 0, best + floor, floor / 2)
+        return Marginals(level * np.maximum(charge + demand.toll, LEAST_CHARGE), 0 * now)

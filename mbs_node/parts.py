@@ -36,7 +36,7 @@ from mbs_node.target import NoisyTarget, Target
 _PRECISIONS_PER_TOLERANCE = 1000
 """Cells settle so finely that a thousand of them cannot move a total by the tolerance."""
 _FREE_SHARE = {"uniform": 1e-9, "nonuniform": 1e-6}
-"""Under tolls, this share of the opening price stands for 0. A message cannot carry 0 itself."""
+"""For general cells, this share of the opening price stands for 0, which no message carries."""
 _MOST_AIM = 4.0
 """Cells that overrate their gains let a margin aim above a limit, but never a grant."""
 _MEASUREMENTS, _READINGS = 3, 2**16
@@ -54,6 +54,8 @@ class Parts:
         self._market, self._settings, self._has_one = market, settings, market.shape is ONE_LIMIT
         self._tolerance = settings.relative_tolerance(float(market.limits[0]))
         self._has_tolls = settings.cross_prices and market.dense
+        self._is_general = self._has_tolls or settings.utility_function != "rate"
+        """Such cells know no reserve price and no peak price."""
         self._quoted, measured = settings.feedback == "quoted", settings.feedback == "measured"
         self._search = search_in_effect(settings, not self._has_one, market.dense)
         self._adapts = settings.duration and settings.adapt == "slot"
@@ -150,7 +152,7 @@ class Parts:
         offers = quotes(*given, lag) if self._quoted else Offers(*given)
         if self._is_rough:
             offers.error_of = _unless_repeated if self._has_tolls else self._by_step
-        if self._has_tolls and self._has_one:
+        if self._is_general and self._has_one:
             opening = ONE_LIMIT.opening_prices(settings.pricing, market.limits, len(market.cells))
             offers.lowest_price = _FREE_SHARE[settings.pricing] * opening.item()
         return offers
@@ -170,7 +172,9 @@ class Parts:
             needed |= Feature.ALLOT | Feature.ADAPT.only_if(self._adapts_to_baseline)
             needed |= Feature.MEAN_GAIN.only_if(self._baseline.knows is Knows.MEAN_GAINS)
         needed |= Feature.SLOPES.only_if(self._has_one and search.wants_slopes)
-        caps = Feature.CAPS.only_if(search.wants_reserve and (has_tolls or not self._has_one))
+        caps = Feature.CAPS.only_if(
+            search.wants_reserve and (self._is_general or not self._has_one)
+        )
         rough = Feature.ROUGH.only_if(self._is_rough)
         if_known = (caps | Feature.ADAPT).only_if(self._adapts) if settings.duration else caps
         return Terms(welcome, needed, rough, if_known, several_limits=not self._has_one)

@@ -11,6 +11,7 @@ from common.game.limits import demand
 from common.game.limits import equilibrium as several
 from common.game.network import Array, Network
 from common.game.pricing import Plan, sparse_plan
+from common.game.utility import RATE
 
 
 def plan(
@@ -29,6 +30,9 @@ def plan(
         network = network.decoupled(assumed)
     if network.has_several_limits:
         return several.limits_plan(network, np.asarray(limit), pricing)
+    if network.utility_function is not RATE:
+        one = several.limits_plan(network.by_channel, np.atleast_1d(limit), pricing)
+        return Plan(one.prices[0], one.bought[0], one.slack, one.problem)
     limit = np.asarray(limit).item()
     if network.cross_gain is None or not network.cross_gain.any():
         return sparse_plan(network, limit, pricing, objective)

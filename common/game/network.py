@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from common.game.per_cell import where
+from common.game.utility import LEAST_RATE, RATE, Marginals, Utility
 
 Array: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
@@ -39,6 +40,8 @@ class Network:
     """C × M × N with several limits, where M may be 0. None with one limit."""
     limits_band: bool = False
     """Each receiver has one limit for the sum of the channels, instead of one on each."""
+    utility_function: Utility = RATE
+    """Any but the paper's needs the shapes of several limits, which `by_channel` gives."""
 
     def __len__(self) -> int:
         return len(self.utility)
@@ -97,7 +100,15 @@ class Network:
             return self
         gains = self.gain_to_mbs[None], self.direct_gain[None], self.noise[None]
         cross = None if self.cross_gain is None else self.cross_gain[None]
-        return type(self)(self.utility, *gains, self.max_power, cross, np.empty((1, 0, len(self))))
+        return type(self)(
+            self.utility,
+            *gains,
+            self.max_power,
+            cross,
+            np.empty((1, 0, len(self))),
+            False,
+            self.utility_function,
+        )
 
     def simplest(self) -> Self:
         """With one channel and no receiver but the MBS, the network in the shapes of one limit."""
@@ -110,7 +121,7 @@ class Network:
     def with_gains(self, to_mbs: Array, direct: Array, protected: Array | None) -> Self:
         """The same cells in another fading block, as their HBS knows them."""
         figures = self.utility, to_mbs, direct, self.noise, self.max_power
-        faded = type(self)(*figures, None, protected, self.limits_band)
+        faded = type(self)(*figures, None, protected, self.limits_band, self.utility_function)
         vars(faded).update(has_peaks=self.has_peaks, cap=to_mbs * self.max_power)
         return faded
 
@@ -158,6 +169,13 @@ class Network:
         sinr /= noise
         return np.log1p(sinr, out=sinr)
 
+    def marginals(self, bought: Array, floor: Array, utility: Utility | None = None) -> Marginals:
+        """Those of the cells' utilities with their weights, and for a watt at the MBS."""
+        utility = utility or self.utility_function
+        rates = np.maximum(utility.summed(np.log1p(bought / floor)), LEAST_RATE)
+        slope, curvature, watt = utility.marginals(rates, utility.summed(bought / self.gain_to_mbs))
+        return Marginals(self.utility * slope, curvature, self.utility * watt / self.gain_to_mbs)
+
     def decoupled(self, heard: Array | float = 0.0) -> Self:
         """The sparse network in which every HBS hears `heard` (Section V; 0 is the ideal case)."""
         return replace(self, noise=self.noise + heard, cross_gain=None)
@@ -176,6 +194,7 @@ class Network:
             None if cross is None else cross[..., cells[:, None], cells],
             None if protected is None else protected[..., cells],
             self.limits_band,
+            self.utility_function,
         )
 
     def spectral_radius(self) -> float:

@@ -6,10 +6,8 @@ Berry and Honig, doi 10.1109/JSAC.2006.872889). A fixed point is a stationary po
 rate under uniform pricing, and of the revenue under non-uniform pricing.
 """
 
-import numpy as np
-
 from common.game.network import Array, Network
-from common.game.utility import CLIMBED
+from common.game.utility import PAYMENT, Utility
 
 _PRECISION_PER_TOLERANCE = 100
 """What a cell could still gain is about the square of its precision, so that may be coarse."""
@@ -23,6 +21,11 @@ _COARSEST_PRECISION = 0.01
 def precision_for(tolerance: float) -> float:
     """How near its best response a cell must be, as a share of its water level."""
     return min(tolerance * _PRECISION_PER_TOLERANCE, _COARSEST_PRECISION)
+
+
+def climbed(network: Network, pricing: str) -> Utility:
+    """The utility whose sum cross prices climb."""
+    return network.utility_function if pricing == "uniform" else PAYMENT
 
 
 def tones(network: Network, weight: Array, bought: Array, floor: Array) -> Array:
@@ -40,6 +43,6 @@ def true_tolls(network: Network, pricing: str, bought: Array) -> Array:
     """The toll on a watt at the MBS, from the tones that go with these purchases."""
     assert network.cross_gain is not None
     floor = network.floor_amid(bought / network.gain_to_mbs)
-    weight = network.utility * CLIMBED[pricing].slope(np.log1p(bought / floor))
+    weight = network.marginals(bought, floor, climbed(network, pricing)).slope
     sent = tones(network, weight, bought, floor)
     return heard_tones(network.cross_gain, sent) / network.gain_to_mbs

@@ -1,6 +1,7 @@
 """How a field of a dataclass declares an option. Its check and its flag follow from that."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from enum import Enum
 from numbers import Integral, Real
@@ -10,6 +11,9 @@ from typing import Any, TypeVar, get_args, get_origin
 from common.errors import InputError, suggestion
 
 OWN_CLASS = "FILE.py:Class"
+
+_HIGHEST_NUMBER = 4
+"""Of a numbered choice. With a higher α, the prices leave the range that a search covers."""
 
 _T = TypeVar("_T")
 
@@ -37,6 +41,8 @@ class Option:
     default_text: str | None = None
     """What a default of None comes to."""
     choices: tuple[str, ...] = ()
+    numbered: str = ""
+    """A further choice that takes a number, written as `alpha=A`."""
     between: tuple[float, float] | None = None
     """The least and the most that a number may be. Every number has them."""
     own_class: bool = False
@@ -55,6 +61,14 @@ class Option:
     def flag(self) -> str:
         return f"--{self.name.replace('_', '-')}"
 
+    @property
+    def values(self) -> tuple[str, ...]:
+        """What a user may choose from, as help shows it."""
+        return *self.choices, *[self.numbered] * bool(self.numbered), *[OWN_CLASS] * self.own_class
+
+    def is_numbered(self, value: Any) -> bool:
+        return bool(self.numbered) and str(value).startswith(self.numbered[:-1])
+
     def checked(self, value: Any) -> Any:
         """The value as its field holds it. Raises InputError if it cannot be used."""
         if value is None and self.default is None:
@@ -66,6 +80,8 @@ class Option:
         return tuple(map(self._checked_one, value if is_several else [value]))
 
     def _checked_one(self, value: Any) -> Any:
+        if self.is_numbered(value):
+            return self._checked_numbered(value)
         if self.between:
             least, most = self.between
             is_whole = self.kind is int
@@ -77,11 +93,21 @@ class Option:
                 )
             return self.kind(value)
         if self.choices and not self.names_a_class(value) and value not in self.choices:
-            known = (*self.choices, *[OWN_CLASS] * self.own_class)
-            raise InputError(f"{self.flag}: {value!r} is unknown. {suggestion(str(value), known)}")
+            hint = suggestion(str(value), self.values)
+            raise InputError(f"{self.flag}: {value!r} is unknown. {hint}")
         if self.kind is str and not self.own_class and not isinstance(value, str):
             raise InputError(f"{self.flag}: {value!r} is not text. {self.help}")
         return value
+
+    def _checked_numbered(self, value: str) -> str:
+        word, _, text = value.partition("=")
+        with suppress(ValueError):
+            if 0 <= float(text) <= _HIGHEST_NUMBER:
+                return value
+        raise InputError(
+            f"{self.flag}: {value!r} cannot be used. Give a number from 0 to {_HIGHEST_NUMBER}, as "
+            f"in {word}=0.5."
+        )
 
     def names_a_class(self, value: Any) -> bool:
         """Whether the value stands for a user's class, and not for one of the choices."""

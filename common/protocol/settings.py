@@ -17,6 +17,7 @@ FEEDBACKS = ("reported", "measured", "quoted")
 OBJECTIVES = ("revenue", "clearing")
 ASSUMPTIONS = ("coupled", "ideal", "worst")
 BASELINES = ("iap", "equal-share", "equal-grants", "fractional", "full-power")
+UTILITY_FUNCTIONS = ("rate", "proportional", "balanced")
 
 DEFAULT_TOLERANCE = 1e-6
 DEFAULT_LEASE = 3.0
@@ -76,6 +77,17 @@ class Settings:
         choices=OBJECTIVES,
         in_scheme=True,
         also_in=("mbs",),
+    )
+    utility_function: str = option(
+        "rate",
+        "What a cell makes of its rate r. rate: r, as in the paper. proportional: ln r. balanced: "
+        "a sum of the two. alpha=A: r^(1-A)/(1-A).",
+        heading=Heading.SCHEME,
+        choices=UTILITY_FUNCTIONS,
+        numbered="alpha=A",
+        own_class=True,
+        in_scheme=True,
+        also_in=("mbs", "hbs"),
     )
     response: str | None = option(
         None,

@@ -38,6 +38,25 @@ def check_cross_prices(settings: Settings) -> None:
     _refuse("--cross-prices", clashes)
 
 
+def check_utility_function(settings: Settings) -> None:
+    if settings.utility_function == Settings.utility_function:
+        return
+    clashes = {
+        "--pricing nonuniform, whose prices are derived from the paper's utility": (
+            settings.pricing != "uniform"
+        ),
+        "--search central, which plans for the paper's utility": settings.search == "central",
+        "--objective revenue, whose scan ends at the price that silences the paper's cells": (
+            settings.objective == "revenue"
+        ),
+        f"--assume {settings.assume}, whose bounds hold for the paper's utility": (
+            settings.assume != "coupled"
+        ),
+        "--response, which replaces the cell's answer itself": settings.response,
+    }
+    _refuse("--utility-function", clashes)
+
+
 def check_no_pricing(**options: object) -> None:
     """With a baseline, these options must be at their defaults."""
     for name, value in options.items():

@@ -41,7 +41,7 @@ class Case:
         if self.scenario is None:
             return True
         options = {name: x for name, x in self.options.items() if name in OPTIONS}
-        if self.command == "solve" and not self.has("cross_prices"):
+        if self.command == "solve" and not self.has("cross_prices", "utility_function"):
             options["search"] = "central"
         try:
             make_settings(self.scenario, {**options, **changes}, self.has("in_process"))

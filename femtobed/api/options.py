@@ -9,9 +9,10 @@ from dataclasses import replace
 from typing import Any, TypedDict, TypeVar
 
 from common.errors import InputError, suggestion
-from common.protocol.option import OWN_CLASS, Option
+from common.protocol.option import Option
 from common.protocol.plugins import reference
 from common.protocol.settings import OPTIONS, Settings, assumed_interference
+from deploy.specs import with_utility
 from femtobed.api.compatibility import (
     check_cross_prices,
     check_imperfections,
@@ -20,12 +21,16 @@ from femtobed.api.compatibility import (
     check_peaks,
     check_radio,
     check_tracking,
+    check_utility_function,
     fitted_to_limits,
 )
 from femtobed.scenarios.model import Scenario, network_of
 
 _F = TypeVar("_F", bound=Callable[..., Any])
-_ONLY_WITH_PRICES = "pricing", "search", "feedback", "assume", "objective", "response"
+_ONLY_WITH_PRICES = (
+    *("pricing", "search", "feedback", "assume", "objective"),
+    *("response", "utility_function"),
+)
 
 
 class RunOptions(TypedDict, total=False):
@@ -36,6 +41,7 @@ class RunOptions(TypedDict, total=False):
     feedback: str
     assume: str
     objective: str | None
+    utility_function: str | type
     response: str | type | None
     backhaul: str
     processes: int | None
@@ -92,7 +98,7 @@ def spell_out_options(function: _F) -> _F:
 
 def _docstring_entry(option: Option) -> str:
     text = f"{option.name}: {option.help}"
-    values = [*map(repr, option.choices), *["a class", repr(OWN_CLASS)] * option.own_class]
+    values = [*map(repr, option.values), *["a class"] * option.own_class]
     if values:
         text += f" Give {', '.join(values[:-1])} or {values[-1]}."
     if option.between:
@@ -110,16 +116,22 @@ def with_external(options: Mapping[str, Any], cells: Sequence[str]) -> dict[str,
 
 
 def make_settings(scenario: Scenario, options: Mapping[str, Any], in_process: bool) -> Settings:
+    if options.get("baseline") is not None:
+        check_live_rule(options["baseline"])
+    settings = Settings(**with_references(options, needs_file=not in_process))
+    return fitted(scenario, settings, in_process)
+
+
+def with_references(options: Mapping[str, Any], needs_file: bool) -> dict[str, Any]:
+    """The options, with a reference in place of each class of the user's."""
     given = dict(options)
-    if given.get("baseline") is not None:
-        check_live_rule(given["baseline"])
     for name, value in options.items():
         if name not in OPTIONS:
             raise InputError(f"The option {name} is unknown. {suggestion(name, OPTIONS)}")
         if OPTIONS[name].names_a_class(value):
             own = value if isinstance(value, type) else str(value)
-            given[name] = reference(OPTIONS[name].flag, own, needs_file=not in_process)
-    return fitted(scenario, Settings(**given), in_process)
+            given[name] = reference(OPTIONS[name].flag, own, needs_file)
+    return given
 
 
 def fitted(scenario: Scenario, settings: Settings, in_process: bool = False) -> Settings:
@@ -133,6 +145,8 @@ def fitted(scenario: Scenario, settings: Settings, in_process: bool = False) -> 
     if settings.cross_prices:
         check_cross_prices(settings)
     check_imperfections(settings)
+    check_utility_function(settings)
+    with_utility(network_of(scenario), settings.utility_function)  # A faulty class fails here.
     settings = fitted_to_limits(settings, network_of(scenario).has_several_limits, scenario.dense)
 
     assumed_interference(settings.assume, scenario.cross_interference_bound)

@@ -11,10 +11,17 @@ from common.protocol.settings import (
     Settings,
     choose_objective,
 )
+from deploy.specs import with_utility
 from femtobed.api.baseline import solve_baseline
-from femtobed.api.compatibility import check_cross_prices, check_no_pricing, check_objective
+from femtobed.api.compatibility import (
+    check_cross_prices,
+    check_no_pricing,
+    check_objective,
+    check_utility_function,
+)
 from femtobed.api.inputs import ScenarioLike, apply_assumption, resolve
 from femtobed.api.needs import given_in_vain
+from femtobed.api.options import with_references
 from femtobed.caveat import code_of
 from femtobed.results.advice import Adviser
 from femtobed.results.assessment import Ending, assess
@@ -33,6 +40,7 @@ def solve(
     objective: str | None = None,
     baseline: str | type | None = None,
     cross_prices: bool | None = None,
+    utility_function: str | type | None = None,
 ) -> Result:
     """Compute the Stackelberg equilibrium directly, with no processes.
 
@@ -53,6 +61,9 @@ def solve(
             goes with it.
         cross_prices: Whether the cells also charge each other for interference. The result is then
             the local optimum that they reach from silence.
+        utility_function: What a cell makes of its rate: `rate`, the default, `proportional`,
+            `balanced`, `alpha=A`, or a `UtilityFunction` of your own, as a class or as
+            `FILE.py:Class`. With any but `rate`, prices are uniform and clear the limits.
 
     Returns:
         The prices and powers, and what they bring on the real channel.
@@ -66,27 +77,31 @@ def solve(
         >>> result.status, result.powers.shape, round(result.interference, 6)
         ('converged', (3,), 5.0)
     """
-    options = {"pricing": pricing, "assume": assume, "objective": objective}
+    options: dict[str, Any] = {"pricing": pricing, "assume": assume, "objective": objective}
+    options |= {"cross_prices": cross_prices, "utility_function": utility_function}
     given: dict[str, Any] = {
-        name: OPTIONS[name].checked(value)
-        for name, value in (options | {"cross_prices": cross_prices}).items()
-        if value is not None
+        name: OPTIONS[name].checked(value) for name, value in options.items() if value is not None
     }
     scenario = resolve(scenario, limit)
     if baseline is not None:
         check_no_pricing(**given)
         result = solve_baseline(scenario, baseline)
     else:
-        find = _with_cross_prices if given.get("cross_prices") else _planned
-        result = find(scenario, pricing or Settings.pricing, assume or Settings.assume, objective)
+        settings = Settings(**with_references(given, needs_file=False))
+        check_utility_function(settings)
+        if settings.cross_prices:
+            check_cross_prices(settings)
+        clears = settings.cross_prices or settings.utility_function != Settings.utility_function
+        if clears and not scenario.dense:
+            settings = dataclasses.replace(settings, objective="clearing")
+        result = (_played if clears and scenario.dense else _planned)(scenario, settings)
     return warned(result, given_in_vain("solve", given, scenario, baseline=baseline))
 
 
-def _planned(
-    scenario: Scenario, pricing: str, assume: str, objective: str | None, cross_prices: bool = False
-) -> Result:
-    scenario, assumed = apply_assumption(scenario, assume)
-    network = network_of(scenario)
+def _planned(scenario: Scenario, settings: Settings) -> Result:
+    pricing, objective = settings.pricing, settings.objective
+    scenario, assumed = apply_assumption(scenario, settings.assume)
+    network = with_utility(network_of(scenario), settings.utility_function)
     budget: Array | float = scenario.interference_limit
     if network.has_several_limits:
         budget = game_of(scenario).budget
@@ -111,26 +126,27 @@ def _planned(
     if seeks_optimum:
         return result if is_sound else dataclasses.replace(result, optimal_revenue=None)
     # The run that does the same, and is refused the same options.
-    settings = Settings(
-        pricing=pricing,
-        search=Settings.search if cross_prices else "central",
-        assume=Settings.assume if assumed is None else assume,
+    settings = dataclasses.replace(
+        settings,
+        search=Settings.search if settings.cross_prices else "central",
+        assume=Settings.assume if assumed is None else settings.assume,
         objective=objective,
-        cross_prices=cross_prices,
     )
     return beside_the_optimum(result, network, budget, Adviser(scenario, settings), is_sound, 0.0)
 
 
-def _with_cross_prices(
-    scenario: Scenario, pricing: str, assume: str, objective: str | None
-) -> Result:
-    """Which local optimum the cells reach depends on their path, so the real nodes play it out."""
-    check_cross_prices(Settings(pricing=pricing, assume=assume, objective=objective))
-    if not scenario.dense:
-        return _planned(scenario, pricing, Settings.assume, "clearing", cross_prices=True)
+def _played(scenario: Scenario, settings: Settings) -> Result:
+    """Where coupled cells end depends on their path, so the real nodes play it out."""
     from femtobed.api.run import run  # Only here, since it is slow to load.
 
-    played = run(scenario, pricing=pricing, cross_prices=True, processes=1, in_process=True)
+    played = run(
+        scenario,
+        pricing=settings.pricing,
+        utility_function=settings.utility_function,
+        cross_prices=settings.cross_prices,
+        processes=1,
+        in_process=True,
+    )
     outcome = {each.name: getattr(played, each.name) for each in dataclasses.fields(Result)}
     # A plan puts nothing on the air on its way.
     warnings = tuple(each for each in played.warnings if code_of(each) != "flooded")

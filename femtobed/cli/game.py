@@ -56,7 +56,8 @@ def run_and_print(
 
 @click.command()
 @click.argument("scenario", required=False)
-@options("pricing", "objective", "assume", "cross_prices", "limit", "limit_dbm", "json")
+@options("pricing", "objective", "assume", "cross_prices", "utility_function")
+@options("limit", "limit_dbm", "json")
 @baseline_option
 def solve(
     scenario: str | None, limit: float | None, limit_dbm: float | None, json: bool, **settings: Any

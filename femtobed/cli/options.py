@@ -50,7 +50,7 @@ def click_details(option: Option) -> dict[str, Any]:
         return details | {"is_flag": True}
     details["show_default"] = option.default not in (None, ())
     if option.own_class:
-        values = "|".join((*option.choices, OWN_CLASS))
+        values = "|".join(option.values)
         return details | {"metavar": f"[{values}]" if option.choices else values}
     return details | {"type": click.Choice(option.choices) if option.choices else option.kind}
 
@@ -152,8 +152,9 @@ def scheme_option(default: str) -> Callable[[_F], _F]:
         "--scheme",
         "schemes",
         multiple=True,
-        help="A pricing, search, feedback, objective or assumption, or cross for cross prices, or "
-        f"several joined by / (nonuniform/cross){others}; repeat it.  [default: {default}]",
+        help="A pricing, search, feedback, objective, assumption or utility function, or cross for "
+        f"cross prices, or several joined by / (balanced/cross){others}; repeat it."
+        f"  [default: {default}]",
     )
 
 

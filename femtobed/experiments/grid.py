@@ -5,7 +5,7 @@ from typing import Any
 
 from common.errors import InputError
 from common.protocol.settings import Settings
-from femtobed.api.compatibility import check_cross_prices, check_objective
+from femtobed.api.compatibility import check_cross_prices, check_objective, check_utility_function
 from femtobed.api.inputs import ScenarioLike, apply_assumption, resolve
 from femtobed.api.solve import solve
 from femtobed.experiments.conditions import Conditions
@@ -69,6 +69,7 @@ def check_scheme(
     if network_of(sample).has_several_limits:
         check_objective(chosen.get("pricing", "uniform"), setup.options(scheme).get("objective"))
     if setup.run_options is None:
+        check_utility_function(Settings(**chosen))
         if "cross_prices" in chosen:
             check_cross_prices(Settings(**chosen))
         apply_assumption(sample, chosen.get("assume", "coupled"))

@@ -15,8 +15,10 @@ _SETTING_OF: dict[str, tuple[str, Any]] = {
 SCHEME_OPTIONS = frozenset(name for name, _ in _SETTING_OF.values())
 """Only a scheme sets these. It can also set `adapt`, in place of what the schemes share."""
 _SETTING_OF |= {word: ("adapt", word) for word in OPTIONS["adapt"].choices}
+_BEFORE_A_CLASS = {"baseline": "baseline", "utility": "utility_function"}
+"""A FILE.py:Class that follows none of these words is a search."""
 _WITH_A_BASELINE = frozenset({"baseline", "cross_prices", "adapt"})
-SOLVE_OPTIONS = frozenset({"pricing", "assume", "objective", "cross_prices"})
+SOLVE_OPTIONS = frozenset({"pricing", "assume", "objective", "cross_prices", "utility_function"})
 """A scheme that sets only these is valid both for `solve` and for nodes that bargain."""
 
 
@@ -26,8 +28,10 @@ def parse_scheme(scheme: str) -> dict[str, Any]:
     rest = scheme
     while rest:
         word, _, after = rest.partition("/")
-        if word == "baseline" and after:
-            (option, value), after = ("baseline", after), ""
+        if word in _BEFORE_A_CLASS and after:
+            (option, value), after = (_BEFORE_A_CLASS[word], after), ""
+        elif OPTIONS["utility_function"].is_numbered(word):
+            option, value = "utility_function", OPTIONS["utility_function"].checked(word)
         elif word in _SETTING_OF:
             option, value = _SETTING_OF[word]
         elif names_a_rule(word):
@@ -58,8 +62,10 @@ def is_computed(scheme: str, run_options: Mapping[str, Any] | None) -> bool:
 
 
 def takes_objective(scheme: str) -> bool:
-    """Whether a sweep's `--objective` applies. Cross prices always clear."""
-    return not parse_scheme(scheme).keys() & {"objective", "cross_prices", "baseline"}
+    """Whether a sweep's `--objective` applies. Cross prices and other utilities always clear."""
+    options = parse_scheme(scheme)
+    is_the_papers = options.get("utility_function", "rate") == "rate"
+    return is_the_papers and not options.keys() & {"objective", "cross_prices", "baseline"}
 
 
 def method_of(scheme: str, runs_nodes: bool) -> str:

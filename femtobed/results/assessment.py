@@ -9,6 +9,7 @@ from common.errors import listing
 from common.game.followers import settle
 from common.game.network import Array, Indices, Network, payments
 from common.game.pricing import sparse_plan
+from common.game.utility import RATE
 from femtobed.caveat import Caveat
 from femtobed.results.limit_phrases import use
 from femtobed.results.limits import exceeded, is_within_limits, limit_rows, lone_price, place
@@ -61,7 +62,9 @@ def _earnings(scenario: Scenario, network: Network, ending: Ending) -> Result:
     if network.has_several_limits:
         by_cell = np.empty((4, len(network)))
         block[:3].sum(axis=1, out=by_cell[:3])
-    utilities = np.multiply(network.utility, by_cell[2], out=by_cell[3])
+    watts = powers if powers.ndim == 1 else powers.sum(axis=0)
+    values = network.utility_function.value(by_cell[2], watts)
+    utilities = np.multiply(network.utility, values, out=by_cell[3])
     utilities -= by_cell[1]
     at_mbs, revenue, sum_rate = np.add.reduce(by_cell[:3], axis=1).tolist()
     rows = None
@@ -80,7 +83,7 @@ def _earnings(scenario: Scenario, network: Network, ending: Ending) -> Result:
         objective=ending.objective,
         cells=scenario.names,
         prices=prices,
-        powers=powers if powers.ndim == 1 else powers.sum(axis=0),
+        powers=watts,
         interference=at_mbs,
         interference_limit=limit,
         revenue=revenue,
@@ -118,7 +121,7 @@ def _with_coupling(result: Result, scenario: Scenario, playing: Network, ending:
     """What only a dense network has. `playing` has the cells that took part."""
     prices, powers = ending.prices[..., ending.present], ending.powers[..., ending.present]
     radius, bounds, warnings = playing.spectral_radius(), None, []
-    if not playing.has_several_limits:  # Section V is about one limit.
+    if playing.utility_function is RATE and not playing.has_several_limits:  # As Section V has it.
         problem = playing, scenario.interference_limit, ending.pricing, ending.objective
         given = scenario.cross_interference_bound
         true_bound = _true_bound(*problem, max(given or 0.0, float(np.max(playing.heard(powers)))))

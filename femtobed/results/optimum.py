@@ -6,6 +6,7 @@ import numpy as np
 
 from common.game.equilibrium import plan
 from common.game.network import Array, Network
+from common.game.utility import RATE
 from femtobed.caveat import Caveat
 from femtobed.results.advice import Adviser
 from femtobed.results.types import Result, warned
@@ -26,6 +27,8 @@ def beside_the_optimum(
 ) -> Result:
     """The result with its `optimal_revenue`. Only a sound one, which is an equilibrium within the
     limits, is told how it differs."""
+    if network.utility_function is not RATE:  # Its most is known for the paper's utility alone.
+        return result
     settings, revenue = adviser.settings, result.revenue
     optimum, warning = None, None
     if network.has_several_limits and settings.pricing == "uniform":

@@ -9,7 +9,9 @@ import numpy as np
 
 from common.game.network import Array, Indices, Network
 from common.game.tolls import precision_for
+from common.game.utility import RATE
 from common.protocol.settings import Settings
+from deploy.specs import with_utility
 from femtobed.caveat import Caveat
 from femtobed.results.advice import Adviser
 from femtobed.results.assessment import Ending, assess
@@ -44,6 +46,7 @@ def outcome_of_run(
     mbs = None if failure else collector.mbs
     status, reason = (mbs.status, mbs.reason) if mbs else ("failed", failure)
     network, budget = _last_network(scenario, collector), game_of(scenario).budget
+    network = with_utility(network, settings.utility_function)
     prices, powers, present = _gather(network, groups, collector, failed=bool(failure))
     if settings.baseline:
         result = unpriced(scenario, network, settings.baseline, powers)
@@ -52,7 +55,8 @@ def outcome_of_run(
     limit_prices = np.array(last.prices) if last and last.prices else None
     pricing, objective = settings.pricing, settings.objective_in_effect
     has_tolls = settings.cross_prices and scenario.dense
-    if has_tolls and status == "slack" and pricing == "uniform":
+    is_general = has_tolls or network.utility_function is not RATE
+    if is_general and status == "slack" and pricing == "uniform":  # No message carries a 0.
         prices[..., present] = 0.0
     ending = Ending(status, reason, pricing, objective, prices, powers, limit_prices, present)
     # On moving air the last moment is one like any other, so an excess in it is no news.

@@ -9,6 +9,7 @@ from common.game.limits.demand import EXPONENTS, respond
 from common.game.network import Array, Network
 from common.game.pricing import weights
 from common.game.tolls import true_tolls
+from common.game.utility import RATE
 
 _LEAST_CHARGE = 1e-200
 """Stands for a charge of 0, by which nothing can be divided."""
@@ -28,7 +29,8 @@ def gap(
 ) -> Gap:
     """`charge` is what a watt at the MBS costs each cell. Uniform pricing takes it as the price."""
     floor, network = np.atleast_2d(network.floor_amid(powers)), network.by_channel
-    if len(floor) == 1:  # No peak is shared among channels, so the paper's formula holds.
+    if len(floor) == 1 and network.utility_function is RATE:
+        # No peak is shared among channels, so the paper's formula holds.
         price = np.maximum(charge, _LEAST_CHARGE) ** EXPONENTS[pricing]
         best = best_response(weights(pricing, network.utility, floor), price, floor, network.cap)
     else:

@@ -89,7 +89,7 @@ def moving_air_warnings(
             f"{100 * aims[idle].min():.2g} % of it, which costs rate."
         )
         warnings.append(Caveat("wide_margin", text + _try_grants(adviser)))
-    if ledger.swinging > _SWINGING:
+    if ledger.swinging > _SWINGING and not settings.has_grants:  # Grants make powers follow fades.
         text = f"The powers swing: {100 * ledger.swinging:.2g} % of their changes undid the last."
         if settings.adapt == "round":
             text += " With --adapt slot, cells take smaller steps."

@@ -10,6 +10,7 @@ import numpy as np
 
 from common.game.network import Array, Network
 from common.game.pricing import admission_thresholds
+from common.game.utility import RATE
 from femtobed.caveat import Caveat, code_of
 
 
@@ -92,7 +93,8 @@ class Result:
         sum_rate: The sum of `rates`.
         rates: Each cell's ln(1 + SINR) in nats, summed over the C channels, shape (N,). Divide by
             C·ln 2 for bit/s/Hz over the whole band. Without channels, C is 1.
-        utilities: Each cell's weight λ times its rate, less what it pays, shape (N,).
+        utilities: Each cell's weight λ times its rate, or its utility function of that, less what
+            it pays, shape (N,).
         spectral_radius: How strongly the cells of a dense network are coupled. Below 1, they have
             only one equilibrium at given prices. None in a sparse network.
         residual: The largest change that any cell would still make to its interference, as a share
@@ -159,12 +161,13 @@ class Result:
     def admission_thresholds(self) -> Array:
         """The limit above which each cell transmits, in watts, shape (N,).
 
-        It takes no account of cross interference or peak powers. With several limits, or for a
-        baseline, it is NaN.
+        It takes no account of cross interference or peak powers. With several limits, another
+        utility function or a baseline, it is NaN.
         """
-        if self._network.has_several_limits or self.pricing is None:
+        is_the_papers = self.pricing is not None and self._network.utility_function is RATE
+        if self._network.has_several_limits or not is_the_papers:
             return np.full(len(self.cells), np.nan)
-        return admission_thresholds(self._network, self.pricing)
+        return admission_thresholds(self._network, str(self.pricing))
 
     def to_dict(self) -> dict[str, Any]:
         """The result as strict JSON can hold it: infinity and NaN become None."""

@@ -11,8 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from common.game.followers import settle_each
+from common.game.limits.weights import weight_and_cost
 from common.game.network import Array, Network
 from common.game.pricing import marginal_prices, weights
+from common.game.utility import RATE
 
 LEAST_CHARGE = 1e-80
 """Stands for a charge of 0, at which a cell with no peak power would buy without end."""
@@ -42,8 +44,23 @@ class BestResponse(NamedTuple):
 
 
 def respond(network: Network, pricing: str, floor: Array, charge: Array) -> BestResponse:
+    if network.utility_function is not RATE:
+        return _respond_at_own_weights(network, floor, np.maximum(charge, LEAST_CHARGE))
     weight = weights(pricing, network.utility[None], floor)
     return buy(network, weight, floor, charge, EXPONENTS[pricing])
+
+
+def _respond_at_own_weights(network: Network, floor: Array, charge: Array) -> BestResponse:
+    """With any utility, a cell buys as the paper's does at the weight λ·U′(r), and adds what a watt
+    takes from U to its charge."""
+    weight, watt = weight_and_cost(network, floor, charge)
+    best = buy(network, weight[None], floor, charge + watt, 1.0)
+    curvature = network.marginals(best.bought, floor).curvature
+    # A higher charge on any channel lowers the rate, which raises the weight on all.
+    shift = np.sqrt(best.slope * curvature / (1 + curvature * (best.bought > 0).sum(axis=0)))
+    if len(floor) == 1:
+        return best._replace(slope=best.slope - shift**2)
+    return best._replace(shift=np.where(best.at_peak, best.shift, shift))
 
 
 def buy(

@@ -16,7 +16,7 @@ def slopes_of(network: Network, best: BestResponse) -> Array:
     scaled = network.exposure.swapaxes(0, 1) * np.sqrt(best.slope)[:, None, :]
     blocks = scaled @ scaled.swapaxes(1, 2)
     slopes = blocks.sum(axis=0) if network.limits_band or len(blocks) == 1 else _interleaved(blocks)
-    if network.has_peaks and best.shift.any():
+    if best.shift.any():
         shifts = network.exposure * best.shift
         shifts = shifts.sum(axis=1) if network.limits_band else shifts.reshape(len(slopes), -1)
         slopes -= shifts @ shifts.T
