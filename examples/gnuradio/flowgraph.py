@@ -2,73 +2,168 @@
 
     /usr/bin/python3 examples/gnuradio/flowgraph.py examples/gnuradio/scenario.toml
 
-Each user sends a pilot tone. The channel mixes the tones and adds noise, and each receiver
-estimates its interference from the samples. It is controlled by XML-RPC, on loopback only.
+    carriers -> amplifier -> clock -> channel -> frames -> receivers
+
+Each signal is a carrier in a band of its own. A user sends a pilot, which stands for its data. An
+HBS sends a tone for cross prices. Each HBS and the MBS send a beacon of known power, from which a
+user sounds its gains. It is controlled by XML-RPC, on loopback only.
 """
 
 import argparse
 import contextlib
 import socketserver
-import time
+import threading
 import tomllib
+from collections import deque
 from pathlib import Path
-from xmlrpc.server import SimpleXMLRPCServer
+from xmlrpc.server import SimpleXMLRPCRequestHandler, SimpleXMLRPCServer
 
 import numpy as np
-from gnuradio import analog, blocks, gr
+from gnuradio import blocks, gr
 
 SAMPLE_RATE = 200_000
 FRAME = 1024  # Samples in one estimate, which is 5 ms.
+BAND = 16  # Bins for each signal, so that little of it leaks to the next.
+BUFFER = 512  # Samples that may wait for the clock. GNU Radio rounds a buffer up to 4 KiB pages.
+BEACON = 1e6  # Its power over the noise's, so that a gain of -40 dB is sounded to 0.1 dB.
+RICE_FACTOR = 4  # A fading link's steady power over its scattered power, as with a line of sight.
+PATHS = 16  # Scattered paths of a link: enough for their sum to be nearly Gaussian.
+LOGGED = 12_000  # Frames, which is a minute.
 MBS = ""  # The name of the MBS's receiver.
 
 
+class Channel(gr.sync_block):
+    """`gains[r][u]` is the mean power gain between user u and station r. The MBS is the last.
+
+    In: the pilots, tones and beacons. Out: the antennas of the stations, and then of the users.
+    """
+
+    def __init__(self, gains, noise, doppler):
+        stations, users = gains.shape
+        signals, antennas = 2 * users + stations, stations + users
+        super().__init__("channel", [(np.complex64, signals)], [(np.complex64, antennas)])
+        self.amplitudes, self.noise, self.fades = np.sqrt(gains), noise, doppler > 0
+        self.random = np.random.default_rng(0)
+        angles, self.phases = self.random.uniform(0, 2 * np.pi, (2, PATHS, stations, users))
+        self.shifts = 2 * np.pi * doppler * np.cos(angles) / SAMPLE_RATE
+
+    def links(self, sample):
+        """The complex amplitudes at this sample. They are the same in both directions."""
+        if not self.fades:
+            return self.amplitudes
+        scattered = np.exp(1j * (self.phases + self.shifts * sample)).sum(axis=0) / PATHS**0.5
+        return self.amplitudes * (RICE_FACTOR**0.5 + scattered) / (RICE_FACTOR + 1) ** 0.5
+
+    def work(self, inputs, outputs):
+        links, (heard,) = self.links(self.nitems_read(0)), outputs
+        stations, users = links.shape
+        pilots, tones, beacons = np.split(inputs[0][: len(heard)], [users, 2 * users], axis=1)
+        thermal = self.random.standard_normal((len(heard), 2 * heard.shape[1]), np.float32)
+        heard[:] = thermal.view(np.complex64) * (self.noise / 2) ** 0.5
+        heard[:, :stations] += pilots @ links.T
+        heard[:, stations:] += tones @ links[:users] + beacons @ links
+        return len(heard)
+
+
+class Receivers(gr.sync_block):
+    """For each frame, it calls `on_frame` with the power at each antenna in each band."""
+
+    def __init__(self, antennas, on_frame):
+        super().__init__("receivers", [(np.complex64, FRAME * antennas)], None)
+        self.on_frame, window = on_frame, np.hanning(FRAME)
+        self.window = window / np.sqrt(FRAME * window @ window)
+
+    def work(self, inputs, outputs):
+        for frame in inputs[0]:
+            bins = np.abs(np.fft.fft(frame.reshape(FRAME, -1).T * self.window)) ** 2
+            self.on_frame(bins.reshape(len(bins), -1, BAND).sum(axis=2))
+        return len(inputs[0])
+
+
 class Air(gr.top_block):
-    """`gains[r][u]` is the power gain from user u to receiver r. The last receiver is the MBS."""
-
-    def __init__(self, cells, gains, noise):
+    def __init__(self, cells, gains, noise, doppler):
         super().__init__("femtobed")
-        self.pilots = {cell: 16 * (i + 1) for i, cell in enumerate(cells)}  # Cycles in a frame.
-        self.amplifiers, self.probes, self.noise_floors = {}, {}, {}
-        channel = blocks.multiply_matrix_cc(np.sqrt(gains).astype(complex).tolist())
+        n, self.cells, self.beacon = len(cells), cells, BEACON * noise
+        self.per_tone = self.beacon * noise  # A tone is below 1/noise, and so below a beacon.
+        self.watts = np.concatenate([np.zeros(2 * n), np.full(n + 1, self.beacon)])
+        self.signals, antennas = len(self.watts), 2 * n + 1
+        self.arrived, self.frames, self.log = threading.Condition(), 0, deque(maxlen=LOGGED)
+        self.changed = dict.fromkeys(cells, 0)  # The first frame with all of a cell's last change.
 
-        for i, cell in enumerate(cells):
-            tone = np.exp(2j * np.pi * self.pilots[cell] * np.arange(FRAME) / FRAME)
-            pilot = blocks.vector_source_c(tone.tolist(), repeat=True)
-            # The clock comes before the amplifier, so that no old power waits in a buffer.
-            clock = blocks.throttle(gr.sizeof_gr_complex, SAMPLE_RATE)
-            self.amplifiers[cell] = blocks.multiply_const_cc(0)
-            self.connect(pilot, clock, self.amplifiers[cell], (channel, i))
-
-        for i, receiver in enumerate([*cells, MBS]):
-            antenna = blocks.add_cc()
-            thermal = analog.noise_source_c(analog.GR_GAUSSIAN, noise**0.5, i + 1)
-            self.connect((channel, i), (antenna, 0))
-            self.connect(thermal, (antenna, 1))
-            frames = blocks.stream_to_vector(gr.sizeof_gr_complex, FRAME)
-            self.probes[receiver] = blocks.probe_signal_vc(FRAME)
-            self.connect(antenna, frames, self.probes[receiver])
-
-    def calibrate(self):
-        """Measure each receiver's noise, while nobody transmits."""
-        for receiver in self.probes:
-            self.noise_floors[receiver] = np.mean([self._power(receiver) for _ in range(20)])
+        cycles = BAND * (np.arange(self.signals) + 0.5)
+        waves = np.exp(2j * np.pi * np.outer(np.arange(FRAME), cycles) / FRAME)
+        carriers = blocks.vector_source_c(waves.ravel().tolist(), True, self.signals)
+        self.amplifier = blocks.multiply_const_vcc(np.sqrt(self.watts).tolist())
+        # The clock is where a USRP would be. Every buffer before it is always full, and those after
+        # the amplifier hold the old power. So keep them short.
+        clock = blocks.throttle(gr.sizeof_gr_complex * self.signals, SAMPLE_RATE)
+        self.channel = Channel(gains, noise, doppler)
+        frames = blocks.stream_to_vector(gr.sizeof_gr_complex * antennas, FRAME)
+        self.receivers = Receivers(antennas, self._on_frame)
+        for block in (self.amplifier, clock):
+            block.set_max_output_buffer(BUFFER)
+        self.connect(carriers, self.amplifier, clock, self.channel, frames, self.receivers)
 
     def set_power(self, cell, watts):
-        self.amplifiers[cell].set_k(watts**0.5)
+        self._set(cell, self.cells.index(cell), watts)
+
+    def set_tone(self, cell, tone):
+        self._set(cell, len(self.cells) + self.cells.index(cell), tone * self.per_tone)
 
     def read_interference(self, receiver):
-        return max(float(self._power(receiver) - self.noise_floors[receiver]), 0.0)
+        """The pilots at a station, less that of its own user."""
+        i = [*self.cells, MBS].index(receiver)
+        pilots = self._latest(receiver)[i, : len(self.cells)]
+        return _sum_of_others(pilots, i)
 
-    def _power(self, receiver):
-        """The power of a frame that began after this call, less the pilot of the cell's user."""
-        probe, deadline = self.probes[receiver], time.monotonic() + 5
-        fresh = probe.nitems_read(0) + 2
-        while probe.nitems_read(0) < fresh:
-            if time.monotonic() > deadline:
+    def read_toll(self, cell):
+        n, i = len(self.cells), self.cells.index(cell)
+        return _sum_of_others(self._latest(cell)[n + 1 + i, n : 2 * n], i) / self.per_tone
+
+    def sound(self, cell):
+        n, i = len(self.cells), self.cells.index(cell)
+        gains = np.maximum(self._latest(cell)[n + 1 + i, 2 * n :], 0) / self.beacon
+        return {"gain_to_mbs": float(gains[n]), "gain_to_hbs": float(gains[i])}
+
+    def read_log(self):
+        """For each frame since the last call: the total at the MBS, and the sum rate in nats."""
+        with self.arrived:
+            rows, self.log = list(self.log), deque(maxlen=LOGGED)
+        return rows
+
+    def _set(self, cell, signal, watts):
+        with self.arrived:
+            self.watts[signal] = watts
+            self.amplifier.set_k(np.sqrt(self.watts).tolist())
+            self.changed[cell] = (self.amplifier.nitems_written(0) + BUFFER) // FRAME + 1
+
+    def _latest(self, receiver):
+        """A frame from after the cell's last change, or at the MBS the next to arrive."""
+        with self.arrived:
+            first = self.changed.get(receiver, self.frames)
+            if not self.arrived.wait_for(lambda: self.frames > first, timeout=5):
                 raise TimeoutError("no samples are arriving")
-            time.sleep(0.002)
-        spectrum = np.abs(np.fft.fft(probe.level()) / FRAME) ** 2
-        return spectrum.sum() - (spectrum[self.pilots[receiver]] if receiver != MBS else 0.0)
+            return self.powers
+
+    def _on_frame(self, bands):
+        n, floor = len(self.cells), bands[:, self.signals :].mean(axis=1)  # The empty bands.
+        powers = bands[:, : self.signals] - floor[:, None]
+        own, noise = powers.diagonal()[:n], floor[:n] * bands.shape[1]
+        rate = np.log1p(own / (noise + powers[:n, :n].sum(axis=1) - own)).sum()
+        with self.arrived:
+            self.powers, self.frames = powers, self.frames + 1
+            self.log.append((float(powers[n, :n].sum()), float(rate)))
+            self.arrived.notify_all()
+            if self.frames % (SAMPLE_RATE // FRAME) == 0 and self.watts[:n].any():
+                print("Total {:.3g} W, sum rate {:.3g} nats".format(*self.log[-1]), flush=True)
+
+
+def _sum_of_others(powers, own):
+    return max(float(powers[np.arange(len(powers)) != own].sum()), 0.0)
+
+
+class Handler(SimpleXMLRPCRequestHandler):
+    protocol_version = "HTTP/1.1"  # So a radio keeps its connection.
 
 
 class Server(socketserver.ThreadingMixIn, SimpleXMLRPCServer):
@@ -83,18 +178,24 @@ def main():
     parser.add_argument(
         "--offset-db", type=float, default=0.0, help="add this to the true gains to the MBS"
     )
+    parser.add_argument(
+        "--doppler", type=float, default=0.0, help="fade every link, with this greatest shift in Hz"
+    )
     arguments = parser.parse_args()
     scenario = tomllib.loads(arguments.scenario.read_text())
     cells = scenario["cells"]
+    if len(cells["name"]) > (most := FRAME // BAND // 4):  # The rest measure the noise.
+        parser.error(f"the band has room for {most} cells. Use fewer, or raise FRAME.")
     to_mbs = np.array(cells["gain_to_mbs"]) * 10 ** (arguments.offset_db / 10)
-    air = Air(cells["name"], np.vstack([cells["gain_to_hbs"], to_mbs]), scenario["noise"])
+    gains = np.vstack([cells["gain_to_hbs"], to_mbs])
+    air = Air(cells["name"], gains, scenario["noise"], arguments.doppler)
 
-    with Server(("127.0.0.1", arguments.port), logRequests=False, allow_none=True) as server:
-        server.register_function(air.set_power)
-        server.register_function(air.read_interference)
-        air.start(FRAME)
+    address = "127.0.0.1", arguments.port
+    with Server(address, Handler, logRequests=False, allow_none=True) as server:
+        for name in "set_power", "set_tone", "read_interference", "read_toll", "sound", "read_log":
+            server.register_function(getattr(air, name))
+        air.start()
         try:
-            air.calibrate()
             print(f"On the air, at port {server.server_address[1]}", flush=True)
             with contextlib.suppress(KeyboardInterrupt):
                 server.serve_forever()

@@ -5,16 +5,37 @@ from xmlrpc.client import ServerProxy
 
 import femtobed
 
-ADDRESS = f"http://127.0.0.1:{os.environ.get('FLOWGRAPH_PORT', '5599')}"
-
 
 class GnuRadio(femtobed.Radio):
-    """Each call has its own connection, so `fall_silent` works even while another is stuck."""
+    """Its options are the flowgraph's `port`, and `sound=no` to keep the scenario's gains."""
+
+    def __init__(self, cell, port=None, sound="yes"):
+        super().__init__(cell)
+        if sound not in ("yes", "no"):
+            raise ValueError(f"sound={sound}: write sound=yes or sound=no")
+        self.address = f"http://127.0.0.1:{port or os.environ.get('FLOWGRAPH_PORT', '5599')}"
+        self.flowgraph, self.sounds = ServerProxy(self.address), sound == "yes"
 
     def set_power(self, watts):
-        with ServerProxy(ADDRESS) as flowgraph:
-            flowgraph.set_power(self.cell, watts)
+        self.flowgraph.set_power(self.cell, watts)
 
     def read_interference(self):
-        with ServerProxy(ADDRESS) as flowgraph:
-            return flowgraph.read_interference(self.cell or "")
+        return self.flowgraph.read_interference(self.cell or "")
+
+    def sound(self):
+        return self.flowgraph.sound(self.cell) if self.sounds else {}
+
+    def set_tones(self, tones):
+        self.flowgraph.set_tone(self.cell, tones[0])
+
+    def read_tolls(self):
+        return [self.flowgraph.read_toll(self.cell)]
+
+    def fall_silent(self):
+        """On a connection of its own, so that it works even while another call is stuck."""
+        with ServerProxy(self.address) as flowgraph:
+            flowgraph.set_power(self.cell, 0.0)
+            flowgraph.set_tone(self.cell, 0.0)
+
+    def close(self):
+        self.flowgraph("close")()
