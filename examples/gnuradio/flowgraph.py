@@ -2,7 +2,7 @@
 
     /usr/bin/python3 examples/gnuradio/flowgraph.py examples/gnuradio/scenario.toml
 
-    carriers -> amplifier -> clock -> channel -> frames -> receivers
+    carriers -> amplifier -> clock -> frames -> channel -> receivers
 
 Each signal is a carrier in a band of its own. A user sends a pilot, which stands for its data. An
 HBS sends a tone for cross prices. Each HBS and the MBS send a beacon of known power, from which a
@@ -32,19 +32,16 @@ LOGGED = 12_000  # Frames, which is a minute.
 MBS = ""  # The name of the MBS's receiver.
 
 
-class Channel(gr.sync_block):
+class Channel:
     """`gains[r][u]` is the mean power gain between user u and station r. The MBS is the last.
 
     In: the pilots, tones and beacons. Out: the antennas of the stations, and then of the users.
     """
 
     def __init__(self, gains, noise, doppler):
-        stations, users = gains.shape
-        signals, antennas = 2 * users + stations, stations + users
-        super().__init__("channel", [(np.complex64, signals)], [(np.complex64, antennas)])
         self.amplitudes, self.noise, self.fades = np.sqrt(gains), noise, doppler > 0
         self.random = np.random.default_rng(0)
-        angles, self.phases = self.random.uniform(0, 2 * np.pi, (2, PATHS, stations, users))
+        angles, self.phases = self.random.uniform(0, 2 * np.pi, (2, PATHS, *gains.shape))
         self.shifts = 2 * np.pi * doppler * np.cos(angles) / SAMPLE_RATE
 
     def links(self, sample):
@@ -54,28 +51,31 @@ class Channel(gr.sync_block):
         scattered = np.exp(1j * (self.phases + self.shifts * sample)).sum(axis=0) / PATHS**0.5
         return self.amplitudes * (RICE_FACTOR**0.5 + scattered) / (RICE_FACTOR + 1) ** 0.5
 
-    def work(self, inputs, outputs):
-        links, (heard,) = self.links(self.nitems_read(0)), outputs
+    def carry(self, sent, sample):
+        """A frame at each antenna, from a frame of each signal."""
+        links = self.links(sample)
         stations, users = links.shape
-        pilots, tones, beacons = np.split(inputs[0][: len(heard)], [users, 2 * users], axis=1)
-        thermal = self.random.standard_normal((len(heard), 2 * heard.shape[1]), np.float32)
-        heard[:] = thermal.view(np.complex64) * (self.noise / 2) ** 0.5
-        heard[:, :stations] += pilots @ links.T
-        heard[:, stations:] += tones @ links[:users] + beacons @ links
-        return len(heard)
+        pilots, tones, beacons = np.split(sent, [users, 2 * users])
+        heard = np.vstack([links @ pilots, links[:users].T @ tones + links.T @ beacons])
+        thermal = self.random.standard_normal((stations + users, 2 * FRAME), np.float32)
+        return heard + thermal.view(np.complex64) * (self.noise / 2) ** 0.5
 
 
 class Receivers(gr.sync_block):
-    """For each frame, it calls `on_frame` with the power at each antenna in each band."""
+    """For each frame, it calls `on_frame` with the power at each antenna in each band.
 
-    def __init__(self, antennas, on_frame):
-        super().__init__("receivers", [(np.complex64, FRAME * antennas)], None)
-        self.on_frame, window = on_frame, np.hanning(FRAME)
+    It calls the channel itself, because a second block in Python would double the load.
+    """
+
+    def __init__(self, signals, channel, on_frame):
+        super().__init__("receivers", [(np.complex64, FRAME * signals)], None)
+        self.channel, self.on_frame, window = channel, on_frame, np.hanning(FRAME)
         self.window = window / np.sqrt(FRAME * window @ window)
 
     def work(self, inputs, outputs):
-        for frame in inputs[0]:
-            bins = np.abs(np.fft.fft(frame.reshape(FRAME, -1).T * self.window)) ** 2
+        for number, frame in enumerate(inputs[0], self.nitems_read(0)):
+            heard = self.channel.carry(frame.reshape(FRAME, -1).T, number * FRAME)
+            bins = np.abs(np.fft.fft(heard * self.window)) ** 2
             self.on_frame(bins.reshape(len(bins), -1, BAND).sum(axis=2))
         return len(inputs[0])
 
@@ -86,7 +86,7 @@ class Air(gr.top_block):
         n, self.cells, self.beacon = len(cells), cells, BEACON * noise
         self.per_tone = self.beacon * noise  # A tone is below 1/noise, and so below a beacon.
         self.watts = np.concatenate([np.zeros(2 * n), np.full(n + 1, self.beacon)])
-        self.signals, antennas = len(self.watts), 2 * n + 1
+        self.signals = len(self.watts)
         self.arrived, self.frames, self.log = threading.Condition(), 0, deque(maxlen=LOGGED)
         self.changed = dict.fromkeys(cells, 0)  # The first frame with all of a cell's last change.
 
@@ -94,15 +94,13 @@ class Air(gr.top_block):
         waves = np.exp(2j * np.pi * np.outer(np.arange(FRAME), cycles) / FRAME)
         carriers = blocks.vector_source_c(waves.ravel().tolist(), True, self.signals)
         self.amplifier = blocks.multiply_const_vcc(np.sqrt(self.watts).tolist())
-        # The clock is where a USRP would be. Every buffer before it is always full, and those after
-        # the amplifier hold the old power. So keep them short.
+        # The clock is where a USRP would be. Every buffer before it is always full, and the one
+        # after the amplifier holds the old power. So keep it short.
         clock = blocks.throttle(gr.sizeof_gr_complex * self.signals, SAMPLE_RATE)
-        self.channel = Channel(gains, noise, doppler)
-        frames = blocks.stream_to_vector(gr.sizeof_gr_complex * antennas, FRAME)
-        self.receivers = Receivers(antennas, self._on_frame)
-        for block in (self.amplifier, clock):
-            block.set_max_output_buffer(BUFFER)
-        self.connect(carriers, self.amplifier, clock, self.channel, frames, self.receivers)
+        frames = blocks.stream_to_vector(gr.sizeof_gr_complex * self.signals, FRAME)
+        self.receivers = Receivers(self.signals, Channel(gains, noise, doppler), self._on_frame)
+        self.amplifier.set_max_output_buffer(BUFFER)
+        self.connect(carriers, self.amplifier, clock, frames, self.receivers)
 
     def set_power(self, cell, watts):
         self._set(cell, self.cells.index(cell), watts)

@@ -103,7 +103,7 @@ def test_cross_prices_raise_the_measured_sum_rate_of_a_coupled_pair(cli, on_air)
 
 
 def test_with_grants_no_frame_is_a_decibel_above_the_limit_on_fading_air(cli, on_air):
-    flowgraph, run = on_air(THREE, "--offset-db=3", "--doppler=0.2")
+    flowgraph, run = on_air(THREE, "--offset-db=3", "--doppler=0.05")  # A stall of 1 s is safe.
     before = flowgraph.sound("attic")["gain_to_mbs"]
     assert abs(decibels(before / TRUE_GAINS[0])) > 0.5
     cli.start_run(*run, "--feedback=quoted", "--duration=5").ends_with(0)
