@@ -40,4 +40,7 @@ class Readings:
             last=totals[-1],
         )
         start = old.seconds + seconds.cumsum() - seconds
-        return [AirLogged({"start": start, "seconds": seconds, "totals": totals}), self._sums]
+        so_far = old.seconds_above + np.cumsum(seconds[:, None] * above, axis=0)
+        outage = so_far.max(axis=1) / np.maximum(start + seconds, np.finfo(float).tiny)
+        columns = {"start": start, "seconds": seconds, "totals": totals, "outage_so_far": outage}
+        return [AirLogged(columns), self._sums]

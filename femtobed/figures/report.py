@@ -168,8 +168,7 @@ def _bargaining(record: RunRecord) -> Iterator[str]:
     if len(record.rounds["round"]) and record.run["settings"].get("duration"):
         yield tag("h2", "Tracking")
         yield image(tracking.over_time(record), "Interference and price over time")
-        source = "on the true channel" if record.air else "as the MBS learned them, round by round"
-        yield tag("p", f"Totals are {source}.", "quiet")
+        yield tag("p", tracking.source_of_totals(record)[1], "quiet")
         if (every := record.run["settings"].get("record_every", 1)) > 1:
             text = (
                 f"The record is thinned to one in {every:,} of the rounds and of the air's "

@@ -23,7 +23,8 @@ _WIDEST_DB = 30.0
 def uses_over_time(record: RunRecord) -> tuple[Array, Array]:
     """The edges of n stretches of time, and each total as a share of its limit, of shape (n, K).
 
-    With no `air`, the stretches are the rounds, and the totals are what the MBS learned in them.
+    On radios the stretches are the MBS's readings. With no `air` they are the rounds, and the
+    totals are what the MBS learned in them.
     """
     scenario, rounds = record.scenario, record.rounds
     watts = [limit.watts for limit in several_limits(record.run, scenario)] or [
@@ -35,6 +36,20 @@ def uses_over_time(record: RunRecord) -> tuple[Array, Array]:
         starts, last = rounds["start_seconds"], rounds["seconds"][-1]
         totals = rounds.get("totals", rounds["interference"][:, None])
     return np.append(starts, starts[-1] + last) - starts[0], totals / watts
+
+
+def source_of_totals(record: RunRecord) -> tuple[str, str]:
+    """The name of the drawn total, and a sentence on where it comes from."""
+    settings = record.run["settings"]
+    if not settings.get("radio"):
+        how = "on the true channel" if record.air else "as the MBS learned them, round by round"
+        return "Total", f"Totals are {how}."
+    if record.air:
+        return "Total read by the MBS", "Totals are what the MBS's radio read, with its noise."
+    unkept = "This record does not hold the readings of the MBS's radio"
+    if settings["feedback"] == "measured":
+        return "Total read by the MBS", f"{unkept}, but for the one a round that is drawn."
+    return "Total claimed by the cells", f"{unkept}. Totals are what the cells claimed."
 
 
 def outage_so_far(edges: Array, uses: Array, tolerance: float) -> Array:
@@ -49,7 +64,7 @@ def over_time(record: RunRecord) -> Figure:
     edges, uses = uses_over_time(record)
     count = 3 if record.air else 2
     figure, panels = new_figure(count, 1, (10.5, 2.3 * count + 0.6), sharex=True)
-    _draw_total(panels[0], edges, uses)
+    _draw_total(panels[0], edges, uses, source_of_totals(record)[0])
     _draw_prices(panels[1], record)
     if record.air:
         _draw_outage(panels[2], edges, uses, record)
@@ -64,7 +79,7 @@ def _thinned(count: int) -> Indices:
     return np.linspace(0, count - 1, min(count, _MOST_POINTS)).round().astype(np.intp)
 
 
-def _draw_total(axes: Axes, edges: Array, uses: Array) -> None:
+def _draw_total(axes: Axes, edges: Array, uses: Array, name: str) -> None:
     """Many stretches are pooled into a mean and a range, so that no peak is lost."""
     fullest, cuts = uses.max(axis=1), _thinned(len(edges))
     times, firsts, is_pooled = edges[cuts], cuts[:-1], len(cuts) < len(edges)
@@ -73,7 +88,8 @@ def _draw_total(axes: Axes, edges: Array, uses: Array) -> None:
         """In dB, with silence off the bottom of the panel."""
         return to_db(np.maximum(np.append(shares, shares[-1]), 1e-12))
 
-    name, style = "Fullest total" if uses.shape[1] > 1 else "Total", line_style(0, markers=False)
+    name = name.replace("Total", "Fullest total") if uses.shape[1] > 1 else name
+    style = line_style(0, markers=False)
     with np.errstate(invalid="ignore"):
         mean = steps(np.add.reduceat(fullest * np.diff(edges), firsts) / np.diff(times))
     if is_pooled:

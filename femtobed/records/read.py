@@ -84,7 +84,7 @@ class RunRecord:
         """With `duration`, the columns of `air/`, such as `start`, `seconds`, `totals`, `powers`.
 
         They have a row for each stretch of time in which nothing changed. Each is read when it is
-        first used. There are none in the record of any other run, or of one with radios.
+        first used. With radios, a row is one of the MBS's readings. Other runs have none.
         """
         return AirColumns(self.folder / "air")
 
