@@ -1,6 +1,7 @@
 """`femtobed compare`."""
 
 import json as json_module
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -22,8 +23,11 @@ from femtobed.cli.options import (
 )
 
 _MOST_LIMITS_SHOWN = 32
+_COSTS = ("MBS knows", "Peak", "Rounds", "Slots", "Bytes", "Tones", "Bytes/s", "Tones/s")
+_WORDS = {"Scheme", "That is", "MBS knows"}
 
 Rows = list[dict[str, Any]]
+Columns = dict[str, list[str]]
 
 
 @click.command(cls=HeadedCommand)
@@ -49,7 +53,8 @@ def compare(
     """Set pricing schemes and baselines side by side.
 
     It takes one SCENARIO, or seeded drops of a layout. The nodes bargain in this process, on
-    virtual time. It prints a table, and writes compare.csv and a figure of the cells' rates.
+    virtual time. It prints what each scheme gets and what it needs, and writes compare.csv and
+    figures of the cells' rates.
     With --duration the channel moves, baselines run live, and the figures are means over time.
 
     \b
@@ -74,20 +79,27 @@ def compare(
     if json:
         click.echo(json_module.dumps(rows, allow_nan=False))
     else:
-        columns = scheme_columns(rows, physical, channels)
-        labels = 1 + ("That is" in columns)
-        print_table(list(columns), zip(*columns.values(), strict=True), labels=labels)
+        for columns in gains_and_costs(scheme_columns(rows, physical, channels)):
+            labels = len(_WORDS & columns.keys())
+            print_table(list(columns), zip(*columns.values(), strict=True), labels=labels)
+            click.echo()
         _print_limits(rows)
-        click.echo()
         for note in _notes(rows, physical, channels):
             click.echo(note)
-    files = "compare.csv, trials.csv" + ", rates.csv" * (not tracks)
-    click.echo(f"Wrote {files} and the figure in {folder}.", err=json)
+    rest = " and the figure" if tracks else ", rates.csv and two figures"
+    click.echo(f"Wrote compare.csv, trials.csv{rest} in {folder}.", err=json)
     for line in summarize_comparison(rows):
         print_problem(*line)
 
 
-def scheme_columns(rows: Rows, physical: bool, channels: int = 1) -> dict[str, list[str]]:
+def gains_and_costs(columns: Columns) -> list[Columns]:
+    """Two tables, since one would be wider than a terminal."""
+    gains = {header: column for header, column in columns.items() if header not in _COSTS}
+    costs = {header: columns[header] for header in _COSTS if header in columns}
+    return [gains, {"Scheme": columns["Scheme"], **costs}] if costs else [gains]
+
+
+def scheme_columns(rows: Rows, physical: bool, channels: int = 1) -> Columns:
     """A figure that a scheme does not have leaves a blank, and one that none has, no column."""
     from femtobed.experiments.compare import TRACKING_SCHEMES
     from femtobed.results.limit_phrases import percent
@@ -101,16 +113,21 @@ def scheme_columns(rows: Rows, physical: bool, channels: int = 1) -> dict[str, l
     def share_of_time(share: float) -> str:
         return f"{100 * share:.3g} %"
 
+    def at_least(share: float) -> str:
+        """Rounded down, but for the last digits of a solver."""
+        return f"{math.floor(1000 * share + 0.01) / 10:.1f} %"
+
     formats: dict[str, tuple[str, Callable[[float], str]]] = {
         "sum_rate": ("Sum rate", lambda nats: f"{nats * per_nat:,.2f}"),
         "sum_rate_ci95": ("±", lambda nats: f"{nats * per_nat:,.2f}"),
+        "share_of_optimum": ("Of optimum", at_least),
         "fifth_percentile_rate": ("5 % rate", lambda nats: f"{nats * per_nat:.3f}"),
         "fairness": ("Fairness", "{:.3f}".format),
         "silent_cells": ("Silent", count),
         "revenue": ("Revenue", "{:.5g}".format),
         "fullest_use": ("Use", percent),
         "peak_over_limit": ("Peak", percent),
-        **{key: (key.title(), count) for key in ("rounds", "slots", "bytes")},
+        **{key: (key.title(), count) for key in ("rounds", "slots", "bytes", "tones")},
     }
     columns = {"Scheme": [row["scheme"] for row in rows]}
     if "outage" in rows[0]:
@@ -124,13 +141,14 @@ def scheme_columns(rows: Rows, physical: bool, channels: int = 1) -> dict[str, l
             "mean_use": ("Use", percent),
             "peak_over_limit": ("Peak", percent),
             "bytes_per_second": ("Bytes/s", "{:,.0f}".format),
+            "tones_per_second": ("Tones/s", "{:,.0f}".format),
         }
         if all(row["outage"] == row["any_outage"] for row in rows):
             del formats["any_outage"]
     elif any(row["equilibria"] < row["drops"] for row in rows):
         columns["Settled"] = [f"{row['equilibria']} of {row['drops']}" for row in rows]
-    for key, (header, show) in formats.items():
-        if any(row[key] is not None for row in rows):
+    for key, (header, show) in (formats | {"knows": ("MBS knows", str)}).items():
+        if any(row[key] if key.startswith("tones") else row[key] is not None for row in rows):
             columns[header] = ["" if row[key] is None else show(row[key]) for row in rows]
     return columns
 
@@ -142,7 +160,6 @@ def _print_limits(rows: Rows) -> None:
 
     if not (uses := [key for key in rows[0] if key.startswith(USE_OF)]):
         return
-    click.echo()
     print_table(
         ["Use of the limit", *(row["scheme"] for row in rows)],
         (
@@ -152,6 +169,18 @@ def _print_limits(rows: Rows) -> None:
     )
     if len(uses) > _MOST_LIMITS_SHOWN:
         click.echo(f"These are the first {_MOST_LIMITS_SHOWN} limits; compare.csv has them all.")
+    click.echo()
+
+
+def _optimum_note(rows: Rows) -> list[str]:
+    proven, drops = (max(row[key] for row in rows) for key in ("proven", "averaged"))
+    if not proven:
+        return ["No share of the optimum is shown, since no quick proof was found."] * bool(drops)
+    return [
+        "Of optimum is the weighted sum rate over a proven bound"
+        + f", on {proven} of {drops} drops" * (drops > 1)
+        + ". The true share is up to 1 % more."
+    ]
 
 
 def _notes(rows: Rows, physical: bool, channels: int) -> list[str]:
@@ -171,11 +200,16 @@ def _notes(rows: Rows, physical: bool, channels: int) -> list[str]:
             f"{unit} One cell in twenty gets the 5 % rate or less.",
             *rate_notes(physical, channels),
             f"Use is the interference as a share of the fullest limit{peak}.",
+            *_optimum_note(rows),
         ]
+    if any(row.get("tones") or row.get("tones_per_second") for row in rows):
+        notes.append(
+            "Tones go on the air, one for each HBS, channel and slot. No rate pays for them."
+        )
     if (drops := max(row["averaged"] for row in rows)) > 1:
         notes.append(
             f"Means of {drops} drops, with ± for a 95 % interval"
-            + "; rounds, slots and bytes are medians" * any(row.get("rounds") for row in rows)
+            + "; the counts are medians" * any(row.get("rounds") for row in rows)
             + "."
         )
     return notes

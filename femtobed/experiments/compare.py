@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,20 +16,23 @@ from common.protocol.option import Heading
 from common.protocol.settings import BASELINES, OPTIONS
 from femtobed.api.inputs import ScenarioLike, resolve
 from femtobed.api.needs import announce, given_in_vain
+from femtobed.api.run import one_thread
 from femtobed.caveat import as_columns
 from femtobed.experiments import grid
 from femtobed.experiments.averages import averages, left_out, seeds_to_average
 from femtobed.experiments.caveats import all_warnings, merged_warnings, write_with_warnings
+from femtobed.experiments.compare_needs import knowledge, tones_sent
+from femtobed.experiments.compare_optimum import mean_share, quick_bound, share_columns
 from femtobed.experiments.in_vain import options_in_vain
 from femtobed.experiments.schemes import is_computed
 from femtobed.experiments.trials import USE_OF, Row, Setup, Trial, fifth_percentile
 from femtobed.experiments.workers import local
-from femtobed.figures.comparison import draw_comparison, draw_tracked
+from femtobed.figures.comparison import draw_comparison, draw_tracked, draw_trade_off
 from femtobed.records.spreadsheet import write_csv
 from femtobed.records.write import claim_folder
 from femtobed.results.collector import Progress
 from femtobed.results.types import RunResult, jsonable
-from femtobed.scenarios.model import Scenario
+from femtobed.scenarios.model import Scenario, network_of
 
 PRICED_SCHEMES = ("uniform", "uniform/cross", "nonuniform", "nonuniform/cross")
 TRACKING_SCHEMES = {
@@ -43,9 +46,10 @@ TRACKING_SCHEMES = {
     "equal-grants/cross": "equal grants, with cross prices",
 }
 """Those that are compared on moving air by default, each with what it stands for."""
-_FOR_MOVING_AIR = "equal-grants"
-"""On still air it adds nothing to `equal-share`, which also hands on what a cell cannot use."""
+_ONLY_IF_NAMED = ("equal-grants", "optimum")
+"""On still air the first adds nothing to `equal-share`. The second can take minutes."""
 
+_TRAFFIC = ("messages", "bytes", "tones")
 _REMEDY = "Leave out --solve."
 _log = logging.getLogger(__name__)
 
@@ -87,15 +91,15 @@ def compare(
         solve: Compute the prices with `solve`. There are then no rounds, slots, bytes or peaks.
         workers: How many local processes share the work. By default one for each core, or only
             this process if there is one drop.
-        out: A new folder for the CSVs and the figure.
+        out: A new folder for the CSVs and the figures.
         show_dbm: Plot in bit/s/Hz, even if the scenario is not in physical units.
         progress: A function that is given a line of text now and then, such as `print`.
         **options: Further options of `run`, such as `backhaul` or `duration`.
 
     Returns:
         A row for each scheme, with the columns of `compare.csv`, such as `sum_rate`, `fairness` and
-            `revenue`, or with a `duration` such as `mean_sum_rate` and `outage`. Rates are in nats,
-            summed over any channels. A figure that a scheme does not have is None.
+            `share_of_optimum`, or with a `duration` such as `mean_sum_rate` and `outage`. Rates are
+            in nats, summed over any channels. A figure that a scheme does not have is None.
 
     Raises:
         InputError: An argument cannot be used, or `out` is not empty.
@@ -132,17 +136,22 @@ def compare(
     folder = None if out is None else claim_folder(Path(out), "result")
 
     wanted = [Trial(scheme, sample.interference_limit, s) for scheme in schemes for s in seeds]
-    task = _Task(setup, link_for_each_cell="processes" not in options)
-    rows, rates = {}, {}
+    fades = tracks or bool(options.get("blocks"))
+    task = _Task(setup, "processes" not in options, proves_with=None if fades else schemes[0])
+    rows, rates, bounds = {}, {}, {}
     workers = workers or (1 if len(seeds) == 1 else None)
     by_drop = sorted(wanted, key=lambda t: t.seed)
     with closing(local.results(task.run, by_drop, workers, setup.classes)) as results:
-        for row, cell_rates in results:
+        for row, cell_rates, bound in results:
             rows[Trial.of(row)], rates[Trial.of(row)] = row, cell_rates
+            if bound:
+                bounds[row["seed"]] = bound
             if progress:
                 progress(f"{len(rows):,} of {len(wanted):,} trials")
 
     trials = [rows[trial] for trial in wanted]
+    if not tracks:
+        trials = [row | share_columns(row, bounds.get(row["seed"])) for row in trials]
     means, averaged = averages(trials), seeds_to_average(trials)
     table, pooled = [], {}
     for line in means:
@@ -152,7 +161,8 @@ def compare(
         figures = (
             _over_time(line, own) if tracks else _at_rest(line, own, kept, pooled[line["scheme"]])
         )
-        table.append(_summary(line, own, figures))
+        knows = knowledge(line["scheme"], sample, runs_nodes=not solve)
+        table.append(_summary(line, own, figures | {"knows": knows}))
     if remark := left_out(means):
         _log.warning(remark)
     if not folder:
@@ -170,26 +180,41 @@ def compare(
         )
         write_csv(folder / "rates.csv", cells)
         draw_comparison(table, pooled, physical, channels, remark, folder / "compare")
+        draw_trade_off(table, physical, channels, folder / "trade-off")
     return table
+
+
+class _Outcome(NamedTuple):
+    row: Row
+    """As in a sweep, and a little more."""
+    rates: Array
+    bound: float | None
 
 
 @dataclass(frozen=True)
 class _Task:
     setup: Setup
     link_for_each_cell: bool
+    proves_with: str | None
+    """The scheme whose trials also bound the optimum, so that this is done once for each drop."""
 
-    def run(self, trial: Trial) -> tuple[Row, Array]:
-        """The trial's row as in a sweep, and its cells' rates."""
-        result = self.setup.result(trial)
-        row = self.setup.row(trial, result)
+    def run(self, trial: Trial) -> _Outcome:
+        result, scenario = self.setup.result(trial), self.setup.source.drop(trial.seed)
+        row = self.setup.row(trial, result) | {
+            "weighted_sum_rate": float(result.rates @ network_of(scenario).utility),
+            "tones": tones_sent(trial.scheme, scenario, result),
+        }
         if self.link_for_each_cell and isinstance(result, RunResult):
             row |= result.unbatched or {}
-        return row, result.rates
+        if trial.scheme != self.proves_with:
+            return _Outcome(row, result.rates, None)
+        with one_thread():
+            return _Outcome(row, result.rates, quick_bound(resolve(scenario, trial.limit)))
 
 
 def _default_schemes(sample: Scenario, setup: Setup) -> list[str]:
     refused: dict[str, str] = {}
-    baselines = [name for name in BASELINES if name != _FOR_MOVING_AIR]
+    baselines = [name for name in BASELINES if name not in _ONLY_IF_NAMED]
     for baseline in baselines:
         try:
             grid.check_scheme(baseline, sample, setup, {}, _REMEDY)
@@ -236,7 +261,8 @@ def _at_rest(means: Row, trials: list[Row], kept: list[Row], rates: Array) -> Ro
         **{key: _over(kept, key, np.mean) for key in ("revenue", "fullest_use", *uses)},
         # A run that found no equilibrium was on the air too.
         "peak_over_limit": _over(trials, "peak_over_limit", max),
-        **{key: _over(kept, key, np.median) for key in ("rounds", "slots", "messages", "bytes")},
+        **{key: _over(kept, key, np.median) for key in ("rounds", "slots", *_TRAFFIC)},
+        **mean_share(kept),
     }
 
 
@@ -244,15 +270,14 @@ def _over_time(means: Row, trials: list[Row]) -> Row:
     """On moving air the last moment is no measure, so none of its figures is given."""
     measures = ("mean_sum_rate", "outage", "any_outage", "mean_use")
     flows = [
-        {key: row[key] / row["seconds"] for key in ("messages", "bytes") if row["seconds"]}
-        for row in trials
+        {key: row[key] / row["seconds"] for key in _TRAFFIC if row["seconds"]} for row in trials
     ]
     return {
         "averaged": means["averaged"],
         **{key + part: means[key + part] for key in measures for part in ("", "_ci95")},
         "peak_over_limit": _over(trials, "peak_over_limit", max),
         "mean_revenue": None if means["method"] == "baseline" else means["mean_revenue"],
-        **{f"{key}_per_second": _over(flows, key, np.mean) for key in ("messages", "bytes")},
+        **{f"{key}_per_second": _over(flows, key, np.mean) for key in _TRAFFIC},
     }
 
 

@@ -1,4 +1,4 @@
-"""The figure of a comparison: each scheme's sum rate, and who gets it or what it costs."""
+"""The figures of a comparison: each scheme's sum rate, and who gets it or what it costs."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -12,7 +12,10 @@ from femtobed.results.phrases import rate_notes, rate_unit
 
 _MARKERS_ON_A_CURVE = 0.15
 """Their spacing, as a share of the panel's diagonal."""
-_CLEARLY_ABOVE = 1.001
+CLEARLY_ABOVE = 1.001
+"""A use of a limit beyond this is a breach, and not the tolerance of a search."""
+_LINEAR_BELOW = 0.01
+"""Fifth-percentile rates span decades, and are often 0, so their axis is linear up to here."""
 
 
 @own_style()
@@ -34,7 +37,7 @@ def draw_comparison(
             continue
         style, total = line_style(number), row["sum_rate"] * per_nat
         interval = row["sum_rate_ci95"] and row["sum_rate_ci95"] * per_nat
-        is_above = row["fullest_use"] > _CLEARLY_ABOVE
+        is_above = row["fullest_use"] > CLEARLY_ABOVE
         bar = sums.barh(
             number, total, xerr=interval, color=style["color"], alpha=0.6, hatch="//" * is_above
         )
@@ -55,6 +58,43 @@ def draw_comparison(
         figure.suptitle(text, fontsize="medium", wrap=True)
     if drops:
         add_legend(figure, [shares])
+    save(figure, stem)
+
+
+@own_style()
+def draw_trade_off(
+    table: Sequence[Mapping[str, Any]], physical: bool, channels: int, stem: Path
+) -> None:
+    """Each scheme's sum rate against what its worst served get. Up and to the right is better."""
+    unit, per_nat = rate_unit(physical, channels)
+    figure, (axes,) = new_figure(size=(8.0, 5.4))
+    for number, row in enumerate(table):
+        if row["sum_rate"] is not None:
+            style: dict[str, Any] = line_style(number) | {"linestyle": "none", "markersize": 9}
+            axes.errorbar(
+                row["fifth_percentile_rate"] * per_nat,
+                row["sum_rate"] * per_nat,
+                yerr=row["sum_rate_ci95"] and row["sum_rate_ci95"] * per_nat,
+                label=row["scheme"] + " (breaks a limit)" * (row["fullest_use"] > CLEARLY_ABOVE),
+                elinewidth=0.6,
+                **style,
+            )
+    fifths = [(row["fifth_percentile_rate"] or 0) * per_nat for row in table]
+    if max(fifths) > 10 * max(min(fifths), _LINEAR_BELOW):
+        axes.set_xscale("symlog", linthresh=_LINEAR_BELOW)
+        axes.xaxis.set_major_formatter(lambda value, _: f"{value:g}")
+        axes.set_xlim(-_LINEAR_BELOW / 10, 10 ** np.ceil(np.log10(1.1 * max(fifths))))
+        unit_across = f"{unit}; logarithmic above {_LINEAR_BELOW:g}"
+    else:
+        unit_across = unit
+    axes.set(xlabel=f"Fifth-percentile rate ({unit_across})", ylabel=f"Sum rate ({unit})")
+    axes.set_ylim(bottom=max(axes.get_ylim()[0], 0))
+    drops = max(row["averaged"] for row in table)
+    caption = f"Means of {drops} drops with 95 % intervals, and the percentile of all their cells."
+    if text := "\n".join(filter(None, (caption * (drops > 1), *rate_notes(physical, channels)))):
+        figure.suptitle(text, fontsize="medium", wrap=True)
+    if drops:
+        add_legend(figure, [axes])
     save(figure, stem)
 
 

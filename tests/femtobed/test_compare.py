@@ -11,6 +11,8 @@ from femtobed.experiments.schemes import parse_scheme
 from tests.support.processes import EXAMPLES, ROOT
 
 OFFICE = {"layout": "office", "parameters": {"cells": 4}, "workers": 1}
+OF_MANY_DROPS = {"drops", "equilibria", "averaged", "sum_rate_ci95", "warnings"}
+OF_COMPARE_ALONE = {"share_of_optimum", "proven", "knows", "tones"}
 
 
 def table(path):
@@ -34,6 +36,7 @@ def test_costs_are_those_of_a_run_with_a_link_for_each_cell():
     result = run(EXAMPLES / "dense.toml", cross_prices=True, in_process=True)
     for key in ("sum_rate", "revenue", "rounds", "slots", "messages", "bytes"):
         assert row[key] == pytest.approx(getattr(result, key)), key
+    assert row["tones"] == result.slots * len(result.cells)
     peak = result.peak_interference / result.interference_limit
     assert row["peak_over_limit"] == pytest.approx(peak)
 
@@ -49,7 +52,57 @@ def test_drops_give_means_and_the_percentile_of_all_their_cells(tmp_path):
         written = [r["rate"] for r in table(tmp_path / "rates.csv") if r["scheme"] == row["scheme"]]
         assert list(map(float, written)) == pytest.approx(rates.ravel())
     assert [len(table(tmp_path / name)) for name in ("compare.csv", "trials.csv")] == [2, 6]
-    assert (tmp_path / "compare.png").stat().st_size and (tmp_path / "compare.pdf").stat().st_size
+    for name in ("compare.png", "compare.pdf", "trade-off.png", "trade-off.pdf"):
+        assert (tmp_path / name).stat().st_size
+
+
+def test_the_share_is_of_the_weighted_optimum_and_never_more_than_the_true_one():
+    weights, cross = np.array([1.0, 3.0]), np.array([[0, 0.8], [0.5, 0]])
+    scenario = Scenario(
+        interference_limit=4,
+        noise=1,
+        gain_to_mbs=[1, 0.5],
+        gain_to_hbs=cross + np.eye(2),
+        utility=weights,
+        max_power=6,
+    )
+
+    def value(powers):
+        return np.log1p(powers / (1 + powers @ cross.T)) @ weights
+
+    grid = np.stack(np.meshgrid(*[np.linspace(0, 6, 301)] * 2), axis=-1).reshape(-1, 2)
+    true = value(np.array([2.0, 4.0])) / value(grid[grid @ [1, 0.5] <= 4]).max()
+    even, breaking = compare(scenario, schemes=["equal-share", "full-power"])
+    assert true / 1.01 <= even["share_of_optimum"] <= true
+    assert (even["proven"], breaking["share_of_optimum"]) == (1, None)
+
+
+def test_uniform_prices_are_the_optimum_of_a_sparse_network_at_the_limit_given():
+    priced, even = compare(schemes=["uniform", "equal-share"], limit=0.5)
+    assert priced["share_of_optimum"] == pytest.approx(1)
+    assert even["share_of_optimum"] == pytest.approx(even["sum_rate"] / priced["sum_rate"])
+
+
+@pytest.mark.parametrize("choices", [{"blocks": 2}, {"parameters": {"cells": 21}}])
+def test_no_share_is_given_without_a_proof_for_the_gains_played(choices):
+    (row,) = compare(**OFFICE | choices, schemes=["uniform"], drops=1)
+    assert (row["share_of_optimum"], row["proven"]) == (None, 0)
+
+
+def test_each_scheme_says_what_its_mbs_knows():
+    knows = {
+        "measured": "total",
+        "uniform/cross": "reports",
+        "central": "all gains",
+        "iap": "own gains",
+        "fractional=0.5": "mean gains",
+        "equal-grants": "nothing",
+    }
+    rows = compare(EXAMPLES / "dense.toml", schemes=list(knows))
+    assert {row["scheme"]: row["knows"] for row in rows} == knows
+    assert [bool(row["tones"]) for row in rows] == ["cross" in scheme for scheme in knows]
+    (sparse,) = compare(schemes=["central"])
+    assert sparse["knows"] == "own gains"
 
 
 def test_a_run_with_no_equilibrium_gives_no_figures():
@@ -81,7 +134,7 @@ def test_a_sweeps_rows_carry_the_same_figures(in_process):
     swept = sweep(**grid, limits=limits, in_process=in_process, objective="revenue")
     for trial, row in zip(swept, compare(**grid, solve=not in_process), strict=True):
         assert row.pop("warning_codes") == trial["warning_codes"]
-        for key in row.keys() - {"drops", "equilibria", "averaged", "sum_rate_ci95", "warnings"}:
+        for key in row.keys() - OF_MANY_DROPS - OF_COMPARE_ALONE:
             assert trial.get(key) == pytest.approx(row[key], abs=0), key
 
 

@@ -64,8 +64,10 @@ def test_the_figures_show_the_band(quarters, tmp_path, monkeypatch):
         monkeypatch.setattr(f"femtobed.{module}.save", lambda figure, _: drawn.append(figure.axes))
     femtobed.compare(quarters, schemes=["full-power"], out=tmp_path / "a")
     femtobed.sweep(quarters, schemes=["full-power"], limits=[1e6], workers=1, out=tmp_path / "b")
-    (sums, cells), (_, sum_rate, worst_rate, *_) = drawn
+    (sums, cells), (trade_off,), (_, sum_rate, worst_rate, *_) = drawn
     assert sums.patches[0].get_width() == pytest.approx(5.5)
     assert cells.lines[0].get_xdata()[-1] == pytest.approx(2.75)
     assert sum_rate.lines[0].get_ydata() == pytest.approx([5.5])
     assert worst_rate.lines[0].get_ydata() == pytest.approx([2.75])
+    (point,) = trade_off.lines[0].get_xydata()
+    assert point == pytest.approx([worst_rate.lines[0].get_ydata()[0], sums.patches[0].get_width()])
