@@ -98,7 +98,9 @@ def _draw_total(axes: Axes, edges: Array, uses: Array, name: str) -> None:
         axes.fill_between(times, low, high, step="post", alpha=0.25, linewidth=0, **shade)
     axes.step(times, mean, where="post", label=name, color=style["color"], linewidth=0.9)
     axes.axhline(0, label="Limit", **line_style(1, markers=False))
-    heard = to_db(np.append(fullest[fullest > 0], 1.0))
+    # Before the cells begin, a radio reads only its noise, which would flatten the rest.
+    begun = fullest[np.argmax(fullest >= np.median(fullest) / 10) :]
+    heard = to_db(np.append(begun[begun > 0], 1.0))
     axes.set_ylim(max(heard.min(), -_WIDEST_DB) - 0.5, min(heard.max(), _WIDEST_DB) + 0.5)
     axes.set_ylabel("Total over its limit (dB)")
 

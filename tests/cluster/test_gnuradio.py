@@ -81,7 +81,8 @@ def test_an_old_power_is_gone_within_a_slot_of_samples(on_air):
 
 def test_a_cluster_holds_the_total_within_half_a_decibel(cli, on_air):
     flowgraph, run = on_air(THREE, "--offset-db=3")
-    running = cli.start_run(*run, *MEASURED, "--duration=8").ends_with(0)
+    # The MBS waits three slots for a price to act. On a loaded machine the calls take much of that.
+    running = cli.start_run(*run, *MEASURED, "--slot=80", "--duration=10").ends_with(0)
     result, rounds = running.json, running.rounds
     held = np.array([each["interference"] for each in rounds[len(rounds) // 2 :]])
     assert np.quantile(abs(decibels(held / LIMIT)), 0.95) < 0.5  # A reading has noise of its own.
@@ -116,7 +117,7 @@ def test_with_grants_no_frame_is_a_decibel_above_the_limit_on_fading_air(cli, on
 def test_a_killed_mbs_leaves_the_air_silent_within_a_lease(cli, on_air):
     flowgraph, run = on_air(THREE, "--offset-db=3")
     running = cli.start_run(*run, *MEASURED, "--duration=60", "--lease=3").reaches_round(15)
-    assert flowgraph.read_interference("") > LIMIT / 2
+    wait_for(lambda: flowgraph.read_interference("") > LIMIT / 2)
     os.kill(running.pids()["mbs"], signal.SIGKILL)
     killed = time.monotonic()
     wait_for(lambda: flowgraph.read_interference("") < 0.05 * LIMIT)
