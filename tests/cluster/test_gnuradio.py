@@ -19,6 +19,7 @@ THREE, PAIR = EXAMPLE / "scenario.toml", EXAMPLE / "pair.toml"
 MEASURED = "--feedback=measured", "--power-step-db=0.25", "--radio-option=sound=no"
 LIMIT, TRUE_GAINS = 5.0, np.array([0.05, 0.1, 0.2]) * 10**0.3
 SLOT_MS, FRAME_MS = 20, 5.12
+ROUNDS_TO_SETTLE = 12  # Not a share of the run, which has fewer rounds on a loaded machine.
 
 
 @pytest.fixture
@@ -84,7 +85,7 @@ def test_a_cluster_holds_the_total_within_half_a_decibel(cli, on_air):
     # The MBS waits three slots for a price to act. On a loaded machine the calls take much of that.
     running = cli.start_run(*run, *MEASURED, "--slot=80", "--duration=10").ends_with(0)
     result, rounds = running.json, running.rounds
-    held = np.array([each["interference"] for each in rounds[len(rounds) // 2 :]])
+    held = np.array([each["interference"] for each in rounds[ROUNDS_TO_SETTLE:]])
     assert np.quantile(abs(decibels(held / LIMIT)), 0.95) < 0.5  # A reading has noise of its own.
     assert abs(decibels(TRUE_GAINS @ result["powers"] / LIMIT)) < 0.5
     steps = decibels(result["powers"]) / 0.25
