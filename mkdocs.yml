@@ -34,6 +34,7 @@ nav:
       - overhead.md
       - delay.md
       - extending.md
+      - learning.md
       - lab.md
       - radios.md
   - Look up:

@@ -19,6 +19,7 @@ import numpy as np
 import femtobed
 from benchmarks.clusters import dense_slots, ours, peer, weighed
 from benchmarks.growth import million
+from benchmarks.learning import learning
 from benchmarks.rows import Row, faster, in_turns, ms, seconds_each, slower
 from benchmarks.tracking import tracking
 from benchmarks.workload import network, protected_network
@@ -116,7 +117,7 @@ def startup() -> Iterator[Row]:
 
 PARTS = {
     part.__name__: part
-    for part in (hundred, thousand, dense, solver, growth, million, tracking, startup)
+    for part in (hundred, thousand, dense, solver, growth, million, tracking, learning, startup)
 }
 
 if __name__ == "__main__":

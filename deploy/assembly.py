@@ -14,11 +14,13 @@ from common.channel.multipath import Multipath
 from common.game.limits.shape import ONE_LIMIT, Shape
 from common.game.network import Network
 from common.own.channel import OwnChannel
+from common.own.policy import CellPolicy
 from common.own.radio import Radios
 from common.own.response import Responses
 from common.protocol.backhaul import Backhaul, parse_backhaul
 from common.protocol.events import Event
 from common.protocol.machine import Machine
+from common.protocol.plugins import load_class
 from common.protocol.settings import Settings
 from common.transport.emulation import Emulator
 from common.transport.stack import Grant, Stack
@@ -83,14 +85,17 @@ def _hbs(spec: NodeSpec, radios: Radios | None) -> tuple[Machine, int]:
     known, link = spec.knowledge, spec.new_link()
     sizes, response = known.get("imperfections"), known["response"]
     own = Network(**_arrays(Network, known), limits_band=known.get("limits_band", False))
+    kind = load_class(response, "power") if response else None
+    policy = kind() if kind and issubclass(kind, CellPolicy) else None
     equipment = Equipment(
         spec.cells,
         with_utility(own, known.get("utility_function", Settings.utility_function)),
-        Responses(response, spec.cells) if response else None,
+        Responses(response, spec.cells) if response and not policy else None,
         Imperfect(Imperfections(*sizes), spec.seed, spec.cells) if sizes else Perfect(),
         radios,
         known.get("slot_seconds", 0.0),
         np.asarray(known["mean_direct_gain"], float) if "mean_direct_gain" in known else None,
+        policy,
     )
     return Hbs(equipment, link, spec.run, spec.patience), link
 

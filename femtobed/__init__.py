@@ -34,6 +34,7 @@ __version__: str = _import_own("common.protocol.version").__version__
 if TYPE_CHECKING:
     from common.errors import ClusterError, InputError
     from common.own.channel import Channel
+    from common.own.policy import as_response, as_search
     from common.own.radio import Radio
     from common.own.response import Cell, Response
     from common.own.search import PriceSearch
@@ -62,6 +63,8 @@ _HOMES = {
     "Channel": "common.own.channel",
     "Radio": "common.own.radio",
     "Response": "common.own.response",
+    "as_response": "common.own.policy",
+    "as_search": "common.own.policy",
     "UtilityFunction": "common.own.utility",
     "Result": "femtobed.results.types",
     "RunRecord": "femtobed.records.read",
@@ -95,6 +98,8 @@ __all__ = [
     "Scenario",
     "UtilityFunction",
     "__version__",
+    "as_response",
+    "as_search",
     "compare",
     "data_file",
     "generate",

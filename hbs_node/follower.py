@@ -32,7 +32,7 @@ class Follower:
 
     def __init__(self, cells: Cells, kind: type[Demand], update: Update, radios: Perfect) -> None:
         """`cells` has the true gains. The follower acts on those that its radios believe."""
-        self.cells, self._kind, self._update, self._radios = cells, kind, update, radios
+        self.cells, self._kind, self.update, self._radios = cells, kind, update, radios
         self._zeros = kind.of(np.zeros(cells.own.gain_to_mbs.shape))
         self._reading: tuple[PerCell, Array | None] = self._zeros, None
         self.last: Purchase | None = None
@@ -52,7 +52,7 @@ class Follower:
         """Take up new gains, with the old powers still on the air."""
         powers, last = self.cells.own.powers(self.on_air.bought), self.last
         self._believe(self._true.with_gains(*gains[:3]))
-        self._update.new_gains()
+        self.update.new_gains()
         self._radios.new_price()
         self.demand = self._kind(self.cells, *self._reading)
         if last is not None:
@@ -64,8 +64,8 @@ class Follower:
         if gains is not None:
             old, (demand, prices, bought, sent) = self.cells.own, self.on_air
             self._believe(self._true.with_gains(*gains[:3]))
-            self._update.new_gains()
-            bought = self._update.carried(bought, old, self.cells.own)
+            self.update.new_gains()
+            bought = self.update.carried(bought, old, self.cells.own)
             self.on_air = make(Purchase, (demand, prices, bought, sent))
         self.hear(heard, tolls)
 
@@ -82,7 +82,7 @@ class Follower:
 
     def new_price(self, prices: PerLimit) -> None:
         """They are about to settle at these prices, over several slots."""
-        self._update.new_price(prices)
+        self.update.new_price(prices)
         self._radios.new_price()
 
     # What they do
@@ -90,7 +90,7 @@ class Follower:
     def quote(self, prices: PerLimit) -> tuple[PerLimit, int]:
         """The totals that they would cause in the next slot, and their flags."""
         demand = self.demand
-        bought, flags = self._update.propose(demand, prices, self.on_air.bought)
+        bought, flags = self.update.propose(demand, prices, self.on_air.bought)
         sent = bought if self._radios.is_plain else self._radios.stepped(self.cells.own, bought)
         self._flags = flags
         self._quote = make(Purchase, (demand, prices, bought, sent))
@@ -105,7 +105,7 @@ class Follower:
 
     def transmit(self) -> None:
         """Go to the quote."""
-        self._update.accept()
+        self.update.accept()
         self.on_air = self.last = self._quote
 
     def cut(self) -> None:
@@ -115,7 +115,7 @@ class Follower:
         self.on_air = self.last = self._purchase(prices, lower)._replace(demand=demand)
 
     def fall_silent(self) -> None:
-        self._update.reset()
+        self.update.reset()
         self._radios.new_price()
         self._truly_heard = self._zeros
         self.demand = self._kind(self.cells, self._zeros, None)
@@ -125,25 +125,25 @@ class Follower:
 
     def plain_answer(self) -> Answer | None:
         """The quote as a function of the price, if it depends on nothing else."""
-        is_plain = self._update.is_plain and self._radios.is_plain and self.demand.is_plain
+        is_plain = self.update.is_plain and self._radios.is_plain and self.demand.is_plain
         return self.demand.answer if is_plain else None
 
     def powers(self) -> PerCell:
         return self.cells.each.powers(self.on_air.sent)
 
     def tones(self) -> Array | None:
-        return self._update.tones(self.demand, self.on_air.sent)
+        return self.update.tones(self.demand, self.on_air.sent)
 
     def wanted(self) -> tuple[Array, PerLimit]:
         """What each cell would like to cause under each limit, K × N, and the totals of that."""
         demand, prices, bought, _ = self.on_air
-        wanted = self._update.wanted(demand, prices, bought)
+        wanted = self.update.wanted(demand, prices, bought)
         return self.cells.own.by_channel.caused(np.atleast_2d(wanted)), demand.totals(wanted)
 
     def slopes(self) -> Array:
         """How the latest quote would change with the prices, as Totals has it."""
         demand, prices, _, sent = self._quote
-        best = self._update.with_slopes(demand, prices)
+        best = self.update.with_slopes(demand, prices)
         return reported_slopes(self.cells.own.by_channel, best, np.atleast_2d(sent))
 
     def peak_price(self, everyone: bool) -> float:

@@ -10,6 +10,7 @@ from common.game.limits.shape import Shape
 from common.game.network import Array, Network
 from common.game.tolls import climbed
 from common.game.utility import RATE
+from common.own.policy import CellPolicy
 from common.own.radio import Radios
 from common.own.response import Responses
 from common.wire.messages import Feature, Welcome
@@ -17,6 +18,7 @@ from hbs_node.air import Air, MovingAir, OracleAir, RadioAir
 from hbs_node.allotted import Allotted, AllottedAdapting, AllottedHolding, AllottedSettling, Planned
 from hbs_node.answers import Answers, Quoting, Settling
 from hbs_node.channels import BasePriceDemand, ChannelDemand
+from hbs_node.chosen import Chosen
 from hbs_node.demand import Cells, Demand, LoneDemand, OneLimitDemand, OwnDemand
 from hbs_node.follower import Follower
 from hbs_node.imperfections import Perfect
@@ -42,6 +44,7 @@ class Equipment:
     """On radios."""
     mean_direct_gain: Array | None = None
     """If its own direct gains hold a fade."""
+    policy: CellPolicy | None = None
 
     @property
     def offered(self) -> Feature:
@@ -97,6 +100,8 @@ class Equipment:
         elif terms.dense:
             kind = Smoothed if Feature.ADAPT in features else Damped
             update = kind(demand.of(np.zeros(own.gain_to_mbs.shape)), rest)
+        if self.policy:
+            update = Chosen(self.policy, self.names, update)
         return Follower(Cells(own, own, terms.pricing, self.responses), demand, update, radios)
 
     def _demand(self, has_tolls: bool) -> type[Demand]:

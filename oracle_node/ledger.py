@@ -1,5 +1,8 @@
 """What was truly on the air, integrated over time."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from common.channel.fading import ChannelGains
@@ -12,6 +15,14 @@ _SECONDS_PER_EVENT = 1.0
 """No more of the air than this is lost with an oracle that is killed."""
 _SWING, _SWING_BACK = 0.3, -0.8
 """A swing changes the powers by this share, at this cosine to the change before it."""
+
+
+class Stretch(NamedTuple):
+    start: float
+    seconds: float
+    channel: ChannelGains
+    powers: Array
+    prices: Array
 
 
 class Ledger:
@@ -30,6 +41,18 @@ class Ledger:
         self._open_seconds = 0.0
         self.is_due = False
         """Whether there are enough stretches to `close`."""
+        self.watch: Callable[[Stretch], None] | None = None
+        """It is shown each stretch at once."""
+
+    def judge(self, stretch: Stretch) -> tuple[Array, Array, bool]:
+        """Its rates, its totals, and whether they exceed any limit."""
+        _, _, channel, powers, _ = stretch
+        totals = self.totals(channel, powers)
+        rates = self._rates(channel.direct_gain, powers, channel.heard(powers))
+        return rates, totals, bool((totals > self._ceilings).any())
+
+    def _rates(self, direct_gain: Array, powers: Array, heard: Array | float) -> Array:
+        return np.log1p(direct_gain * powers / (self._noise + heard))
 
     def totals(self, channel: ChannelGains, powers: Array) -> Array:
         return channel.totals(powers, self._limits_band).ravel()
@@ -46,6 +69,8 @@ class Ledger:
         if channel.protected_gain is not None:
             row["protected_gain"] = channel.protected_gain
         self._rows.append(row)
+        if self.watch:
+            self.watch(Stretch(start, seconds, channel, powers, prices))
         self._open_seconds += seconds
         self.is_due = self._open_seconds >= _SECONDS_PER_EVENT or len(self._rows) >= self._most_rows
 
@@ -55,8 +80,8 @@ class Ledger:
         if not rows:
             return {}
         air = {key: np.array([row[key] for row in rows]) for key in rows[0]}
-        bought, noise = air["gain_to_mbs"] * air["powers"], self._noise + air.get("heard", 0.0)
-        rates = np.log1p(air["direct_gain"] * air["powers"] / noise)
+        bought = air["gain_to_mbs"] * air["powers"]
+        rates = self._rates(air["direct_gain"], air["powers"], air.get("heard", 0.0))
         air["revenue"] = (air["prices"] * bought).reshape(len(rows), -1).sum(axis=1)
         air["sum_rate"] = rates.reshape(len(rows), -1).sum(axis=1)
         stacked = ChannelGains(

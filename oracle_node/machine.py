@@ -37,7 +37,7 @@ class Oracle(Machine):
     ) -> None:
         super().__init__()
         self._index = {name: i for i, name in enumerate(names)}
-        self._clock, self._limits_band, self._run = clock, limits_band, run
+        self.clock, self._limits_band, self._run = clock, limits_band, run
         self._patience, self._per_cell = patience, clock.channel.gain_to_mbs.shape[:-1]
         self._gives_up, self._slot_ends = -inf, inf
         self._mbs = 0
@@ -61,7 +61,7 @@ class Oracle(Machine):
         if type(message) is wire.Transmit and run == self._run and link in self._links:
             return self._transmit(link, round_, message, now)
         if type(message) is wire.Emit and run == self._run:
-            self._clock.emit(link, round_, message)
+            self.clock.emit(link, round_, message)
             return []
         if type(message) is wire.Hello:
             return self._hello(envelope, message, now)
@@ -83,7 +83,7 @@ class Oracle(Machine):
         raise Dropped("stale")
 
     def tick(self, now: float) -> Output:
-        output = self._clock.tick(now, self.round)
+        output = self.clock.tick(now, self.round)
         if now + INSTANT >= self._slot_ends:
             output += self._close(now)
         if now >= self._gives_up:
@@ -91,13 +91,13 @@ class Oracle(Machine):
         return self._stepped(output)
 
     def summary(self) -> OracleFinished:
-        gains, tracking = self._clock.summary()
+        gains, tracking = self.clock.summary()
         faded = vars(gains) if gains else {}
         return OracleFinished(failure=self.failure, faded_gains=faded, tracking=tracking)
 
     def _stepped(self, output: Output) -> Output:
         if not self.finished:
-            self.deadline = min(self._gives_up, self._slot_ends, self._clock.deadline)
+            self.deadline = min(self._gives_up, self._slot_ends, self.clock.deadline)
         return output
 
     def _wait_for_mbs(self, now: float) -> Output:
@@ -152,7 +152,7 @@ class Oracle(Machine):
                 return [*self._abandon(round_), self._to(link, round_, wire.Confirm(False))]
             case wire.Bye():
                 self._mbs_left, self._gives_up, self._slot_ends = True, now + _FAREWELL_SECONDS, inf
-                output = self._clock.record(self._step[0]) + self._clock.stop(now)
+                output = self.clock.record(self._step[0]) + self.clock.stop(now)
                 return [*output, self._to(link, round_, wire.Stop("")), *self._finish_if_alone()]
         raise Dropped("stale")
 
@@ -161,13 +161,13 @@ class Oracle(Machine):
 
     def _listen(self, link: int, round_: int, listen: wire.Listen, now: float) -> Message:
         is_playing = link in self._roster and round_ > self._abandoned
-        if not (is_playing and self._clock.sound(listen.block, now)):
+        if not (is_playing and self.clock.sound(listen.block, now)):
             return wire.Void()
-        own = self._clock.channel.sounded(self._links[link], listen.cross)
+        own = self.clock.channel.sounded(self._links[link], listen.cross)
         return wire.Gains(*pack_gains(own, [slice(0, len(self._links[link]))]))
 
     def _transmit(self, link: int, round_: int, transmit: wire.Transmit, now: float) -> Output:
-        (phase, slot, table, flags), cells, clock = transmit, self._links[link], self._clock
+        (phase, slot, table, flags), cells, clock = transmit, self._links[link], self.clock
         table, prices = clock.split(table, len(cells))
         powers, tones = unpack_slot(table, len(cells), self._per_cell)
         if tones is not None and clock.channel.cross_gain is None:
@@ -190,7 +190,7 @@ class Oracle(Machine):
         return self._stepped([] if clock.slot_seconds else self._close(now))
 
     def _close(self, now: float) -> Output:
-        (round_, phase, slot), flags, clock = self._step, self._flags, self._clock
+        (round_, phase, slot), flags, clock = self._step, self._flags, self.clock
         groups = {link: self._places[link] for link in self._powers if link in self._links}
         powers, tones = clock.others()
         powers = self._gathered(self._powers, groups, powers)
@@ -205,7 +205,7 @@ class Oracle(Machine):
 
         output: Output = []
         if clock.close_slot(totals, self._step, flags, now):
-            output += self._clock.record(round_)
+            output += self.clock.record(round_)
             if self._measure and self._mbs:
                 output.append(
                     self._to(self._mbs, round_, measurement(totals, clock.channel, flags))
@@ -234,10 +234,10 @@ class Oracle(Machine):
         adapting = {
             link: known.pop(link) for link in links if link in self._adapting and link in known
         }
-        self._clock.take_roll(Roll(self._run, self._mbs, measures, known, adapting), now)
+        self.clock.take_roll(Roll(self._run, self._mbs, measures, known, adapting), now)
 
     def _abandon(self, round_: int) -> Output:
-        output = self._clock.record(self._step[0])
+        output = self.clock.record(self._step[0])
         output += [self._to(link, self._step[0], wire.Void()) for link in self._powers]
         self._step, self._powers, self._tones, self._closed = (round_, 0, 0), {}, {}, True
         self._slot_ends = inf

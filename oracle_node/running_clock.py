@@ -35,7 +35,7 @@ class RunningClock(Clock):
         reader: Random | None,
     ) -> None:
         """The `reader` picks a moment of each block for the MBS to read, so none is favoured."""
-        self.channel, self._gains_at, self._ledger = gains_at(0.0), gains_at, ledger
+        self.channel, self._gains_at, self.ledger = gains_at(0.0), gains_at, ledger
         self._block_seconds, self.slot_seconds = block_seconds, slot_seconds
         self._on_air, self._prices = np.zeros((2, *self.channel.gain_to_mbs.shape))
         self._tones: Array | None = None
@@ -81,7 +81,7 @@ class RunningClock(Clock):
         return not self._frame.links
 
     def record(self, round_: int) -> Output:
-        return self._logged() if self._ledger.is_due else []
+        return self._logged() if self.ledger.is_due else []
 
     def take_roll(self, roll: Roll, now: float) -> None:
         self._count(now)
@@ -117,7 +117,7 @@ class RunningClock(Clock):
             if reception or not self._frame.links:
                 self._slot_ends = due + self.slot_seconds if reception else inf
             self.deadline = min(self._block_ends, self._slot_ends)
-        return output + self._logged() if self._ledger.is_due else output
+        return output + self._logged() if self.ledger.is_due else output
 
     def stop(self, now: float) -> Output:
         self._count(now)
@@ -127,10 +127,10 @@ class RunningClock(Clock):
     def summary(self) -> tuple[ChannelGains, AirSummary]:
         frame = self._frame
         counts = frame.slot or self._held_slots, self._block, frame.late_slots, self._lost_seconds
-        return self.channel, self._ledger.summary(*counts)
+        return self.channel, self.ledger.summary(*counts)
 
     def _logged(self) -> Output:
-        columns = self._ledger.close()
+        columns = self.ledger.close()
         return [AirLogged(columns, self.summary()[1])] if columns else []
 
     def _pauses(self, now: float) -> bool:
@@ -173,7 +173,7 @@ class RunningClock(Clock):
             self._measured_round = played
             flags = reduce(and_, (link.flags for link in links), self._held_flags)
             reading = measurement(
-                self._ledger.totals(self.channel, self._on_air), self.channel, flags
+                self.ledger.totals(self.channel, self._on_air), self.channel, flags
             )
             output.append(wire.Envelope(wire.AIR, roll.mbs, roll.run, played, reading))
         return self.reception(self._on_air, self._tones)
@@ -207,9 +207,7 @@ class RunningClock(Clock):
         if self._block_ends < inf and seconds > INSTANT:
             is_set = self._which_are_set()
             powers = self._on_air.copy() if is_set is None else self._on_air * is_set
-            self._ledger.add(
-                start - self._start, seconds, self.channel, powers, self._prices.copy()
-            )
+            self.ledger.add(start - self._start, seconds, self.channel, powers, self._prices.copy())
             if start <= self._read_at < now:
-                self._reading = self._ledger.totals(self.channel, powers)
+                self._reading = self.ledger.totals(self.channel, powers)
             self._counted_to = now

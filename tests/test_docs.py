@@ -31,7 +31,17 @@ def blocks(page):
 
 
 @pytest.mark.parametrize(
-    "page", first_quick(["README.md", "docs/extending.md", "docs/tutorial.md", "docs/tracking.md"])
+    "page",
+    first_quick(
+        [
+            "README.md",
+            "docs/extending.md",
+            "docs/tutorial.md",
+            "docs/tracking.md",
+            "docs/fairness.md",
+            "docs/learning.md",
+        ]
+    ),
 )
 def test_every_command_and_script_of_a_page_runs(tmp_path, page):
     shutil.copytree(EXAMPLES, tmp_path / "examples")

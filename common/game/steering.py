@@ -8,7 +8,7 @@ from common.game.network import Array
 from common.game.per_cell import clip
 from common.game.search import Search
 
-_STRIDE = math.log(3)
+STRIDE = math.log(3)
 """One step changes a price by at most this, in its logarithm, so that no total overshoots far."""
 _FIRST_GAIN, _LEAST_GAIN = 0.6, 1e-6
 """A total falls about as the price to the power 1.6, and far faster just as a cell enters."""
@@ -56,6 +56,12 @@ class Steering(Search):
         factor = np.where(agreement < 0, self._crossing, _ADAPTATION ** np.sign(agreement))
         factor = np.where(agreement < _WILD_SWING, 0.5, factor)
         self._gain = clip(self._gain * factor, _LEAST_GAIN, self._most_gain)
-        following = prices * np.exp(clip(self._gain * excess, -_STRIDE, _STRIDE))
-        woken = _WAKING_SHARE * (prices * self.limit).sum() * np.minimum(shares - 1, 1) / self.limit
-        return np.asarray(np.maximum(np.maximum(following, woken), self._least))
+        following = prices * np.exp(clip(self._gain * excess, -STRIDE, STRIDE))
+        least = np.maximum(woken(prices, totals, self.limit), self._least)
+        return np.asarray(np.maximum(following, least))
+
+
+def woken(prices: Array, totals: Array, limit: float | Array) -> Array:
+    """The least that the price of each exceeded limit is to be next."""
+    excess = np.minimum(totals / limit - 1, 1)
+    return np.asarray(_WAKING_SHARE * (prices * limit).sum() * excess / limit)

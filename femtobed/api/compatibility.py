@@ -9,6 +9,7 @@ from common.errors import InputError, listing
 from common.game.baselines import rule_named
 from common.game.limits.shape import Shape
 from common.game.network import Network
+from common.own.policy import CellPolicy, LeaderPolicy
 from common.protocol.plugins import has_method, loaded_if_possible
 from common.protocol.settings import BASELINES, OPTIONS, Settings, names_a_rule
 from femtobed.caveat import Caveat
@@ -52,7 +53,9 @@ def check_utility_function(settings: Settings) -> None:
         f"--assume {settings.assume}, whose bounds hold for the paper's utility": (
             settings.assume != "coupled"
         ),
-        "--response, which replaces the cell's answer itself": settings.response,
+        "--response, which replaces the cell's answer itself": (
+            settings.response and not _is_a_policy(settings.response)
+        ),
     }
     _refuse("--utility-function", clashes)
 
@@ -148,6 +151,11 @@ def check_radio(settings: Settings, network: Network, in_process: bool) -> None:
             )
 
 
+def _is_a_policy(own: str) -> bool:
+    kind = loaded_if_possible(own)
+    return isinstance(kind, type) and issubclass(kind, CellPolicy | LeaderPolicy)
+
+
 def _refuse(flag: str, clashes: Mapping[str, object]) -> None:
     for clash, is_given in clashes.items():
         if is_given:
@@ -177,7 +185,7 @@ def fitted_to_limits(settings: Settings, has_several: bool, dense: bool) -> Sett
     check_objective(settings.pricing, settings.objective)
     if search in ("bisection", "subgradient"):
         raise InputError(f"--search {search} moves a single price, and {_SEVERAL}. Leave it out.")
-    if is_own and not has_method(search, "next_prices"):
+    if is_own and not (has_method(search, "next_prices") or _is_a_policy(search)):
         raise InputError(
             f"--search: {search} moves a single price, and {_SEVERAL}. Give it a method "
             "next_prices. See docs/extending.md."

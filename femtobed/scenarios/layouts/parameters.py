@@ -41,6 +41,11 @@ class Layout:
         100.0, "From the site's edge to them (assumed).", 10.0, 5e3
     )
 
+    @property
+    def most_cells(self) -> int:
+        """Of any drop."""
+        return int(vars(self)["cells"])
+
     def __post_init__(self) -> None:
         for parameter in fields(self):
             value: Any = getattr(self, parameter.name)
@@ -89,6 +94,10 @@ class DualStripe(Homes):
     floor_m: float = _number(3.0, "The height of a floor.", 1.0, 100.0)
     inner_wall_db: float = _spread(5.0, "The loss of a wall between flats.")
     distance_m: float = _number(150.0, "From the MBS to the block's centre (assumed).", 1.0, 1e5)
+
+    @property
+    def most_cells(self) -> int:
+        return self.cells or 4 * self.floors * self.flats_per_row
 
 
 @dataclass(frozen=True, kw_only=True)
