@@ -1,7 +1,7 @@
 """The nodes of a run, and what each of them is allowed to know."""
 
 import secrets
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
@@ -91,8 +91,19 @@ class NodeSpec:
     def radio_options(self, cell: str | None) -> dict[str, str]:
         """Those for all radios, and over them the cell's own. The MBS's are under the name ""."""
         shared = self.knowledge.get("settings", self.knowledge).get("radio_option", ())
-        own = self.knowledge.get("own_radio_options", {}).get(cell or "", {})
+        own = dict(self.knowledge.get("own_radio_options", ())).get(cell or "", ())
         return dict(each.split("=", 1) for each in shared) | dict(own)
+
+    def with_radio_options(
+        self, defaults: dict[str, str], own: Mapping[str, dict[str, str]]
+    ) -> "NodeSpec":
+        """`--radio-option` goes over the `defaults`, and a radio's `own` go over both."""
+        # As pairs, since a key such as "class" means something to the packing of a spec.
+        pairs = [
+            (cell, list((defaults | self.radio_options(cell) | own.get(cell, {})).items()))
+            for cell in ([""] if self.role == "mbs" else self.cells)
+        ]
+        return replace(self, knowledge=self.knowledge | {"own_radio_options": pairs})
 
     @property
     def id(self) -> str:

@@ -3,7 +3,7 @@
 import json
 import re
 import subprocess
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from math import inf
 from pathlib import Path
@@ -38,33 +38,64 @@ def install(inventory: Inventory, wheels: Path) -> Iterator[Finding]:
             f"{wheels} has {len(own)} wheels of femtobed, and one is needed. In a checkout, "
             "`pip wheel . -w wheels` makes a folder with everything."
         )
-    contents = [file.read_bytes() for file in files]
-    manifest = {
-        "wheels": [(file.name, len(data)) for file, data in zip(files, contents, strict=True)],
-        "main": own[0].name,
-        "offline": len(files) > 1,
+    for_all = _read(files, str(wheels))
+    targets = {
+        host: for_all | _read(_wheels_of(host), f"{inventory.path}, packages")
+        for host in _one_for_each_venv(inventory)
     }
-    payload = b"".join(contents)
-    # Two names for one account share their environment, and must not install into it at once.
-    targets = {(host.ssh, host.venv): host for host in inventory.hosts.values()}
+    manifest = {"main": own[0].name, "offline": len(files) > 1}
     pool = ThreadPoolExecutor(_AT_ONCE)
     try:
-        yield from pool.map(lambda host: _install_on(host, manifest, payload), targets.values())
+        yield from pool.map(lambda host: _install_on(host, manifest, targets[host]), targets)
     finally:
         pool.shutdown(cancel_futures=True)
 
 
-def _install_on(host: LabHost, manifest: dict[str, object], wheels: bytes) -> Finding:
+def _one_for_each_venv(inventory: Inventory) -> list[LabHost]:
+    """Two names for one account share their environment, and must not install into it at once."""
+    hosts: dict[tuple[str | None, str], LabHost] = {}
+    for host in inventory.hosts.values():
+        other = hosts.setdefault((host.ssh, host.venv), host)
+        choices = {(frozenset(h.packages), bool(h.system_site_packages)) for h in (host, other)}
+        if host.ssh and len(choices) > 1:
+            raise InputError(
+                f"{inventory.path}: {other.name} and {host.name} share {host.venv}, but differ in "
+                "packages or system_site_packages. Make those agree, or give one another venv."
+            )
+    return list(hosts.values())
+
+
+def _wheels_of(host: LabHost) -> list[Path]:
+    return [package for package in host.packages if isinstance(package, Path)]
+
+
+def _read(files: list[Path], place: str) -> dict[str, bytes]:
+    try:
+        return {file.name: file.read_bytes() for file in files}
+    except OSError as error:
+        raise InputError(f"{place}: {error.filename}: {error.strerror}. Check the name.") from None
+
+
+def _install_on(host: LabHost, shared: Mapping[str, object], wheels: dict[str, bytes]) -> Finding:
     def found(ok: bool, text: str) -> Finding:
         return Finding(host.name, "install", ok, text)
 
     if host.ssh is None:
-        return found(True, "it is local, and uses this femtobed")
+        drivers = ". Install its packages here yourself" * bool(host.packages)
+        return found(True, f"it is local, and uses this femtobed{drivers}")
     script = Path(__file__).with_name("installer.py").read_bytes()
     remote = [host.python, "-I", "-c", f"import sys; exec(sys.stdin.buffer.read({len(script)}))"]
-    header = json.dumps({**manifest, "venv": host.venv}).encode()
+    manifest = {
+        **shared,
+        "wheels": [(name, len(data)) for name, data in wheels.items()],
+        "venv": host.venv,
+        "requirements": [package for package in host.packages if isinstance(package, str)],
+        "added_wheels": [file.name for file in _wheels_of(host)],
+        "system_site_packages": host.system_site_packages,
+    }
+    given = b"".join((script, json.dumps(manifest).encode(), b"\n", *wheels.values()))
     try:
-        done = _call(ssh_command(host, remote), b"".join((script, header, b"\n", wheels)))
+        done = _call(ssh_command(host, remote), given)
     except OSError as error:
         return found(False, f"cannot run ssh: {error.strerror}. Install OpenSSH's client here")
     except subprocess.TimeoutExpired:
@@ -74,7 +105,7 @@ def _install_on(host: LabHost, manifest: dict[str, object], wheels: bytes) -> Fi
         # A start-up file may have printed the beginning of the line.
         if marked := _MARKED.search(line):
             said = json.loads(marked[1])
-            return found(False, said) if done.returncode else found(True, f"{said} in {host.venv}")
+            return found(not done.returncode, said)
     return found(False, explain(host, printed))
 
 

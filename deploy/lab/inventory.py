@@ -2,7 +2,7 @@
 
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -18,20 +18,25 @@ _HOST_NAME = re.compile(r"\w[\w.-]*", re.ASCII)
 # OpenSSH hands parts of a destination to a shell, if the user's config has a ProxyCommand.
 _DESTINATION = re.compile(r"(ssh://)?(\w[\w.@-]*@)?(?P<host>\w[\w.:-]*|\[[\w:.]+\](:\d+)?)", re.A)
 _DEFAULTS = {"venv": ".femtobed/venv", "python": "python3"}
+_DRIVERS: dict[str, tuple[type, ...]] = {"packages": (list,), "system_site_packages": (bool,)}
 _KEYS: dict[str, dict[str, tuple[type, ...]]] = {
     "top": {
         **dict.fromkeys(("ssh_config", *_DEFAULTS), (str,)),
-        **dict.fromkeys(("hosts", "mbs", "oracle"), (dict,)),
+        **dict.fromkeys(("hosts", "mbs", "oracle", "cells", "radio_options"), (dict,)),
+        **_DRIVERS,
         "format": (int,),
         "external": (list,),
     },
     "host": {
         **dict.fromkeys(("ssh", *_DEFAULTS), (str,)),
+        **_DRIVERS,
         "local": (bool,),
         "cells": (list, str),
         "processes": (int,),
     },
-    "hub": dict.fromkeys(("host", "address", "bind"), (str,)),
+    "mbs": {**dict.fromkeys(("host", "address", "bind"), (str,)), "radio_options": (dict,)},
+    "oracle": dict.fromkeys(("host", "address", "bind"), (str,)),
+    "cell": {"radio_options": (dict,)},
 }
 _IN_WORDS = {str: "text", dict: "a section", int: "a whole number", bool: "true or false"}
 
@@ -47,6 +52,10 @@ class LabHost:
     cells: tuple[str, ...]
     takes_rest: bool
     processes: int | None
+    packages: tuple[str | Path, ...] = ()
+    """What its environment gets beside femtobed: pip's requirements, and wheels on this machine."""
+    system_site_packages: bool | None = None
+    """Whether its environment sees the system's packages. None if the inventory does not say."""
 
     @property
     def is_here(self) -> bool:
@@ -74,6 +83,10 @@ class Inventory:
     hubs: dict[str, LabHub]
     external: tuple[str, ...] = ()
     """The cells whose HBSs someone else starts."""
+    radio_options: dict[str, str] = field(default_factory=dict)
+    """For every radio."""
+    own_radio_options: dict[str, dict[str, str]] = field(default_factory=dict)
+    """By cell. The MBS's are under the name ""."""
 
     def spokes_of(self, role: str) -> list[LabHost]:
         """The hosts that must be able to reach a hub."""
@@ -98,13 +111,16 @@ def load_inventory(file: str | os.PathLike[str]) -> Inventory:
     given = {
         name: _checked(raw, "host", f"{path}, [hosts.{name}]") for name, raw in top["hosts"].items()
     }
-    shared = _DEFAULTS | {key: top[key] for key in _DEFAULTS if key in top}
+    shared = _DEFAULTS | {key: top[key] for key in (*_DEFAULTS, *_DRIVERS) if key in top}
+    _packages(top.get("packages", []), path, str(path))
     if not any("cells" in raw for raw in given.values()):
         shared["cells"] = REST
     hosts = {name: _host(name, shared | raw, config, path) for name, raw in given.items()}
     roles = sorted(top.keys() & {"mbs", "oracle"})
     hubs = {role: _hub(role, top[role], hosts, path) for role in roles}
-    inventory = Inventory(path, hosts, hubs, tuple(map(str, top.get("external", ()))))
+    external = tuple(map(str, top.get("external", ())))
+    for_all = _radio_options(top, str(path))
+    inventory = Inventory(path, hosts, hubs, external, for_all, _own_radio_options(top, path))
     for role in hubs:
         _check_reach(inventory, role)
     ports = [(hub.host.ssh, port) for hub in hubs.values() for port in hub.bind[1:] if port]
@@ -154,7 +170,47 @@ def _host(name: str, raw: dict[str, Any], config: Path | None, path: Path) -> La
         () if cells == REST else tuple(map(str, cells)),
         cells == REST,
         raw.get("processes"),
+        _packages(raw.get("packages", []), path, place),
+        raw.get("system_site_packages"),
     )
+
+
+def _packages(given: list[Any], path: Path, place: str) -> tuple[str | Path, ...]:
+    for each in given:
+        if not isinstance(each, str) or not each.isprintable() or each.strip()[:1] in ("", "-"):
+            raise InputError(
+                f'{place}, packages: {each!r} is no package. Give a name such as "pyserial>=3", '
+                "or the file of a wheel. pip's options belong in its own config on the host."
+            )
+    return tuple(
+        path.parent / os.path.expanduser(each)  # noqa: PTH111
+        if each.endswith(".whl") and "://" not in each
+        else each
+        for each in map(str.strip, given)
+    )
+
+
+def _own_radio_options(top: dict[str, Any], path: Path) -> dict[str, dict[str, str]]:
+    own = {"": _radio_options(top["mbs"], f"{path}, [mbs]")}
+    for cell, section in top.get("cells", {}).items():
+        if not cell:
+            raise InputError(f"{path}, [cells]: a name is empty. The MBS's options go under [mbs].")
+        place = f"{path}, [cells.{cell}]"
+        own[cell] = _radio_options(_checked(section, "cell", place), place)
+    return own
+
+
+def _radio_options(section: dict[str, Any], place: str) -> dict[str, str]:
+    options: dict[str, Any] = section.get("radio_options", {})
+    for key, value in options.items():
+        here = f"{place}, radio_options, {key}"
+        if isinstance(value, dict):
+            raise InputError(f"{here}: give text. A cell's own options go under [cells.NAME].")
+        if not isinstance(value, str):  # As a number, a serial such as 31e5 would be changed.
+            raise InputError(f"{here}: a Radio gets its options as text. Put the value in quotes.")
+        if not key.isidentifier() or key in ("self", "cell"):
+            raise InputError(f"{here}: a Radio cannot take this keyword. Name it like gain_db.")
+    return options
 
 
 def _from_home(path: str) -> str:
@@ -164,7 +220,7 @@ def _from_home(path: str) -> str:
 
 def _hub(role: str, section: Any, hosts: dict[str, LabHost], path: Path) -> LabHub:
     place = f"{path}, [{role}]"
-    raw = _checked(section, "hub", place)
+    raw = _checked(section, role, place)
     for key, meaning in (("host", "where it runs"), ("address", "where the others reach it")):
         if key not in raw:
             raise InputError(f"{place}: {key} is missing. Add it, to say {meaning}.")

@@ -34,11 +34,22 @@ class Assignment:
             locations.append(Location(host, hub.bind, hub.address) if hub else Location(host))
         return locations
 
+    def with_radio_options(self, specs: Sequence[NodeSpec]) -> list[NodeSpec]:
+        """Each node learns those of its own radios alone."""
+        for_all, own = self.inventory.radio_options, self.inventory.own_radio_options
+        return [spec.with_radio_options(for_all, own) if spec.radio else spec for spec in specs]
+
 
 def assign_cells(inventory: Inventory, game: Game, settings: Settings) -> Assignment:
     settings = replace(settings, external=tuple({*settings.external, *inventory.external}))
     if settings.needs_oracle(game.dense) and "oracle" not in inventory.hubs:
         raise InputError(f"{inventory.path}: this run needs an oracle. Add [oracle], like [mbs].")
+    for name in filter(None, inventory.own_radio_options):
+        if name not in game.names:
+            raise InputError(
+                f"{inventory.path}, [cells.{name}]: the scenario has no {name!r}. "
+                + suggestion(name, game.names)
+            )
     shares = _cells_by_host(inventory, game, settings.external)
     counts = [host.processes or DEFAULT_PROCESSES for host in shares]
     if settings.processes is not None and shares:

@@ -25,7 +25,9 @@ def write_deployment(
     settings = replace(make_settings(scenario, options, in_process=False), secure=True)
     assignment = assign_cells(hosts, game_of(scenario), settings)
     actual, node_settings = inputs_for_nodes(scenario, settings)
-    specs = node_specs(game_of(actual), node_settings, assignment.groups)
+    specs = assignment.with_radio_options(
+        node_specs(game_of(actual), node_settings, assignment.groups)
+    )
     try:
         units = write_services(specs, assignment, claim_folder(out, "deployment"))
     except OSError as error:
