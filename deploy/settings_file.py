@@ -2,6 +2,7 @@
 
 import json
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,19 +18,26 @@ FORMAT = 1
 
 _KEY_CHARACTERS = 40
 _LEFT_OUT_IF_EMPTY = ("external", "plugins")
+"""An HBS of 0.1.0 refuses a file with a key that it does not know."""
 
 
 def write_settings(spec: NodeSpec, path: Path) -> None:
     """It may hold a secret key, so it is private from its first byte. It appears whole."""
+    # No HBS needs `external`. It stays where it keeps out one of 0.1.0, which reads null as NaN.
+    if spec.is_external and np.isfinite(spec.knowledge["max_power"]).all():
+        spec = replace(spec, external=())
     fields = {k: v for k, v in vars(spec).items() if v or k not in _LEFT_OUT_IF_EMPTY}
     if (peaks := spec.knowledge.get("max_power")) is not None:
         fields["knowledge"] = spec.knowledge | {"max_power": np.where(np.isinf(peaks), None, peaks)}
     content = {"format": FORMAT, "version": __version__, **fields}
     draft = path.with_name(f".{path.name}.draft")  # No pattern for the file may match it.
     descriptor = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
-    with os.fdopen(descriptor, "w", encoding="utf-8") as file:
-        json.dump(content, file, indent=1, allow_nan=False, default=lambda array: array.tolist())
-    draft.replace(path)
+    try:
+        with os.fdopen(descriptor, "w", encoding="utf-8") as file:
+            json.dump(content, file, indent=1, allow_nan=False, default=lambda each: each.tolist())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def load_settings(path: Path, role: str) -> NodeSpec:

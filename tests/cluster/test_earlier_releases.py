@@ -1,20 +1,25 @@
 """The real HBS of each earlier release, among today's hubs and beside today's HBSs."""
 
+from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from femtobed import load_scenario, run
+from femtobed import Scenario, load_scenario, run
 from femtobed.scenarios.save import save_scenario
 from tests.nodes.test_cross_prices import assert_stationary
 from tests.support.limits import limited_network, powers_of
-from tests.support.processes import EXAMPLES, ROOT, free_address
+from tests.support.marks import first_quick
+from tests.support.processes import EXAMPLES, ROOT, free_address, wait_for
 from tests.support.releases import RELEASES, Release
 
 SCENARIOS = {
     "sparse": load_scenario(EXAMPLES / "paper.toml"),
     "dense": load_scenario(EXAMPLES / "dense.toml"),
+    "peaks": Scenario(
+        interference_limit=5, noise=1, gain_to_mbs=[0.1, 1], gain_to_hbs=[1, 1], max_power=9
+    ),
     "limits": load_scenario(EXAMPLES / "protected.toml"),
     "dense limits": limited_network(2, 3, 2, 2, radius=0.05, peak=1),
     "one channel": load_scenario(ROOT / "tests/data/networks/one_channel.toml"),
@@ -174,3 +179,53 @@ def test_a_run_that_needs_more_refuses_it_and_says_why(start, version, network, 
     mbs, _, old = start(version, network, options)
     assert reason in old.ends_with(3).stderr and "Traceback" not in old.stderr
     mbs.says(reason)
+
+
+def run_with_external(release, folder, scenario, **options):
+    """The result, and how the release's HBS of the first cell ended."""
+    file = folder / "external/hbs1.json"
+
+    def join():
+        wait_for(file.exists, what="the settings file")
+        with release.start("-m", "femtobed", "hbs", "--settings", file) as hbs:
+            try:
+                return hbs.communicate(timeout=60)[1], hbs.returncode
+            finally:
+                hbs.kill()
+
+    with ThreadPoolExecutor() as pool:
+        joined = pool.submit(join)
+        return run(scenario, external=scenario.names[0], out=folder, **options), *joined.result()
+
+
+@pytest.mark.parametrize(
+    "case",
+    first_quick(
+        [
+            ("0.1.0", "peaks", {"secure": True}),
+            ("0.1.0", "peaks", NONUNIFORM | {"search": "central"}),
+            ("0.1.0", "dense channel", NONUNIFORM | {"feedback": "quoted"}),
+            ("0.2.0", "peaks", {"secure": True}),
+            ("0.2.0", "sparse", {}),
+        ]
+    ),
+)
+def test_it_joins_from_the_settings_of_an_external_cell(releases, tmp_path, case):
+    version, network, options = case
+    mixed, said, code = run_with_external(
+        releases[version], tmp_path, SCENARIOS[network], **options
+    )
+    expected = run(SCENARIOS[network], in_process=True, **options | {"secure": False})
+    assert (code, mixed.status) == (0, expected.status), (said, mixed.reason)
+    assert mixed.powers[0] > 0
+    assert powers_of(mixed) == pytest.approx(powers_of(expected), rel=1e-6)
+
+
+@pytest.mark.long
+def test_0_1_0_refuses_the_settings_of_a_cell_with_no_peak_and_does_not_misread_them(
+    releases, tmp_path
+):
+    mixed, said, code = run_with_external(
+        releases["0.1.0"], tmp_path, SCENARIOS["sparse"], patience=2
+    )
+    assert (code, mixed.status) == (2, "failed") and "no node's settings" in said
