@@ -15,7 +15,7 @@ from common.game.network import Indices
 from common.protocol.settings import Settings
 from deploy.in_process import VirtualCluster
 from deploy.lab.inventory import load_inventory
-from deploy.lab.placement import assign_cells
+from deploy.lab.placement import Assignment, assign_cells
 from deploy.limits import check_descriptors, hard_descriptor_limit
 from deploy.local.hosts import Location, local_host, uninterrupted
 from deploy.local.launcher import Redirect, launch
@@ -88,7 +88,7 @@ def run(
         settings = make_settings(scenario, given, in_process)
         assignment = assign_cells(hosts, game_of(scenario), settings)
         facts = {"driver": "lab", "inventory": Path(inventory).absolute()}
-        drive = _launching(assignment.locations, settings)
+        drive = _in_lab(assignment, settings)
         groups = assignment.groups
     else:
         settings = make_settings(scenario, options, in_process)
@@ -117,6 +117,11 @@ _thread_pools = cache(ThreadpoolController)
 
 def locally(settings: Settings, redirect: Redirect | None = None) -> Drive:
     return _launching(lambda specs: [Location(local_host())] * len(specs), settings, redirect)
+
+
+def _in_lab(assignment: Assignment, settings: Settings) -> Drive:
+    drive = _launching(assignment.locations, settings)
+    return lambda specs, collector: drive(assignment.with_radio_options(specs), collector)
 
 
 def _launching(
@@ -171,6 +176,8 @@ def run_cluster(
 
     @uninterrupted()
     def finish(failure: str | None) -> RunResult:
+        if writer:
+            writer.remove_keys()
         folder = writer.folder if writer else None
         if isinstance(collector, ExternalCollector):
             collector.stand_in(groups)

@@ -22,6 +22,7 @@ from deploy.observer import Placement
 from deploy.settings_file import write_settings
 from deploy.specs import NodeSpec
 from femtobed.records.air import AirWriter
+from femtobed.records.invitation import SettingsWithKeys
 from femtobed.records.spreadsheet import write_csv
 from femtobed.results.types import RunResult, jsonable
 from femtobed.scenarios.model import Scenario
@@ -97,6 +98,7 @@ class RecordWriter:
         self._air = AirWriter(folder / "air", self.every)
         self._logs: dict[str, Path] = {}
         self._files: dict[str, FileIO] = {}
+        self._with_keys: list[SettingsWithKeys] = []
         with self._writing():
             try:
                 self._files["rounds"] = FileIO(folder / "rounds.jsonl", "x")
@@ -125,8 +127,16 @@ class RecordWriter:
         path = self.folder / "external" / f"{spec.id}.json"
         with self._writing():
             path.parent.mkdir(exist_ok=True)
-            write_settings(spec, path)
+            if spec.keys:
+                self._with_keys.append(SettingsWithKeys(spec, path))
+                self._with_keys[-1].write()
+            else:
+                write_settings(spec, path)
         return path
+
+    def remove_keys(self) -> None:
+        while self._with_keys:
+            self._with_keys.pop().remove_keys()
 
     def placed(self, nodes: Sequence[Placement]) -> None:
         self._logs = {node.spec.id: Path("logs", _log_name(node)) for node in nodes if node.pid}

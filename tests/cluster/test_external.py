@@ -1,5 +1,7 @@
 """A recorded run with HBSs that someone else starts."""
 
+import json
+import signal
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -136,3 +138,19 @@ def test_an_external_hbs_that_never_comes_is_named(tmp_path, caplog):
 def test_an_external_cell_that_could_not_join_is_refused(options, words):
     with pytest.raises(InputError, match=words):
         femtobed.run(**options)
+
+
+@pytest.mark.parametrize("ending", first_quick([signal.SIGKILL, signal.SIGINT, None]))
+def test_its_key_leaves_the_record_however_the_run_ends(cli, ending):
+    running = cli.start("run", "--external=cell2", "--secure", "--out=r", "--patience=20")
+    file = cli.folder / "r/external/hbs2.json"
+    wait_for(file.exists, what="the settings file")
+    secret = json.dumps(strict_json(file.read_text())["keys"][1]).encode()
+    if ending:
+        running.process.send_signal(ending)
+    else:
+        cli("hbs", "--settings", file)
+    running.ends_with({signal.SIGKILL: -9, signal.SIGINT: 130, None: 0}[ending])
+    wait_for(lambda: strict_json(file.read_text())["keys"] is None, what="the key's removal")
+    assert list(file.parent.iterdir()) == [file]
+    assert not any(secret in each.read_bytes() for each in cli.folder.glob("r/**/*.*"))
