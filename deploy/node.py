@@ -26,6 +26,7 @@ from common.transport.watchdog import watched
 from common.wire.names import PackedNames
 from deploy.assembly import INTERFACES, assemble
 from deploy.devices import radios_of
+from deploy.lab.radio_trial import TRIAL, try_radios
 from deploy.local.packing import pack, unpack
 from deploy.specs import NodeSpec, with_plugins
 
@@ -44,6 +45,8 @@ def serve(
         record(event)
 
     spec = with_plugins(spec)
+    if TRIAL in spec.knowledge:
+        return try_radios(spec)
     wiring = Wiring(
         {INTERFACES[role]: Address(*address) for role, address in spec.addresses.items()},
         KeyPair(*spec.keys) if spec.keys else None,

@@ -73,9 +73,10 @@ def test_the_page_on_own_algorithms_shows_the_tested_examples():
 
 
 def test_the_lab_guides_inventory_loads(tmp_path):
-    (text,) = (text for language, _, text in blocks("docs/lab.md") if language == "toml")
-    (tmp_path / "lab.toml").write_text(text)
-    assert list(load_inventory(tmp_path / "lab.toml").hosts) == ["core", "bench"]
+    first, with_radios = (text for language, _, text in blocks("docs/lab.md") if language == "toml")
+    for text in (first, with_radios):
+        (tmp_path / "lab.toml").write_text(text)
+        assert list(load_inventory(tmp_path / "lab.toml").hosts) == ["core", "bench"]
 
 
 @pytest.mark.parametrize("module", [femtobed, model])

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator
 from common.transport.address import Address
 from deploy.lab.install import Finding
 from deploy.lab.inventory import Inventory
+from deploy.lab.radio_check import RadioCheck
 from deploy.lab.ssh import launch_host
 from deploy.local.connections import Connections
 from deploy.local.control import (
@@ -20,22 +21,26 @@ from deploy.local.digest import mismatch
 _ANSWER_SECONDS = 30.0
 
 
-def check(inventory: Inventory) -> list[Finding]:
+def check(inventory: Inventory, radios: RadioCheck | None = None) -> list[Finding]:
     """It uses the connections and the supervisors that a run would."""
-    checker = _Checker()
+    checker = _Checker(radios)
     try:
         findings = [*checker.connect(inventory)]
+        if radios:  # First, since a supervisor that holds ports has threads, and cannot fork.
+            findings += radios.run(checker.connections, checker.usable)
         for role in inventory.hubs:
             findings += checker.try_hub(inventory, role)
-        return sorted(findings, key=lambda finding: list(inventory.hosts).index(finding.host))
+        findings.sort(key=lambda finding: list(inventory.hosts).index(finding.host))
+        return [*findings, *(radios.verdict() if radios else ())]
     finally:
         checker.connections.close()
 
 
 class _Checker:
-    def __init__(self) -> None:
+    def __init__(self, radios: RadioCheck | None) -> None:
+        self._radios = radios
         self.connections = Connections(self._on_update)
-        self._usable: set[str] = set()
+        self.usable: set[str] = set()
         self._results: dict[str, ProbeResult] = {}
 
     def connect(self, inventory: Inventory) -> Iterator[Finding]:
@@ -50,12 +55,12 @@ class _Checker:
             other = mismatch(info)
             yield Finding(name, "install", not other, other or f"femtobed {info.version}")
             if not other:
-                self._usable.add(name)
+                self.usable.add(name)
 
     def try_hub(self, inventory: Inventory, role: str) -> Iterator[Finding]:
         hub = inventory.hubs[role]
         home = hub.host.name
-        if home not in self._usable:
+        if home not in self.usable:
             return
         bound = self._probe([home], TryListening(*hub.bind))[home]
         if bound.error:
@@ -68,7 +73,7 @@ class _Checker:
             return
         address = hub.address if hub.address.down else Address(hub.address.host, *bound.ports)
         yield Finding(home, f"{role} ports", True, f"{address} is free")
-        spokes = [host.name for host in inventory.spokes_of(role) if host.name in self._usable]
+        spokes = [host.name for host in inventory.spokes_of(role) if host.name in self.usable]
         remedy = f"Open both ports in the firewalls, or correct the address under [{role}]"
         if hub.bind[1:] != hub.address[1:]:
             remedy = f"Forward the ports of {address} to {hub.bind}, or correct [{role}]"
@@ -87,6 +92,8 @@ class _Checker:
         return {host: self._results.pop(host, silent) for host in hosts}
 
     def _on_update(self, host: str, update: Update) -> None:
+        if self._radios:
+            self._radios.on_update(host, update)
         match update:
             case HostInfo():  # Connecting is the first probe.
                 self._results[host] = ProbeResult()

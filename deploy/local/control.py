@@ -3,8 +3,10 @@
 The launcher sends commands, and the supervisor sends updates. None of this crosses the backhaul.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, Self, TypeAlias
+
+from common.protocol.events import Finished
 
 GREETING = b"\nfemtobed supervisor\n"
 """A supervisor's first bytes. Whatever a login script prints comes before them.
@@ -163,6 +165,27 @@ class ProbeResult:
     error: str | None = None
     ports: tuple[int, ...] = ()
     """Those that `TryListening` opened."""
+
+
+@dataclass(frozen=True)
+class RadioTimes:
+    """One radio's part of `RadiosTried`."""
+
+    reading: list[float]
+    seconds: dict[str, float]
+    """For each kind of call, the slowest of its `repeats`."""
+    repeats: int
+    sounds: bool
+
+
+@dataclass(kw_only=True)
+class RadiosTried(Finished):
+    """Within `NodeEvents`: the one event of a node that `lab check --radio` has started."""
+
+    radios: list[RadioTimes] = field(default_factory=list)
+    open: float = 0.0
+    """The seconds until all of them were open, and likewise closed."""
+    close: float = 0.0
 
 
 @dataclass(frozen=True)

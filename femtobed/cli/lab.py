@@ -51,26 +51,27 @@ def install(inventory: Path, wheels: Path) -> None:
 @lab.command()
 @_inventory
 @_scenario
-def check(inventory: Path, scenario: str | None) -> None:
+@click.option(
+    "--radio",
+    metavar="FILE.py:Class",
+    help="Open each device on its host, read it, silence it, close it and time the calls. No "
+    "power above 0 is set.",
+)
+@options("radio_option")
+@click.option("--patience", type=float, help="Seconds in which a device must open, as in a run.")
+def check(inventory: Path, scenario: str | None, **given: Any) -> None:
     """Test SSH, the installed version, the ports and who can reach them.
 
-    With a SCENARIO, also test that every cell has its host.
+    With a SCENARIO, also test that every cell has its host. With --radio, also try the devices,
+    and say which --slot they can keep.
 
     \b
     Example:
       femtobed lab check lab.toml
     """
-    from common.protocol.settings import Settings
-    from deploy.lab.check import check
-    from deploy.lab.inventory import load_inventory
-    from deploy.lab.placement import assign_cells
-    from femtobed.api.inputs import resolve
-    from femtobed.scenarios.model import game_of
+    from femtobed.api.lab_check import check_lab
 
-    hosts = load_inventory(inventory)
-    if scenario is not None:
-        assign_cells(hosts, game_of(resolve(scenario)), Settings())
-    _report(check(hosts))
+    _report(check_lab(inventory, scenario, typed(given)))
 
 
 @lab.command(cls=HeadedCommand)
