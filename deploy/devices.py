@@ -14,6 +14,7 @@ import numpy as np
 from common.errors import ClusterError
 from common.game.network import Array
 from common.own.radio import Played, Radio
+from common.protocol.events import Event, MaybeOnAir, Notice
 from common.protocol.plugins import load_class
 from common.protocol.settings import DEFAULT_LEASE
 from deploy.local.hosts import uninterrupted
@@ -26,6 +27,7 @@ _LARGEST = 1e59
 """Products of a few larger numbers would overflow."""
 _STUCK_SECONDS = 0.5
 """How long the last `fall_silent` waits for its turn, before it goes round the call in its way."""
+_TRANSMITTING = ("set_power", "set_powers", "set_tones")
 
 
 class _Device:
@@ -36,6 +38,14 @@ class _Device:
         self._calls: queue.SimpleQueue[tuple[Callable[[_Device], Any], Future[Any]]]
         self._calls = queue.SimpleQueue()
         threading.Thread(target=self._serve, daemon=True).start()  # A stuck one must not hold us.
+
+    @property
+    def name(self) -> str:
+        return self.cell or "the MBS"
+
+    @property
+    def is_open(self) -> bool:
+        return hasattr(self, "radio")
 
     def submit(self, work: Callable[["_Device"], Any]) -> Future[Any]:
         future: Future[Any] = Future()
@@ -60,6 +70,7 @@ class _Device:
             self.call("set_powers", powers)
         if tones is not None:
             self.call("set_tones", tones)
+        self.doing = "a slot"
         sleep(slot)
         heard = self.read(channels) if listen else np.zeros(channels)
         tolls = None if tones is None else self._numbers(self.call("read_tolls"), channels)
@@ -87,7 +98,7 @@ class _Device:
         return values
 
     def error(self, what: str) -> ClusterError:
-        return ClusterError(f"{self.doing} of the radio of {self.cell or 'the MBS'} {what}")
+        return ClusterError(f"{self.doing} of the radio of {self.name} {what}")
 
     def _serve(self) -> None:
         while True:
@@ -135,18 +146,41 @@ class Devices:
         return self._start(_silence, self.seconds)
 
     @uninterrupted()
-    def close(self) -> None:
-        """Silence every radio, even one that is stuck in another call."""
-        in_turn = [device.submit(_silence) for device in self._devices]
-        wait(in_turn, _STUCK_SECONDS)
-        for i, device in enumerate(self._devices):
-            if not in_turn[i].done() and hasattr(device, "radio"):
+    def close(self, record: Callable[[MaybeOnAir], None]) -> None:
+        """Silence every radio, `record` which did not confirm it, and release them."""
+        unconfirmed = self._silence_at_last()
+        errors = [error for error in unconfirmed.values() if error]
+        try:
+            record(MaybeOnAir(list(unconfirmed), errors))
+        finally:
+            self._start(_release, self.seconds)()
+        if errors:
+            raise ClusterError(errors[0])
+
+    def _silence_at_last(self) -> dict[str, str | None]:
+        """The cells that may still transmit, each with its error, or None if it never opened."""
+        began = monotonic()
+        in_turn = {device: device.submit(_silence) for device in self._devices}
+        wait(in_turn.values(), _STUCK_SECONDS)
+        unconfirmed: dict[str, str | None] = {}
+        needed = {}
+        for i, (device, call) in enumerate(in_turn.items()):
+            if not device.is_open:
+                unconfirmed[device.name] = None
+            elif call.done():
+                needed[device] = call
+            else:
                 self._devices[i] = stand_in = _Device(device.cell, device.gain_sizes)
                 stand_in.radio = device.radio
-                in_turn[i] = stand_in.submit(_silence)
-        made = [i for i, device in enumerate(self._devices) if hasattr(device, "radio")]
-        _await({self._devices[i]: in_turn[i] for i in made}, monotonic(), self.seconds)
-        self._start(_release, self.seconds)()
+                needed[stand_in] = stand_in.submit(_silence)
+                if device.doing in _TRANSMITTING:  # It may yet take effect, after the silence.
+                    needed[device] = call
+        for device, call in needed.items():
+            try:
+                _await({device: call}, began, self.seconds)
+            except ClusterError as error:
+                unconfirmed[device.name] = str(error)
+        return {d.cell: unconfirmed[d.cell] for d in in_turn if d.cell in unconfirmed}
 
     def _start(self, work: Callable[[_Device], Any], seconds: float) -> Callable[[], Any]:
         calls, began = {device: device.submit(work) for device in self._devices}, monotonic()
@@ -154,7 +188,7 @@ class Devices:
 
 
 @contextmanager
-def radios_of(spec: NodeSpec) -> Iterator[Devices | None]:
+def radios_of(spec: NodeSpec, record: Callable[[Event], None]) -> Iterator[Devices | None]:
     """The node's radios, if it has any. However the block ends, they are silenced."""
     if spec.radio is None:
         yield None
@@ -163,16 +197,13 @@ def radios_of(spec: NodeSpec) -> Iterator[Devices | None]:
     try:
         devices.open(spec.radio, spec.radio_options, spec.patience)
         yield devices
-    except ClusterError as error:
-        try:
-            devices.close()
-        except ClusterError as also:
-            raise ClusterError(f"{error}\nIt may still be on the air: {also}") from None
-        raise
     except BaseException:
-        devices.close()
+        try:
+            devices.close(record)
+        except ClusterError as also:
+            record(Notice(f"Also, {also}"))
         raise
-    devices.close()
+    devices.close(record)
 
 
 def _gain_sizes(spec: NodeSpec) -> dict[str, int]:
@@ -186,12 +217,12 @@ def _gain_sizes(spec: NodeSpec) -> dict[str, int]:
 
 
 def _release(device: _Device) -> None:
-    if hasattr(device, "radio") and device.has("close"):
+    if device.is_open and device.has("close"):
         device.call("close")
 
 
 def _silence(device: _Device) -> None:
-    if device.cell is not None and hasattr(device, "radio"):
+    if device.cell is not None and device.is_open:
         device.call("fall_silent")
 
 

@@ -17,6 +17,7 @@ from common.protocol.events import (
     Fault,
     Finished,
     Listening,
+    MaybeOnAir,
     Notice,
 )
 from common.transport.address import Address
@@ -32,6 +33,8 @@ from deploy.specs import NodeSpec, with_plugins
 
 FAILED = 3
 LENGTH_BYTES = 8
+SILENCER = "silencer"
+"""A node with this key in its knowledge opens its radios, silences them, and ends."""
 
 
 def serve(
@@ -47,6 +50,9 @@ def serve(
     spec = with_plugins(spec)
     if TRIAL in spec.knowledge:
         return try_radios(spec)
+    if SILENCER in spec.knowledge:
+        with radios_of(spec, log_and_record):
+            return Finished(failure=None)
     wiring = Wiring(
         {INTERFACES[role]: Address(*address) for role, address in spec.addresses.items()},
         KeyPair(*spec.keys) if spec.keys else None,
@@ -55,7 +61,7 @@ def serve(
         watch_handshakes=bool(spec.keys) or not spec.run,
     )
     # A wild price overflows to a demand of 0, which is right.
-    with np.errstate(over="ignore"), radios_of(spec) as devices:
+    with np.errstate(over="ignore"), radios_of(spec, log_and_record) as devices:
         stack = assemble(spec, log_and_record, devices)
         with watched(stack, log_and_record) if spec.role == "oracle" else nullcontext():
             return ZmqDriver(stack, wiring, on_wake).run()
@@ -70,6 +76,8 @@ def describe(event: Event) -> str | None:
             return f"Listening on {Address(host, down, up)}."
         case AllJoined():
             return "Every cell has joined."
+        case MaybeOnAir(cells) if cells:
+            return f"Not confirmed silent: {listing(cells, len(cells))}."
         case Fault(round_, what, cells, seconds):
             return (
                 f"Round {round_}: {listing(cells)} {what}. That was {seconds:.1f} s into the run."
@@ -84,6 +92,21 @@ def log(line: str) -> None:
 def pack_spec(spec: NodeSpec) -> bytes:
     """A node's input is the length of this, then this, and then the hubs' addresses."""
     return pack(vars(replace(spec, cells=PackedNames.of(spec.cells))))
+
+
+def whole_input(spec: NodeSpec) -> bytes:
+    """Of a node that dials nobody."""
+    packed = pack_spec(spec)
+    return len(packed).to_bytes(LENGTH_BYTES) + packed + pack({})
+
+
+def silencer_of(spec: NodeSpec) -> NodeSpec:
+    """What silences a dead HBS's radios. Its supervisor keeps this, so it has no gain or key."""
+    needed = ("radio", "radio_option", "own_radio_options")
+    known = {key: spec.knowledge[key] for key in needed if key in spec.knowledge} | {SILENCER: True}
+    return NodeSpec(
+        spec.role, f"{spec.name}'s silencer", spec.cells, known, 0, plugins=spec.plugins
+    )
 
 
 def _read_spec() -> NodeSpec | None:

@@ -4,7 +4,7 @@ from dataclasses import replace
 from math import inf
 
 from common.protocol.events import BlockEarnings, HbsFinished, Notice
-from common.protocol.lease import Lease
+from common.protocol.lease import Lease, longest_outage
 from common.protocol.machine import FastPath, Job, Machine, Output
 from common.wire import messages as wire
 from common.wire.codec import Dropped, make
@@ -15,8 +15,6 @@ from hbs_node.parts import Equipment
 
 _FIRST_NOTICE_SECONDS = 1.0
 """A shorter wait for a hub is usual, and not worth a line in the log."""
-_LONGEST_OUTAGE_SECONDS = 600.0
-"""Long enough for a lab's switch or host to come back."""
 _HASTY_FAREWELL_SECONDS = 0.2
 """After a failure the oracle may be gone, so its Stop is not awaited for long."""
 _PRICE_PHASE = int(Phase.PRICE)  # Looking up a member of an enum runs Python code.
@@ -34,7 +32,7 @@ class Hbs(Machine):
     ) -> None:
         super().__init__()
         self._equipment, self._link, self._run, self._patience = equipment, link, run, patience
-        self._outage = max(patience, _LONGEST_OUTAGE_SECONDS) if run else patience
+        self._outage = longest_outage(patience, has_launcher=bool(run))
         self.answers, self._has_terms = equipment.idle(), False
         self._features: dict[type, Feature] = {wire.Hello: equipment.offered}
         """By message, the features that its header tells the MBS of."""

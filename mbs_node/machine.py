@@ -7,6 +7,7 @@ from typing import Literal
 
 from common.errors import listing
 from common.protocol.events import Alive, AllJoined, Fault, MbsFinished, Notice
+from common.protocol.lease import longest_outage
 from common.protocol.machine import Job, Machine, Output
 from common.wire import messages as wire
 from common.wire.codec import Dropped
@@ -210,6 +211,8 @@ class Mbs(Machine):
         self._stage_ends = now + 3 * self._members.wait
         if not self._gathered(now):
             self._stage = Stage.REGROUPING
+            if not self._members.links:  # All of them may be behind one cut.
+                self._stage_ends += longest_outage(self._patience, has_launcher=self._closed)
             return output
         self._stage = Stage.ROSTERING
         output += self._air.call_roll(self._members.links)

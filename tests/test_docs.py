@@ -121,7 +121,7 @@ def test_help_lists_each_option_once_under_its_heading(path):
     listed = []
     for section in command.get_help(click.Context(command)).split("\n\n"):
         heading = section.partition(":\n")[0]
-        listed += [(flag, heading) for flag in re.findall(r"(?m)^  (--[\w-]+)", section)]
+        listed += [(flag, heading) for flag in re.findall(r"(?m)^  (?:-h, )?(--[\w-]+)", section)]
     declared = {option.flag: option.heading.value for option in OPTIONS.values()}
     flags = [p.opts[0] for p in command.params if isinstance(p, click.Option)]
     if path == "mbs":  # Its --oracle is an address.

@@ -132,6 +132,17 @@ class Measured(Event):
 
 
 @dataclass(frozen=True)
+class MaybeOnAir(Event):
+    """Those of an HBS's cells whose radios are not known to be silent, and what went wrong.
+
+    The launcher says it of all of them as the node starts. The node's last one takes its place.
+    """
+
+    cells: list[str]
+    errors: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
 class CpuUse:
     """A node's processor time, in seconds."""
 

@@ -14,6 +14,13 @@ from common.wire.messages import Hello, Ping
 _FIRST_HELLO_INTERVAL, _LONGEST_HELLO_INTERVAL = 0.3, 1.0
 _PINGS_PER_LEASE = 3
 _RETRIES_PER_LEASE = 20
+_LONGEST_OUTAGE_SECONDS = 600.0
+"""Long enough for a lab's switch or host to come back."""
+
+
+def longest_outage(patience: float, has_launcher: bool) -> float:
+    """How long a node that has joined goes on alone. A launcher ends it if the others are dead."""
+    return max(patience, _LONGEST_OUTAGE_SECONDS) if has_launcher else patience
 
 
 class Lease:

@@ -27,8 +27,8 @@ from deploy.local.control import (
     Update,
     WriteInput,
 )
-from deploy.local.packing import Stream, pack
-from deploy.node import LENGTH_BYTES, pack_spec
+from deploy.local.packing import Stream
+from deploy.node import whole_input
 from deploy.specs import NodeSpec
 
 _CALLS_SECONDS = REPEAT_SECONDS + 8 * DEFAULT_LEASE
@@ -86,8 +86,7 @@ class RadioCheck:
     def on_update(self, host: str, update: Update) -> None:
         match update:
             case NodeStarted(node):
-                spec = pack_spec(self._specs[node])
-                given = len(spec).to_bytes(LENGTH_BYTES) + spec + pack({})  # It needs no address.
+                given = whole_input(self._specs[node])
                 self._connections[host].send(WriteInput(node, given, then_close=True))
             case NodeEvents(node, data):
                 for event in self._events[node].feed(data):

@@ -51,7 +51,7 @@ def try_radios(spec: NodeSpec) -> RadiosTried:
     finally:
         closing = monotonic()
         try:
-            devices.close()
+            devices.close(lambda unconfirmed: None)  # Its errors are raised too.
         except ClusterError as error:
             failures.append(f"It may not be silent or closed: {error}")
     if failures:

@@ -2,6 +2,7 @@
 
 import signal
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from math import inf
 from time import monotonic
@@ -15,6 +16,7 @@ from common.protocol.events import (
     Finished,
     HbsFinished,
     Listening,
+    MaybeOnAir,
     NodeDied,
     StartupEnded,
 )
@@ -22,11 +24,16 @@ from common.transport.address import Address
 from deploy.external import Invitation
 from deploy.local.connections import Connections
 from deploy.local.control import (
+    GRACE_SECONDS,
+    SILENCER_SECONDS,
     Disconnected,
+    EndNodes,
+    KeepSilencer,
     NodeEvents,
     NodeExited,
     NodeLog,
     NodeStarted,
+    SilencerStarted,
     StartFailed,
     StartNodes,
     SupervisorReplaced,
@@ -35,12 +42,13 @@ from deploy.local.control import (
 )
 from deploy.local.hosts import Location
 from deploy.local.packing import Stream, pack
-from deploy.node import LENGTH_BYTES, pack_spec
+from deploy.node import LENGTH_BYTES, pack_spec, silencer_of, whole_input
 from deploy.observer import Observer, Placement
 from deploy.specs import NodeSpec
 
 _LOG_LINES, _LOG_BYTES = 8, 4_000
 _MOST_RESTARTS = 5
+_LAST_WORDS_SECONDS = GRACE_SECONDS + SILENCER_SECONDS + 2
 _PART_BYTES = 2**18
 """A spec is sent in parts, so that the supervisor's buffer stays small."""
 
@@ -59,6 +67,9 @@ class NodeProcess:
     events: Stream = field(default_factory=Stream)
     log: bytes = b""
     finished: Finished | None = None
+    maybe_on_air: list[str] = field(default_factory=list)
+    """Its cells on radios, from when it may open them until their silence is confirmed."""
+    is_being_silenced: bool = False
     exited: bool = False
     restarts: int = 0
     """How often `--restart` has started it again."""
@@ -92,7 +103,7 @@ class Cluster:
         self.hub_addresses: dict[str, Address] = {}
         """By role, where to dial each hub that is listening."""
         self._began, self.mbs_last_heard = monotonic(), self.connections.clock()
-        self._all_joined = False
+        self._all_joined = self._is_ending = False
         self._oracle_busy = -inf, 0.0
         """When it last said that a step had taken half a lease, and how long by then."""
 
@@ -128,7 +139,26 @@ class Cluster:
         """The last thing that a node needs. The hubs that it dials must be listening."""
         own = {} if node.spec.role == "hbs" else {node.spec.role: node.location.bind}
         packed = pack(self.hub_addresses | own)
-        self.connections[node.host].send(WriteInput(node.spec.id, packed, then_close=True))
+        spec, send = node.spec, self.connections[node.host].send
+        if spec.role == "hbs" and spec.radio:
+            self._on_event(node, MaybeOnAir(list(spec.cells)))
+            send(KeepSilencer(spec.id, whole_input(silencer_of(spec))))
+        send(WriteInput(spec.id, packed, then_close=True))
+
+    def end_radios(self) -> None:
+        """End the nodes while their hosts can still say whether the radios have fallen silent."""
+        self._is_ending, connections = True, self.connections
+
+        def awaited() -> set[str]:
+            hosts = {n.host for n in self.nodes.values() if n.maybe_on_air and not n.exited}
+            return {host for host in hosts if not connections[host].is_lost}
+
+        for host in awaited():
+            connections[host].send(EndNodes())
+        deadline = monotonic() + _LAST_WORDS_SECONDS
+        while awaited() and (seconds := deadline - monotonic()) > 0:
+            with suppress(ClusterError):  # The run is over, whatever else goes wrong.
+                connections.serve_until(lambda: not awaited(), seconds)
 
     def report_placements(self) -> None:
         cores = {host: info.cores for host in self.hosts if (info := self.connections[host].info)}
@@ -150,6 +180,8 @@ class Cluster:
                 self._observer.log(name, data)
             case NodeStarted(name, pid):
                 self._on_start(self.nodes[name], pid)
+            case SilencerStarted(name):
+                self.nodes[name].events, self.nodes[name].is_being_silenced = Stream(), True
             case NodeExited(name, code):
                 self._on_exit(self.nodes[name], _explain_exit(code))
             case StartFailed(error):
@@ -164,6 +196,14 @@ class Cluster:
         if role == "mbs":
             self.mbs_last_heard = self.connections.clock()
         match event:
+            case Crashed(error) if node.is_being_silenced:
+                event = MaybeOnAir(node.maybe_on_air, [f"Opened afresh, {error}"])
+            case Finished() if node.is_being_silenced:
+                return
+            case MaybeOnAir(cells) if node.is_being_silenced:  # Its errors come with its crash.
+                event = MaybeOnAir([cell for cell in cells if cell in node.maybe_on_air])
+            case Crashed() | Finished() if self._is_ending:
+                return
             case Listening(_, down, up):
                 reach = node.location.reach
                 address = reach if reach.down else Address(reach.host, down, up)
@@ -178,11 +218,15 @@ class Cluster:
                 node.finished = event
             case Crashed(error):
                 raise ClusterError(f"{node} failed: {error}")
+        if isinstance(event, MaybeOnAir):
+            node.maybe_on_air = event.cells
         self._observer.event(node.spec.id, event)
 
     def _on_start(self, node: NodeProcess, pid: int) -> None:
         node.pid = pid
-        if node.spec.nonce:  # It is a restart, so the hubs are listening already.
+        if (
+            node.spec.nonce and not self._is_ending
+        ):  # It is a restart, so the hubs are listening already.
             self.report_placements()
             self.send_spec(node, pack_spec(node.spec))
             self.send_addresses(node)
@@ -202,6 +246,8 @@ class Cluster:
     def _on_exit(self, node: NodeProcess, how: str, was_cut_off: bool = False) -> None:
         """A run survives the loss of an HBS once all have joined, and never that of a hub."""
         node.exited = True
+        if self._is_ending:
+            return
         is_over = self.nodes["mbs"].finished is not None
         if (finished := node.finished) is not None:
             was_told_to_stop = isinstance(finished, HbsFinished) and finished.status
@@ -221,6 +267,9 @@ class Cluster:
             restarts = node.restarts + (not was_cut_off)
             self.nodes[spec.id] = NodeProcess(spec, node.location, restarts=restarts)
             self.connections[node.host].send(StartNodes([spec.id]))
+        hbss = (each for each in self.nodes.values() if each.spec.role == "hbs")
+        if not self.external and all(each.exited for each in hbss):
+            raise ClusterError(f"every cell was lost. Last of all, {explanation}")
 
 
 def _explain_exit(code: int) -> str:

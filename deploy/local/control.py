@@ -19,6 +19,10 @@ SILENCE_SECONDS = 15.0
 """After this long without a byte, a local supervisor or an MBS is taken to be stuck."""
 ABSENCE_SECONDS = 60.0
 """How long a supervisor on another host keeps its nodes with no word from the launcher."""
+GRACE_SECONDS = 5.0
+"""How long a node that is told to end may take to silence its radios, before it is killed."""
+SILENCER_SECONDS = 15.0
+"""How long a dead HBS's radios may take to open afresh and fall silent."""
 GOODBYE = b"femtobed-launcher-has-ended"
 """The last bytes that such a supervisor gets. If its input ends without them, SSH has broken."""
 LOCAL_VARIABLE = "FEMTOBED_LOCAL_SUPERVISOR"
@@ -60,6 +64,22 @@ class WriteInput:
 
 
 @dataclass(frozen=True)
+class KeepSilencer:
+    """If this node ends without confirming its radios' silence, run a process with this input.
+
+    Its events and its log count as the node's, whose exit is reported once it has ended too.
+    """
+
+    node: str
+    input: bytes
+
+
+@dataclass(frozen=True)
+class EndNodes:
+    """End every node, and report it. A launcher that wants no report just hangs up."""
+
+
+@dataclass(frozen=True)
 class TryListening:
     """For `lab check`: open a hub's two ports, and hold them open."""
 
@@ -86,7 +106,15 @@ class Resume:
 
 
 Command: TypeAlias = (
-    Heartbeat | Resume | StartNodes | PinNodes | WriteInput | TryListening | TryDialling
+    Heartbeat
+    | Resume
+    | StartNodes
+    | PinNodes
+    | WriteInput
+    | KeepSilencer
+    | EndNodes
+    | TryListening
+    | TryDialling
 )
 
 
@@ -152,6 +180,13 @@ class NodeLog:
 
 
 @dataclass(frozen=True)
+class SilencerStarted:
+    """The node has ended, perhaps in the middle of an event. What follows is its silencer's."""
+
+    node: str
+
+
+@dataclass(frozen=True)
 class NodeExited:
     node: str
     code: int
@@ -207,6 +242,7 @@ Update: TypeAlias = (
     | StartFailed
     | NodeEvents
     | NodeLog
+    | SilencerStarted
     | NodeExited
     | ProbeResult
     | Resumed

@@ -48,7 +48,10 @@ def _run(cluster: Cluster) -> None:
         _configure_nodes(cluster, packed_specs, patience)
         _wait_for_results(cluster)
     finally:
-        cluster.connections.close()
+        try:
+            cluster.end_radios()
+        finally:  # A second Ctrl-C does not wait.
+            cluster.connections.close()
 
 
 def _check_hosts(cluster: Cluster) -> None:

@@ -192,13 +192,14 @@ def run_cluster(
             return result if failure else replace(result, status="failed", reason=str(error))
         return result
 
-    try:
-        drive(specs, collector)
-    except ClusterError as error:
-        return finish(str(error))
-    except BaseException as error:
-        was_stopped = isinstance(error, KeyboardInterrupt | SystemExit)
-        with suppress(KeyboardInterrupt):
-            finish("it was interrupted" if was_stopped else str(error) or repr(error))
-        raise
-    return finish(None)
+    with collector.silence.noted_on_errors():
+        try:
+            drive(specs, collector)
+        except ClusterError as error:
+            return finish(str(error))
+        except BaseException as error:
+            was_stopped = isinstance(error, KeyboardInterrupt | SystemExit)
+            with suppress(KeyboardInterrupt):
+                finish("it was interrupted" if was_stopped else str(error) or repr(error))
+            raise
+        return finish(None)

@@ -10,7 +10,7 @@ import numpy as np
 
 from common.errors import ClusterError, FemtobedError, InputError, listing, suggestion
 from common.game.network import Indices
-from common.protocol.events import Event, HbsFinished, MbsFinished
+from common.protocol.events import Event, HbsFinished, MaybeOnAir, MbsFinished
 from common.transport.address import MBS_PORT, ORACLE_PORT, Address, is_loopback, parse_address
 from deploy.limits import can_start_threads, raise_descriptor_limit, shortage
 from deploy.node import serve
@@ -18,6 +18,7 @@ from deploy.specs import NodeSpec, hbs_spec, mbs_spec, oracle_spec
 from femtobed.api.inputs import resolve
 from femtobed.api.options import make_settings
 from femtobed.records.of_mbs import MbsRecord
+from femtobed.results.silence import Silence
 from femtobed.results.traffic import traffic_by_purpose
 from femtobed.results.types import jsonable
 from femtobed.scenarios.fades import mean_direct_gain
@@ -76,7 +77,7 @@ def check_exposure(spec: NodeSpec) -> None:
 def serve_alone(spec: NodeSpec, out: str | None = None) -> dict[str, Any]:
     """Run the node to its end, and give what it alone knows. An MBS can record that in `out`."""
     if out is None:
-        return _serve(spec, lambda event: None)
+        return _serve_and_tell_of_silence(spec)
     record = MbsRecord(Path(out), spec)
     try:
         outcome = _serve(spec, record.event)
@@ -86,6 +87,19 @@ def serve_alone(spec: NodeSpec, out: str | None = None) -> dict[str, Any]:
         raise
     record.finish(outcome)
     return outcome
+
+
+def _serve_and_tell_of_silence(spec: NodeSpec) -> dict[str, Any]:
+    silence = Silence()
+
+    def on_event(event: Event) -> None:
+        if isinstance(event, MaybeOnAir):
+            silence.note(spec.id, event)
+
+    if spec.role == "hbs" and spec.radio:
+        on_event(MaybeOnAir(list(spec.cells)))
+    with silence.noted_on_errors():
+        return _serve(spec, on_event)
 
 
 def _serve(spec: NodeSpec, on_event: Callable[[Event], None]) -> dict[str, Any]:

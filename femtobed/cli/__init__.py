@@ -8,7 +8,7 @@ import click
 
 from femtobed import __version__
 from femtobed.cli import compare, figures, game, generate, lab, nodes, overhead, sweep
-from femtobed.cli.exits import FAILED, INTERRUPTED, print_problem, report_error
+from femtobed.cli.exits import FAILED, INTERRUPTED, print_problem, report_error, warnings_on
 from femtobed.cli.resources import fit_within_limits
 from femtobed.cli.signals import Interruption
 from femtobed.cli.streams import Streams
@@ -21,13 +21,16 @@ class _Femtobed(click.Group):
             return super().main(*arguments, **details)
         details["standalone_mode"] = False
         streams, interruption = Streams(), Interruption()
+        last_words: list[str] = []
         try:
             with interruption:
                 code = super().main(*arguments, **details) or 0
         except SystemExit as ending:
             code = ending.code if isinstance(ending.code, int) else report_error(ending)
+            last_words = warnings_on(ending)
         except BaseException as error:
             code = INTERRUPTED if interruption.came else report_error(error)
+            last_words = warnings_on(error)
         if interruption.came:
             click.echo("Interrupted.", err=True)
             code = INTERRUPTED
@@ -36,6 +39,8 @@ class _Femtobed(click.Group):
                 "Failed", f"standard output cannot be written: {cause}. Send it elsewhere"
             )
             code = FAILED
+        for warning in last_words:
+            print_problem("Warning", warning)
         if sys.flags.inspect and not sys.flags.interactive:
             os._exit(code)  # With PYTHONINSPECT, sys.exit gives a traceback and 1.
         sys.exit(code)

@@ -55,6 +55,7 @@ def compare(
     It takes one SCENARIO, or seeded drops of a layout. The nodes bargain in this process, on
     virtual time. It prints what each scheme gets and what it needs, and writes compare.csv and
     figures of the cells' rates.
+
     With --duration the channel moves, baselines run live, and the figures are means over time.
 
     \b

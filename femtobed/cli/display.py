@@ -16,7 +16,7 @@ from rich.table import Table
 from rich.text import Text
 
 from common.errors import listing
-from femtobed.caveat import as_columns, labelled
+from femtobed.caveat import as_columns, code_of, labelled
 from femtobed.cli.exits import EXIT_CODES, print_problem, printable
 from femtobed.results.limit_phrases import highest_slot, limit_columns, limits_summary
 from femtobed.results.own_response import not_shown
@@ -116,7 +116,8 @@ def print_result_and_exit(
         _print_facts(_facts(result, physical))
     elif isinstance(result, RunResult) and result.tracking:
         _print_facts(tracking_facts(vars(result), physical).items())
-    for line in labelled(as_columns(result.warnings)):
+    last = [warning for warning in result.warnings if code_of(warning) == "maybe_on_air"]
+    for line in labelled(as_columns(each for each in result.warnings if each not in last)):
         print_problem(*line)
     if result.reason:
         print_problem("Failed" if result.status == "failed" else "No equilibrium", result.reason)
@@ -124,6 +125,8 @@ def print_result_and_exit(
         click.echo(
             f"The record of {counted(result.rounds, 'round')} is in {result.record}.", err=True
         )
+    for warning in last:
+        print_problem("Warning", warning)
     sys.exit(EXIT_CODES[result.status])
 
 

@@ -8,6 +8,7 @@ import click
 
 from common.errors import ClusterError, InputError
 from deploy.limits import shortage
+from femtobed.caveat import Caveat
 
 NO_EQUILIBRIUM, BAD_INPUT, FAILED, INTERRUPTED = 1, 2, 3, 130
 
@@ -60,6 +61,14 @@ def report_error(error: BaseException) -> int:
     else:
         print_problem("Failed", f"femtobed did not expect this. Please report it.\n{trace}")
     return FAILED
+
+
+def warnings_on(error: BaseException | None) -> list[str]:
+    """Those that were noted on the error, or on one that led to it."""
+    if error is None:
+        return []
+    notes: list[str] = [n for n in getattr(error, "__notes__", ()) if isinstance(n, Caveat)]
+    return notes or warnings_on(error.__context__)
 
 
 def _has_working_folder() -> bool:

@@ -37,6 +37,7 @@ _LATER_KEYS = (
     "tracking",
     "measured",
     "absent_seconds",
+    "maybe_on_air",
 )
 """Keys of a result that the records of femtobed 0.1.0 lack."""
 _LIMIT_COLUMNS = ("prices", "demands", "totals")

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from common.errors import listing
 from common.protocol.events import (
     AirLogged,
     AirSummary,
@@ -14,6 +15,7 @@ from common.protocol.events import (
     Fault,
     Finished,
     HbsFinished,
+    MaybeOnAir,
     MbsFinished,
     Measured,
     NodeDied,
@@ -27,6 +29,7 @@ from deploy.observer import Placement
 from femtobed.caveat import Caveat
 from femtobed.records.write import RecordWriter
 from femtobed.results.progress import Bargaining, Tracking
+from femtobed.results.silence import Silence
 from femtobed.results.traffic import NodeCounts, round_traffic
 
 Progress = Callable[[str], None]
@@ -64,6 +67,7 @@ class Collector:
         self.oracle: OracleFinished | None = None
         self.measured: Measured | None = None
         self.hbs: dict[str, HbsFinished] = {}
+        self.silence = Silence()
 
     @property
     def finished(self) -> dict[str, Finished]:
@@ -108,6 +112,8 @@ class Collector:
             case Fault():
                 self._write("faults", vars(event))
                 self.faults.append(event)
+                if self._progress:
+                    self._progress(f"Round {event.round:,}: {listing(event.cells)} {event.what}")
             case BlockEnded():
                 self.blocks.append(event)
             case BlockEarnings():
@@ -117,6 +123,8 @@ class Collector:
             case NodeDied(explanation):
                 self.node_failures.append(Caveat("node_died", explanation))
                 self.hbs.pop(node, None)
+            case MaybeOnAir():
+                self.silence.note(node, event)
             case Measured():
                 self.measured = event
             case MbsFinished():

@@ -50,12 +50,20 @@ def as_measured(result: RunResult, collector: Collector, adviser: Adviser) -> Ru
             [Caveat("cells_lost", f"Lost {listing(lost)}.")] if (lost := result.lost_cells) else []
         )
         warnings += tracking_warnings(tracking["outage"], readings.count, adviser)
+    warnings += collector.silence.warnings()
+    maybe_on_air = collector.silence.maybe_on_air
+    unsure, by_channel = np.isin(result.cells, maybe_on_air), result.channel_powers
     unknown = np.full(len(result.cells), np.nan)
     return replace(
         result,
         status="failed" if result.status == "failed" else "tracked",  # No equilibrium is known.
         reason=result.reason if result.status == "failed" else None,
         measured=True,
+        maybe_on_air=maybe_on_air,
+        powers=np.where(unsure, np.nan, result.powers),
+        channel_powers=by_channel
+        if by_channel is None
+        else np.where(unsure, np.nan, by_channel.T).T,
         interference=float(readings.last[at_mbs].max()),
         peak_interference=float(readings.peaks[at_mbs].max()),
         tracking=tracking,

@@ -224,6 +224,7 @@ class RunResult(Result):
         measured: Whether the run was on radios. The interference is then what the MBS's radio read,
             and what no radio measures, such as the rates and the revenue, is NaN.
         absent_seconds: For each cell that was ever lost, how long the MBS went on without it.
+        maybe_on_air: With radios, the cells whose silence nobody confirmed. Their powers are NaN.
 
     Examples:
         >>> import femtobed
@@ -256,6 +257,7 @@ class RunResult(Result):
     tracking: Tracking | None = None
     measured: bool = False
     absent_seconds: dict[str, float] = field(default_factory=dict)
+    maybe_on_air: tuple[str, ...] = ()
 
 
 _R = TypeVar("_R", bound=Result)

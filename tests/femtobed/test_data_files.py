@@ -90,6 +90,6 @@ def test_one_that_cannot_travel_is_refused_before_the_run(name, words):
 
 def test_the_manuals_example_runs():
     page = (ROOT / "docs/extending.md").read_text()
-    Path("own/policy.py").write_text(page.partition("```py\n")[2].partition("```")[0])
+    Path("own/policy.py").write_text(page.rpartition("```py\n")[2].partition("```")[0])
     np.save("own/weights.npy", [0.0, -1.0])  # A power of 1 over the gain to the MBS.
     assert run(**OWN, in_process=True).powers == pytest.approx([100, 10, 1])

@@ -10,7 +10,7 @@ from tests.support.networks import random_network
 
 def test_gains_are_exponential_about_the_mean_and_correlate_by_rho_squared():
     mean = np.full(50_000, 3.0)
-    fading = Fading(ChannelGains(mean, mean), correlation=0.9, seed=1)
+    fading = Fading(ChannelGains(mean, mean), motion=0.9, seed=1)
     *_, earlier, later = (fading.next_block() for _ in range(6))
     assert kstest(later.gain_to_mbs / 3, "expon").pvalue > 0.01
     assert np.corrcoef(earlier.gain_to_mbs, later.gain_to_mbs)[0, 1] == pytest.approx(

@@ -73,3 +73,33 @@ class Full(femtobed.Radio):
 
     def close(self):
         self.note("closed", [])
+
+
+def break_radio(folder, cell, method, how):
+    """From now on that method of the cell's `Faulty` radios `raises`, `hangs`, or once `dawdles`."""
+    (Path(folder) / f"{cell}.{method}.{how}").touch()
+
+
+def transmitting(folder, cells):
+    latest = {cell: (history(folder, cell, "powers") or [[0]])[-1][1:] for cell in cells}
+    return {cell for cell, watts in latest.items() if any(watts)}
+
+
+class Faulty(Full):
+    def __init__(self, cell, air):
+        super().__init__(cell, air)
+        self.misbehave("__init__")
+
+    def __getattribute__(self, name):
+        if not name.startswith("_") and name in vars(femtobed.Radio):
+            self.misbehave(name)
+        return super().__getattribute__(name)
+
+    def misbehave(self, method):
+        if (self.air / f"{self.cell}.{method}.raises").exists():
+            raise OSError("the device is unplugged")
+        if (self.air / f"{self.cell}.{method}.hangs").exists():
+            time.sleep(600)
+        if (slow := self.air / f"{self.cell}.{method}.dawdles").exists():
+            slow.rename(self.air / "dawdling")
+            time.sleep(2)
