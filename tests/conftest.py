@@ -72,5 +72,10 @@ def grenoble():
 
 
 @pytest.fixture(scope="session")
+def global_optima():
+    return measured("global_optima", "optima.npz")
+
+
+@pytest.fixture(scope="session")
 def street():
     return measured("street", "scenario.toml")

@@ -41,7 +41,8 @@ class Errors:
         if not self._deviation_db:
             return true
         decibels = self._random.normal(0, self._deviation_db, true.shape)
-        return np.asarray(true * 10 ** (decibels / 10))
+        # numpy's own power differs in its last bit between processors.
+        return np.asarray(true * [10 ** (each / 10) for each in decibels.tolist()])
 
 
 class CellErrors:

@@ -1,7 +1,7 @@
 """Rules that set the powers with no prices, to compare pricing with.
 
-A cell's peak is split evenly among the channels. Limits that hold on each channel then leave the
-channels independent, so a rule is applied to each on its own.
+But for `wmmse`, a cell's peak is split evenly among the channels. Limits that hold on each
+channel then leave the channels independent, so a rule is applied to each on its own.
 """
 
 import math
@@ -14,11 +14,15 @@ import numpy as np
 
 from common.errors import InputError
 from common.game.network import Array, Network
+from common.game.sum_rate.problem import Problem
+from common.game.sum_rate.wmmse import wmmse
 
 COMPENSATION = 0.8
 """The usual α of fractional power control: the part of its path loss that a user makes up for."""
 _TIE = 1e-12
 """Shares this close are equal, so that rounding does not decide a tie between whole decibels."""
+_MOST_GREEDY = 500
+"""Its work grows with the fourth power of the cells, and so many take seconds."""
 
 
 class Knows(Enum):
@@ -86,8 +90,19 @@ def _filling_equal_grants(network: Network, limits: Array) -> Array:
     return filling(network, equal_grants(limits, len(network)))
 
 
+class _Band(NamedTuple):
+    """C channels, with K limits that each hold on their sum. A rule gives C × N powers for it."""
+
+    channels: slice
+    load: Array
+    """K × C × N: the share of a limit that a watt takes."""
+    peak: Array
+    made_up: Array
+    """h^(−α), the path loss that a user makes up for."""
+
+
 def _by_band(
-    rule: Callable[[Array, Array, Array], Array],
+    rule: Callable[[_Band], Array],
     network: Network,
     limits: Array,
     compensation: float = COMPENSATION,
@@ -104,17 +119,13 @@ def _by_band(
     made_up = np.broadcast_to(path_gain**-compensation, (channels, cells))
     peak = np.broadcast_to(network.max_power / channels, made_up.shape)
     bands = [slice(None)] if network.limits_band else [slice(c, c + 1) for c in range(channels)]
-    powers = [rule(load[:, band], peak[band], made_up[band]) for band in bands]
+    powers = [rule(_Band(band, load[:, band], peak[band], made_up[band])) for band in bands]
     return np.concatenate(powers).reshape(network.gain_to_mbs.shape)
 
 
-# These see K limits that each hold on the sum of C channels. `load` is K × C × N: the share of a
-# limit that a watt takes. `made_up` is h^(−α), the path loss that a user makes up for. It, `peak`
-# and the powers are C × N.
-
-
-def _iap(load: Array, peak: Array, made_up: Array) -> Array:
+def _iap(band: _Band) -> Array:
     """The Iterative Allocation Process of CBRS. A cell gets the least that any limit grants it."""
+    _, load, peak, _ = band
     # A cell with no peak starts at a whole number of dBm, too high for any limit that hears it.
     too_high = 10 ** (np.ceil(-10 * np.log10(load[load > 0].min())) / 10)
     peak = np.where(np.isfinite(peak), peak, too_high)
@@ -139,43 +150,78 @@ def _iap_cuts_db(at_peak: Array) -> Array:
     return cuts_db
 
 
-def _equal_share(load: Array, peak: Array, made_up: Array) -> Array:
-    """Every cell takes the same share of the limit on which it weighs most."""
-    return _raised_to_the_limits(1 / load.max(axis=0), load, peak)
+def _equal_share(band: _Band, on: Array | float = 1.0) -> Array:
+    """Every cell that is `on` takes the same share of the limit on which it weighs most. That is 1
+    or 0 for each power, and may have a leading axis of cases."""
+    load = band.load * np.expand_dims(on * np.ones(band.peak.shape), -3)
+    powers = _raised_to_the_limits(1 / band.load.max(axis=0), load, band.peak)
+    return np.where(on, powers, 0.0)
 
 
-def _fractional(load: Array, peak: Array, made_up: Array) -> Array:
+def _fractional(band: _Band) -> Array:
     """3GPP's open-loop uplink rule, p = min(P, P0·h^(−α))."""
-    return _raised_to_the_limits(made_up, load, peak)
+    return _raised_to_the_limits(band.made_up, band.load, band.peak)
 
 
-def _full_power(load: Array, peak: Array, made_up: Array) -> Array:
-    return peak
+def _full_power(band: _Band) -> Array:
+    return band.peak
 
 
 def _raised_to_the_limits(profile: Array, load: Array, peak: Array) -> Array:
-    """min(peak, level·profile), at the highest level that exceeds no limit.
+    """min(peak, level·profile), at the highest level that exceeds no limit, for each case of load.
 
     Cells reach their peaks in a known order. Holding the first j at their peaks makes a total a
     line in the level, and the true total is the lowest of these lines. So a limit allows the
     highest level at which any of its lines meets it.
     """
     order = np.argsort(peak / profile, axis=None)
-    loads, peaks = load.reshape(len(load), -1)[:, order], peak.ravel()[order]
+    loads, peaks = load.reshape(*load.shape[:-2], -1)[..., order], peak.ravel()[order]
     at_peak = np.multiply(loads, peaks, out=np.zeros_like(loads), where=loads > 0)
-    held = np.pad(at_peak.cumsum(axis=1), ((0, 0), (1, 0)))
-    rising = (loads * profile.ravel()[order])[:, ::-1].cumsum(axis=1)[:, ::-1]
-    slope = np.pad(rising, ((0, 0), (0, 1)))
+    zeros = np.zeros_like(loads[..., :1])
+    held = np.concatenate((zeros, at_peak.cumsum(axis=-1)), axis=-1)
+    rising = (loads * profile.ravel()[order])[..., ::-1].cumsum(axis=-1)[..., ::-1]
+    slope = np.concatenate((rising, zeros), axis=-1)
     levels = np.divide(1 - held, slope, out=np.where(held <= 1, np.inf, 0.0), where=slope > 0)
-    powers: Array = np.minimum(peak, levels.max(axis=1).min() * profile)
+    powers: Array = np.minimum(peak, levels.max(axis=-1).min(axis=-1)[..., None, None] * profile)
     return powers
 
 
+def _greedy(network: Network, limits: Array) -> Array:
+    if (links := network.gain_to_mbs.size if network.limits_band else len(network)) > _MOST_GREEDY:
+        raise InputError(
+            f"--baseline: greedy tries every cell at every step, so it takes at most "
+            f"{_MOST_GREEDY} powers under one limit, and not {links:,}. Use wmmse."
+        )
+    return _by_band(partial(_switched_off, Problem.of(network, limits)), network, limits)
+
+
+def _switched_off(problem: Problem, band: _Band) -> Array:
+    """Equal shares, without the power whose absence helps most, until none does: binary power
+    control (Gjendemsjø, Gesbert, Øien and Kiani, doi 10.1109/TWC.2008.070227), within limits."""
+    value, on = problem.on_channels(band.channels).value, np.ones(band.peak.shape)
+    best, without_each = _equal_share(band), 1 - np.eye(on.size).reshape(-1, *on.shape)
+    while on.sum() > 1:
+        cases = on * without_each[on.ravel() > 0]
+        powers = _equal_share(band, cases)
+        values = value(powers)
+        if values.max() <= value(best) * (1 + _TIE):
+            break
+        on, best = cases[values.argmax()], powers[values.argmax()]
+    return best
+
+
+def _wmmse(network: Network, limits: Array) -> Array:
+    start = np.atleast_2d(_by_band(_equal_share, network, limits))
+    return wmmse(network, limits, start).reshape(network.gain_to_mbs.shape)
+
+
 RULES = {
+    "wmmse": Rule(_wmmse, Knows.CROSS_GAINS),
+    "greedy": Rule(_greedy, Knows.CROSS_GAINS),
     "iap": Rule(partial(_by_band, _iap)),
     "equal-share": Rule(partial(_by_band, _equal_share)),
     "equal-grants": Rule(_filling_equal_grants, Knows.NOTHING),
     "fractional": Rule(partial(_by_band, _fractional), Knows.MEAN_GAINS),
     "full-power": Rule(partial(_by_band, _full_power), protects=False),
 }
-"""`solve` and a live MBS both go by this. `BASELINES`, in the settings, repeats the names."""
+"""`solve` and a live MBS both go by this. `LIVE_BASELINES`, in the settings, repeats the names."""

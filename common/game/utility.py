@@ -32,7 +32,7 @@ class Marginals(NamedTuple):
 
 
 class Utility:
-    """U = r, as in the paper."""
+    """U(r, p) and its derivatives. This one is U = r."""
 
     is_fair = False
     """Whether U′ grows without end as the rate falls, so that no cell is ever silent."""
@@ -46,6 +46,16 @@ class Utility:
     def summed(self, by_channel: Array) -> Array:
         """From a figure on each channel to the one that U is of."""
         return np.asarray(by_channel.sum(axis=0))
+
+
+class _Rate(Utility):
+    """The paper's. Its one instance is told by its identity, so a copy must be that instance."""
+
+    def summed(self, by_channel: Array) -> Array:
+        return by_channel
+
+    def __reduce__(self) -> str:
+        return "RATE"
 
 
 class AlphaFair(Utility):
@@ -135,7 +145,8 @@ def _derivatives(shifted: Callable[[int], Array], step: Array) -> tuple[Array, A
     return first, (above - 2 * here + below) / step**2
 
 
-RATE, PAYMENT = Utility(), Payment()
+RATE: Utility = _Rate()
+PAYMENT = Payment()
 
 
 def named(name: str, channels: int) -> Utility:

@@ -16,7 +16,16 @@ SEARCHES = ("secant", "bisection", "subgradient", "central", "newton", "quasi-ne
 FEEDBACKS = ("reported", "measured", "quoted")
 OBJECTIVES = ("revenue", "clearing")
 ASSUMPTIONS = ("coupled", "ideal", "worst")
-BASELINES = ("iap", "equal-share", "equal-grants", "fractional", "full-power")
+LIVE_BASELINES = (
+    "wmmse",
+    "greedy",
+    "iap",
+    "equal-share",
+    "equal-grants",
+    "fractional",
+    "full-power",
+)
+BASELINES = (*LIVE_BASELINES, "optimum")
 UTILITY_FUNCTIONS = ("rate", "proportional", "balanced")
 
 DEFAULT_TOLERANCE = 1e-6
@@ -299,8 +308,8 @@ class Settings:
     )
     baseline: str | None = option(
         None,
-        f"The MBS hands out powers and grants by a rule, with no prices: {', '.join(BASELINES)}, "
-        "or fractional=ALPHA.",
+        "The MBS hands out powers and grants by a rule, with no prices: "
+        f"{', '.join(LIVE_BASELINES)}, or fractional=ALPHA.",
         heading=Heading.SCHEME,
         default_text="prices",
         also_in=("mbs",),
@@ -382,6 +391,10 @@ class Settings:
 
 
 OPTIONS = options_of(Settings)
+
+
+def names_the_optimum(baseline: object) -> bool:
+    return isinstance(baseline, str) and names_a_rule(baseline) and baseline.startswith("optimum")
 
 
 def names_a_rule(baseline: str) -> bool:

@@ -12,9 +12,11 @@ from common.errors import InputError, listing
 from common.game.baselines import Knows, rule_named
 from common.game.network import Array
 from common.protocol.plugins import load_class, reference
-from common.protocol.settings import BASELINES, DEFAULT_TOLERANCE, names_a_rule
+from common.protocol.settings import BASELINES, DEFAULT_TOLERANCE, names_a_rule, names_the_optimum
 from femtobed.api.compatibility import check_peaks
+from femtobed.api.optimum import solve_optimum
 from femtobed.caveat import Caveat
+from femtobed.results.collector import Progress
 from femtobed.results.of_baseline import baseline_result
 from femtobed.results.types import Result
 from femtobed.scenarios.fades import mean_direct_gain
@@ -46,8 +48,10 @@ class Baseline(ABC):
         """
 
 
-def solve_baseline(scenario: Scenario, baseline: str | type) -> Result:
-    """`baseline` is one of `BASELINES`, `fractional=α`, FILE.py:Class, or a class."""
+def solve_baseline(scenario: Scenario, baseline: str | type, progress: Progress | None) -> Result:
+    """`baseline` is one of `BASELINES`, perhaps with values, FILE.py:Class, or a class."""
+    if names_the_optimum(baseline):
+        return solve_optimum(scenario, str(baseline), progress)
     if isinstance(baseline, str) and names_a_rule(baseline):
         game, notes, rule = game_of(scenario), check_peaks(scenario, baseline), rule_named(baseline)
         network = game.network

@@ -11,7 +11,13 @@ from common.game.limits.shape import Shape
 from common.game.network import Network
 from common.own.policy import CellPolicy, LeaderPolicy
 from common.protocol.plugins import has_method, loaded_if_possible
-from common.protocol.settings import BASELINES, OPTIONS, Settings, names_a_rule
+from common.protocol.settings import (
+    LIVE_BASELINES,
+    OPTIONS,
+    Settings,
+    names_a_rule,
+    names_the_optimum,
+)
 from femtobed.caveat import Caveat
 from femtobed.scenarios.model import Scenario
 from mbs_node.searches import search_in_effect
@@ -72,15 +78,19 @@ def check_no_pricing(**options: object) -> None:
 
 
 def check_live_rule(baseline: object) -> None:
+    others = f"choose from {', '.join(LIVE_BASELINES)}."
     if isinstance(baseline, type) or ":" in str(baseline):
         raise InputError(
             "--baseline: a class of your own is given the whole scenario, which no MBS knows, so "
-            f"it cannot run live. Give it to solve, or choose from {', '.join(BASELINES)}."
+            f"it cannot run live. Give it to solve, or {others}"
+        )
+    if names_the_optimum(baseline):
+        raise InputError(
+            "--baseline: optimum can take minutes for one plan, so it cannot run live. Give it to "
+            f"solve, or {others}"
         )
     if not (isinstance(baseline, str) and names_a_rule(baseline)):
-        raise InputError(
-            f"--baseline: {baseline!r:.60} is unknown. Choose from {', '.join(BASELINES)}."
-        )
+        raise InputError(f"--baseline: {baseline!r:.60} is unknown. {others.capitalize()}")
     rule_named(baseline)
 
 

@@ -25,6 +25,7 @@ from femtobed.api.options import with_references
 from femtobed.caveat import code_of
 from femtobed.results.advice import Adviser
 from femtobed.results.assessment import Ending, assess
+from femtobed.results.collector import Progress
 from femtobed.results.limits import is_within_limits
 from femtobed.results.optimum import beside_the_optimum
 from femtobed.results.types import Result, warned
@@ -41,6 +42,7 @@ def solve(
     baseline: str | type | None = None,
     cross_prices: bool | None = None,
     utility_function: str | type | None = None,
+    progress: Progress | None = None,
 ) -> Result:
     """Compute the Stackelberg equilibrium directly, with no processes.
 
@@ -55,15 +57,17 @@ def solve(
         limit: An interference limit Q in watts, in place of the scenario's.
         objective: What a uniform price is for: `revenue`, the default, or `clearing`, which makes
             the total interference meet the limit. With several limits, uniform prices always clear.
-        baseline: A rule that sets the powers with no prices: `iap`, `equal-share`, `equal-grants`,
-            `fractional`, `full-power`, or a `Baseline` of your own, as a class or as
-            `FILE.py:Class`. `fractional=0.6` sets that rule's α. Of the other options, only `limit`
-            goes with it.
+        baseline: A rule that sets the powers with no prices: `wmmse`, `greedy`, `iap`,
+            `equal-share`, `equal-grants`, `fractional`, `full-power`, `optimum`, or a `Baseline` of
+            your own, as a class or as `FILE.py:Class`. `fractional=0.6` sets that rule's α, and
+            `optimum=0.001,300` the gap to prove and the most seconds, which are otherwise 0.01 and
+            60. Of the other options, only `limit` goes with it.
         cross_prices: Whether the cells also charge each other for interference. The result is then
             the local optimum that they reach from silence.
         utility_function: What a cell makes of its rate: `rate`, the default, `proportional`,
             `balanced`, `alpha=A`, or a `UtilityFunction` of your own, as a class or as
             `FILE.py:Class`. With any but `rate`, prices are uniform and clear the limits.
+        progress: A function that is given a line of text now and then while `optimum` searches.
 
     Returns:
         The prices and powers, and what they bring on the real channel.
@@ -85,7 +89,7 @@ def solve(
     scenario = resolve(scenario, limit)
     if baseline is not None:
         check_no_pricing(**given)
-        result = solve_baseline(scenario, baseline)
+        result = solve_baseline(scenario, baseline, progress)
     else:
         settings = Settings(**with_references(given, needs_file=False))
         check_utility_function(settings)

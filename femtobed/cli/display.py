@@ -65,7 +65,7 @@ def progress_line() -> Iterator[Callable[[str], None] | None]:
 
 
 @contextmanager
-def tracking_progress() -> Iterator[Callable[[str], None]]:
+def lasting_progress() -> Iterator[Callable[[str], None]]:
     """`progress_line`, or in a file a plain line now and then. An interrupt leaves the last one."""
     latest, due = "", monotonic() + _LINE_SECONDS
 
@@ -82,7 +82,8 @@ def tracking_progress() -> Iterator[Callable[[str], None]]:
         with progress_line() as spinner:
             yield show
     except (KeyboardInterrupt, SystemExit):
-        click.echo(printable(latest), err=True)
+        if latest:
+            click.echo(printable(latest), err=True)
         raise
 
 
@@ -120,7 +121,8 @@ def print_result_and_exit(
     for line in labelled(as_columns(each for each in result.warnings if each not in last)):
         print_problem(*line)
     if result.reason:
-        print_problem("Failed" if result.status == "failed" else "No equilibrium", result.reason)
+        short_of = "Not proven" if result.sum_rate_bound else "No equilibrium"
+        print_problem("Failed" if result.status == "failed" else short_of, result.reason)
     if isinstance(result, RunResult) and result.status == "failed" and result.record:
         click.echo(
             f"The record of {counted(result.rounds, 'round')} is in {result.record}.", err=True
@@ -197,7 +199,8 @@ def _facts(result: Result, physical: bool) -> Iterator[tuple[str, str]]:
     )
     transmit = f"{on:,} of {len(result.cells):,} cells transmit"
     if result.baseline:
-        unsettled = ", not_converged" * (result.status == "not_converged")
+        short = ", not proven" if result.sum_rate_bound else ", not_converged"
+        unsettled = short * (result.status == "not_converged")
         yield "Baseline", f"{result.baseline}{unsettled}, {transmit}"
     else:
         yield "Status", f"{result.status}{slack}, {transmit}"
@@ -215,6 +218,10 @@ def _facts(result: Result, physical: bool) -> Iterator[tuple[str, str]]:
     if not result.baseline:
         yield from _revenue_facts(result, physical)
     yield "Sum rate", rate(result.sum_rate, vars(result), physical)
+    if bound := result.sum_rate_bound:
+        share = math.floor(1e4 * (result.rates @ result._network.utility) / bound) / 100
+        yield "Bound", f"no weighted sum rate is above {rate(bound, vars(result), physical)}"
+        yield "", f"these powers reach {share:g} % of that"
     if not math.isnan(fairness := result.fairness):
         yield "Fairness", f"{fairness:.3f} (Jain's index of the rates)"
     if result.spectral_radius is not None:

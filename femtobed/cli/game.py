@@ -44,11 +44,11 @@ def run_and_print(
     **settings: Any,
 ) -> None:
     from femtobed.api.inputs import resolve
-    from femtobed.cli.display import print_result_and_exit, progress_line, tracking_progress
+    from femtobed.cli.display import lasting_progress, print_result_and_exit, progress_line
 
     network = resolve(scenario, limit_in_watts(limit, limit_dbm))
     settings = typed(settings) | ({"secure": False} if insecure else {})
-    with tracking_progress() if settings.get("duration") else progress_line() as progress:
+    with lasting_progress() if settings.get("duration") else progress_line() as progress:
         result = femtobed.run(network, out=out or True, progress=progress, **settings)
     physical = network.show_dbm or limit_dbm is not None
     print_result_and_exit(result, json, physical, network.channels, bool(settings.get("response")))
@@ -70,11 +70,13 @@ def solve(
     Example:
       femtobed solve --pricing nonuniform --limit 0.2
       femtobed solve --baseline equal-share
+      femtobed solve --baseline optimum=0.001,300
     """
     from femtobed.api.inputs import resolve
-    from femtobed.cli.display import print_result_and_exit
+    from femtobed.cli.display import lasting_progress, print_result_and_exit
 
     network = resolve(scenario, limit_in_watts(limit, limit_dbm))
-    with redirect_stdout(sys.stderr):  # What a user's baseline prints must not spoil the JSON.
-        result = femtobed.solve(network, **typed(settings))
+    # What a user's baseline prints must not spoil the JSON.
+    with redirect_stdout(sys.stderr), lasting_progress() as progress:
+        result = femtobed.solve(network, progress=progress, **typed(settings))
     print_result_and_exit(result, json, network.show_dbm or limit_dbm is not None, network.channels)

@@ -72,7 +72,8 @@ RUN_OPTIONS = tuple(_OPTIONS)
 baseline_option = click.option(
     "--baseline",
     metavar=f"[{'|'.join((*BASELINES, OWN_CLASS))}]",
-    help="Set the powers by this rule, with no prices. fractional=0.6 sets that rule's alpha.",
+    help="Set the powers by this rule, with no prices. fractional=0.6 sets that rule's alpha. "
+    "optimum=GAP,SECONDS sets the gap to prove and the time for it, by default 0.01,60.",
 )
 
 

@@ -22,7 +22,7 @@ from femtobed.experiments import grid
 from femtobed.experiments.averages import averages, left_out, seeds_to_average
 from femtobed.experiments.caveats import all_warnings, merged_warnings, write_with_warnings
 from femtobed.experiments.compare_needs import knowledge, tones_sent
-from femtobed.experiments.compare_optimum import mean_share, quick_bound, share_columns
+from femtobed.experiments.compare_optimum import mean_share, own_bound, quick_bound, share_columns
 from femtobed.experiments.in_vain import options_in_vain
 from femtobed.experiments.schemes import is_computed
 from femtobed.experiments.trials import USE_OF, Row, Setup, Trial, fifth_percentile
@@ -138,14 +138,15 @@ def compare(
     wanted = [Trial(scheme, sample.interference_limit, s) for scheme in schemes for s in seeds]
     fades = tracks or bool(options.get("blocks"))
     task = _Task(setup, "processes" not in options, proves_with=None if fades else schemes[0])
-    rows, rates, bounds = {}, {}, {}
+    rows, rates = {}, {}
+    bounds: dict[int, float] = {}
     workers = workers or (1 if len(seeds) == 1 else None)
     by_drop = sorted(wanted, key=lambda t: t.seed)
     with closing(local.results(task.run, by_drop, workers, setup.classes)) as results:
         for row, cell_rates, bound in results:
             rows[Trial.of(row)], rates[Trial.of(row)] = row, cell_rates
-            if bound:
-                bounds[row["seed"]] = bound
+            for each in filter(None, (bound, own_bound(row))):
+                bounds[row["seed"]] = min(each, bounds.get(row["seed"], each))
             if progress:
                 progress(f"{len(rows):,} of {len(wanted):,} trials")
 

@@ -1,7 +1,7 @@
 """What a scheme needs besides the backhaul's bytes: knowledge at the MBS, and tones on the air."""
 
 from common.game.baselines import Knows, rule_named
-from common.protocol.settings import OPTIONS, names_a_rule
+from common.protocol.settings import OPTIONS, names_a_rule, names_the_optimum
 from femtobed.experiments.schemes import parse_scheme
 from femtobed.results.types import Result, RunResult
 from femtobed.scenarios.model import Scenario
@@ -26,7 +26,7 @@ def knowledge(scheme: str, scenario: Scenario, runs_nodes: bool) -> str | None:
             return _OF_A_FEEDBACK[options.get("feedback", OPTIONS["feedback"].default)]
         if options.get("assume", "coupled") != "coupled":
             knows = Knows.OWN_GAINS
-    elif names_a_rule(baseline):
+    elif names_a_rule(baseline) and not names_the_optimum(baseline):
         rule = rule_named(baseline)
         knows = rule.knows if rule.protects else Knows.NOTHING
     if knows is Knows.CROSS_GAINS and not scenario.dense:

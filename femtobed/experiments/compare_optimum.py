@@ -5,10 +5,7 @@ from itertools import islice
 
 import numpy as np
 
-from common.game.baselines import RULES
-from common.game.sum_rate.optimum import search
-from common.game.sum_rate.problem import Problem
-from femtobed.api.solve import solve
+from common.game.sum_rate.proof import proof
 from femtobed.experiments.trials import Row
 from femtobed.figures.comparison import CLEARLY_ABOVE
 from femtobed.scenarios.model import Scenario, game_of
@@ -24,16 +21,17 @@ _AIM, _WIDEST_GAP = 0.002, 0.01
 def quick_bound(scenario: Scenario) -> float | None:
     """A weighted sum rate that no powers within the limits exceed, and some come within 1 % of."""
     game = game_of(scenario)
-    network = game.network
-    if network.cross_gain is None:  # The problem is concave, and uniform prices solve it.
-        best = solve(scenario, objective="clearing")
-        return None if best.status == "not_converged" else float(best.rates @ network.utility)
-    if (links := network.gain_to_mbs.size) > _MOST_LINKS:
+    network, limits = game.network, np.atleast_1d(game.budget)
+    if (links := network.gain_to_mbs.size if scenario.dense else 1) > _MOST_LINKS:
         return None
-    limits = np.atleast_1d(game.budget)
-    start = np.atleast_2d(RULES["equal-share"].powers(network, limits))
-    *_, last = islice(search(Problem.of(network, limits), start, _AIM), _LINK_STEPS // links)
+    *_, last = islice(proof(network, limits, _AIM), _LINK_STEPS // links)
     return last.bound if last.bound <= last.value * (1 + _WIDEST_GAP) else None
+
+
+def own_bound(trial: Row) -> float | None:
+    """That of a trial of `optimum`, if it is as close."""
+    bound: float | None = trial.get("sum_rate_bound")
+    return bound if bound and bound <= trial["weighted_sum_rate"] * (1 + _WIDEST_GAP) else None
 
 
 def share_columns(trial: Row, bound: float | None) -> Row:

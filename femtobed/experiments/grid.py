@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from common.errors import InputError
-from common.protocol.settings import Settings
+from common.protocol.settings import Settings, names_the_optimum
 from femtobed.api.compatibility import check_cross_prices, check_objective, check_utility_function
 from femtobed.api.inputs import ScenarioLike, apply_assumption, resolve
+from femtobed.api.optimum import Aim
 from femtobed.api.solve import solve
 from femtobed.experiments.conditions import Conditions
 from femtobed.experiments.schemes import SCHEME_OPTIONS, SOLVE_OPTIONS, is_computed, parse_scheme
@@ -64,7 +65,10 @@ def check_scheme(
     if "adapt" in chosen and not options.get("duration"):
         raise InputError(f"--scheme: {scheme} is for a channel that moves. Add --duration.")
     if (baseline := chosen.get("baseline")) and is_computed(scheme, setup.run_options):
-        solve(sample, baseline=baseline)
+        if names_the_optimum(baseline):  # It is too slow to try.
+            Aim.of(baseline, sample)
+        else:
+            solve(sample, baseline=baseline)
         return
     if network_of(sample).has_several_limits:
         check_objective(chosen.get("pricing", "uniform"), setup.options(scheme).get("objective"))

@@ -246,6 +246,7 @@ class Setup:
             "fifth_percentile_rate": fifth_percentile(result.rates),
             "fairness": jsonable(result.fairness),
             "interference": result.interference,
+            **({"sum_rate_bound": result.sum_rate_bound} if result.sum_rate_bound else {}),
             **_use_columns(result),
             **_tracking_columns(result),
             "active_cells": active_cells,

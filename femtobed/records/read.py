@@ -38,6 +38,7 @@ _LATER_KEYS = (
     "measured",
     "absent_seconds",
     "maybe_on_air",
+    "sum_rate_bound",
 )
 """Keys of a result that the records of femtobed 0.1.0 lack."""
 _LIMIT_COLUMNS = ("prices", "demands", "totals")

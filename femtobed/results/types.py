@@ -73,7 +73,7 @@ class Result:
     Attributes:
         status: `converged`; `slack`, an equilibrium that leaves part of the limit unsold;
             `tracked`, a run on moving air that played to its end; `not_converged`; or `failed`.
-            A baseline's is always `converged`.
+            A baseline's is `converged`, unless `optimum` stopped short of its proof.
         reason: Why there is no equilibrium, or None if there is one.
         pricing: `uniform` or `nonuniform`. None for a baseline.
         baseline: The name of the rule or class that set the powers with no prices, or None. With
@@ -95,6 +95,8 @@ class Result:
             C·ln 2 for bit/s/Hz over the whole band. Without channels, C is 1.
         utilities: Each cell's weight λ times its rate, or its utility function of that, less what
             it pays, shape (N,).
+        sum_rate_bound: With the baseline `optimum`, a sum of λ times `rates` that no powers within
+            the limits exceed. Otherwise None.
         spectral_radius: How strongly the cells of a dense network are coupled. Below 1, they have
             only one equilibrium at given prices. None in a sparse network.
         residual: The largest change that any cell would still make to its interference, as a share
@@ -133,6 +135,7 @@ class Result:
     sum_rate: float
     rates: Array
     utilities: Array
+    sum_rate_bound: float | None = None
     spectral_radius: float | None = None
     residual: float | None = None
     revenue_bounds: dict[str, float] | None = None

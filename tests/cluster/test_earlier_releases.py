@@ -156,7 +156,9 @@ def test_with_cross_prices_it_reaches_a_stationary_point(start, network, feedbac
     + [("dense", each, old) for each in ("reported", "measured", "quoted") for old in (-1, 0)],
 )
 def test_it_tracks_a_channel_that_stands_still_to_its_equilibrium(start, network, feedback, old):
-    options = NONUNIFORM | {"duration": 2, "correlation": 1, "feedback": feedback}
+    """Quotes that close in from above go on the air only at the end, after some 40 rounds."""
+    seconds = 6 if feedback == "quoted" else 2
+    options = NONUNIFORM | {"duration": seconds, "correlation": 1, "feedback": feedback}
     mixed = outcome(*start("0.2.0", network, options, slice(old, None)))
     expected = run(SCENARIOS[network], in_process=True, **NONUNIFORM)
     assert mixed.channel_powers.sum(axis=1) == pytest.approx(expected.powers, rel=0.01)

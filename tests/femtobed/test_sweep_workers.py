@@ -1,5 +1,7 @@
+import copy
 import errno
 import os
+import pickle
 import signal
 import subprocess
 import sys
@@ -8,8 +10,8 @@ import distributed
 import numpy as np
 import pytest
 
-from femtobed import ClusterError, InputError, Scenario, sweep
-from tests.support.processes import Commands, is_running
+from femtobed import ClusterError, InputError, Scenario, load_scenario, solve, sweep
+from tests.support.processes import EXAMPLES, Commands, is_running
 
 GRID = {
     "layout": "office",
@@ -138,3 +140,11 @@ def test_a_workers_end_is_told_as_it_was(tmp_path, mishap, error, words):
     )
     with pytest.raises(error, match=words):
         sweep(limits=[1, 5], schemes=[f"{tmp_path}/mine.py:Mine"], in_process=True, workers=2)
+
+
+def test_a_scenario_that_was_solved_before_it_travels_is_solved_alike():
+    """A copy once lost the paper's utility, and with it non-uniform pricing."""
+    scenario = load_scenario(EXAMPLES / "paper.toml")
+    revenue = solve(scenario, pricing="nonuniform").revenue
+    for twin in (pickle.loads(pickle.dumps(scenario)), copy.deepcopy(scenario)):
+        assert solve(twin, pricing="nonuniform").revenue == revenue

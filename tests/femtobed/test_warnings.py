@@ -100,7 +100,7 @@ def test_a_need_or_an_error_names_no_option_that_would_be_refused():
     tracked = femtobed.run(step=0.1, duration=0.05, in_process=True)
     assert "no_effect" in tracked.warning_codes and "--search" not in " ".join(tracked.warnings)
     with pytest.raises(femtobed.InputError, match=r"do\. Leave --assume out"):
-        femtobed.run(DENSE, assume="ideal", cross_prices=True, in_process=True)
+        femtobed.run(DENSE, assume="ideal", response=Halfhearted, in_process=True)
 
 
 def test_an_own_response_with_cross_prices_is_not_judged_by_the_papers():

@@ -9,6 +9,7 @@ import psutil
 import pytest
 
 from tests.lab.capture import delayed
+from tests.support.full_radio import break_radio
 from tests.support.processes import lines_of, wait_for
 from tests.support.silence import OnRadios
 
@@ -92,8 +93,9 @@ def test_each_method_may_raise_or_hang(desk, method, how):
 @pytest.mark.parametrize("method", ["set_powers", "read_channels"])
 def test_so_may_those_for_channels(desk, method, how):
     run = on_radios(desk, "--lease", 1, scenario="protected.toml")
-    run.breaks(method, how)
-    assert run.named_at_the_end(3) == ({run.victim} if method == "set_powers" else set())
+    is_read = method == "read_channels"  # In this sparse network, only at the MBS.
+    break_radio(run.air, None if is_read else run.victim, method, how)
+    assert run.named_at_the_end(3) == (set() if is_read else {run.victim})
 
 
 def test_a_cut_of_the_only_host_with_hbss_is_sat_out(lab, desk):
@@ -120,4 +122,4 @@ def test_measured_feedback_is_as_steady_over_a_real_delay_as_over_an_emulated_on
         real = figures()
     print(f"Outage and mean total: {emulated} emulated, {real} real")
     assert real[0] == pytest.approx(emulated[0], abs=0.06)
-    assert real[1] == pytest.approx(emulated[1], rel=0.15)
+    assert real[1] == pytest.approx(emulated[1], rel=0.15, abs=0)

@@ -32,10 +32,10 @@ def test_a_users_search_is_the_tracking_controller_and_is_told_the_margin():
     class Fixed(PriceSearch):
         def next_price(self, price, interference):
             limits.append(self.limit)
-            return 0.25
+            return 0.75  # It brings the total near the first aim, so that the margin learns.
 
-    result = run(paper(), search=Fixed, duration=1, outage=0.1, backhaul="fibre", **HERE)
-    assert result.prices.tolist() == [0.25] * 3
+    result = run(paper(), search=Fixed, duration=3, outage=0.1, backhaul="fibre", **HERE)
+    assert result.prices.tolist() == [0.75] * 3
     assert limits[0] < 5 and len(set(limits)) > 1
 
 

@@ -69,7 +69,10 @@ def test_no_fault_breaks_a_grant(first):
         game = {"feedback": "quoted", "cross_prices": random.random() < 0.5}
         trial = Trial(scenario, seed, duration=5, backhaul=backhaul, **game, **pace)
         trial.shake(latest=3)
-        _, air = watched(trial)
+        result, air = watched(trial)
+        if not air:  # A fault struck before all had joined.
+            assert "did not join" in result.reason
+            continue
         fullest.append(uses(scenario, air).max())
         assert fullest[-1] <= 1, seed
     assert np.median(fullest) > 0.7
@@ -129,16 +132,15 @@ def test_a_margin_that_leaves_most_of_the_limit_unused_is_warned_of(tmp_path):
 
 @pytest.mark.parametrize("adapt", first_quick(["slot", "round"]))
 def test_a_cut_teaches_the_margin_nothing(adapt):
-    def use_at_the_end(is_cut):
+    def aim_at_the_end(is_cut):
         options = {"outage": 0.05, "backhaul": "fibre", "correlation": 0.9, "adapt": adapt}
         trial = Trial(random_network(0, 6), duration=11, processes=2, **options)
         if is_cut:
             trial.cut("hbs1", 3, 8)
-        result, air = watched(trial)
-        assert len(result.faults) == 2 * is_cut
-        return uses(trial.scenario, air)[air["start"] > 10].mean()
+        assert len(trial.run().faults) == 2 * is_cut
+        return trial.collector.mbs.aims[0]
 
-    assert abs(10 * np.log10(use_at_the_end(True) / use_at_the_end(False))) < 1
+    assert abs(10 * np.log10(aim_at_the_end(True) / aim_at_the_end(False))) < 1
 
 
 @pytest.mark.long

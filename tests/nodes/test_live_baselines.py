@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from common.game.baselines import RULES, Knows, Rule
-from common.protocol.settings import BASELINES
+from common.protocol.settings import LIVE_BASELINES
 from femtobed import Baseline, Channel, InputError, generate, report, run, solve
 from tests.nodes.test_grants import watched
 from tests.support.faults import Trial
@@ -21,10 +21,10 @@ WIDE = generate("office", cells=5, channels=2, receivers=1)
 
 
 def test_the_names_are_those_of_the_rules():
-    assert tuple(RULES) == BASELINES
+    assert tuple(RULES) == LIVE_BASELINES
 
 
-@pytest.mark.parametrize("rule", [*BASELINES, "fractional=0.3"])
+@pytest.mark.parametrize("rule", [*LIVE_BASELINES, "fractional=0.3"])
 @pytest.mark.parametrize("scenario", [paper(max_power=9), OFFICE, WIDE], ids=["paper", "1", "4"])
 def test_on_still_air_the_powers_are_those_of_solve(scenario, rule):
     result, solved = run(scenario, baseline=rule, **HERE), solve(scenario, baseline=rule)

@@ -111,7 +111,7 @@ def test_the_margin_holds_the_outage_and_is_nearly_the_best(blocks, tmp_path):
 @pytest.mark.long
 @pytest.mark.parametrize("options", [{}, {"cross_prices": True}, {"feedback": "measured"}], ids=str)
 def test_each_of_several_limits_gets_a_margin_of_its_own(options):
-    result = run(SEVERAL, duration=15, outage=0.05, **HERE, **options)
+    result = run(SEVERAL, duration=30, outage=0.05, **HERE, **options)
     assert all(row["outage"] < 0.075 for row in result.limits)
     assert result.tracking["outage"] == max(row["outage"] for row in result.limits) > 0.025
 
@@ -127,7 +127,7 @@ def test_a_lost_cell_leaves_the_air_and_the_others_take_its_share():
 @pytest.mark.long
 def test_memory_does_not_grow_with_the_duration():
     peaks = []
-    for duration in (0.1, 12, 36):
+    for duration in (0.1, 60, 180):  # The first 1,000 rounds are kept, which takes 50 s.
         tracemalloc.start()
         run(fifty_cells(), duration=duration, **HERE)
         peaks.append(tracemalloc.get_traced_memory()[1])

@@ -13,10 +13,12 @@ def lay_air(folder, scenario):
     """Write the true gains, each with an axis of channels, and give the options for a run."""
     cells = len(scenario)
     protected = scenario.protected_gain
+    links = scenario.gain_to_hbs
+    links = links if scenario.dense else links[..., None] * np.eye(cells)
     gains = {
         "names": list(scenario.names),
         "to_mbs": scenario.gain_to_mbs.reshape(-1, cells).tolist(),
-        "links": scenario.gain_to_hbs.reshape(-1, cells, cells).tolist(),
+        "links": links.reshape(-1, cells, cells).tolist(),
         "protected": None if protected is None else protected.tolist(),
     }
     (folder / "gains.json").write_text(json.dumps(gains))
@@ -27,6 +29,14 @@ def history(folder, cell, what):
     """Each call, as its time and then its values."""
     path = Path(folder) / f"{cell}.{what}"
     return [json.loads(line) for line in path.read_text().split("\n")[:-1]] if path.exists() else []
+
+
+def last_call(folder, cell, what):
+    """Its values. It takes no longer in a long run, since a slow radio makes a price swing."""
+    with (Path(folder) / f"{cell}.{what}").open("ab+") as file:
+        file.seek(max(file.tell() - 1000, 0))
+        lines = file.read().split(b"\n")[:-1]
+    return json.loads(lines[-1])[1:] if lines else []
 
 
 class Full(femtobed.Radio):
@@ -43,8 +53,8 @@ class Full(femtobed.Radio):
             file.write(json.dumps([time.monotonic(), *values]) + "\n")
 
     def latest(self, what):
-        silence = [[0.0] * (1 + len(self.to_mbs))]
-        return np.array([(history(self.air, n, what) or silence)[-1][1:] for n in self.names]).T
+        silence = [0.0] * len(self.to_mbs)
+        return np.array([last_call(self.air, name, what) or silence for name in self.names]).T
 
     def set_power(self, watts):
         self.set_powers([watts] * len(self.to_mbs))
@@ -76,13 +86,12 @@ class Full(femtobed.Radio):
 
 
 def break_radio(folder, cell, method, how):
-    """From now on that method of the cell's `Faulty` radios `raises`, `hangs`, or once `dawdles`."""
+    """From now on that method of its `Faulty` radio `raises`, `hangs`, or once `dawdles`."""
     (Path(folder) / f"{cell}.{method}.{how}").touch()
 
 
 def transmitting(folder, cells):
-    latest = {cell: (history(folder, cell, "powers") or [[0]])[-1][1:] for cell in cells}
-    return {cell for cell, watts in latest.items() if any(watts)}
+    return {cell for cell in cells if any(last_call(folder, cell, "powers"))}
 
 
 class Faulty(Full):

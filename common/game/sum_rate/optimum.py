@@ -26,7 +26,7 @@ _STEPS = 8
 """Towards a box's own optimum. Each box goes on from its parent's, so few are needed."""
 _FIRST_CUT, _HIGHEST_FIRST_CUT = 0.5, 0.5
 """Silence is split off at this share of the rate, or at this SINR. Lower cuts prune too little."""
-_ROUNDING = 1e-9
+ROUNDING = 1e-9
 """Each bound is raised by this share, so that rounding cannot cut the optimum off."""
 _TINY = 1e-300
 
@@ -117,12 +117,12 @@ class _Search:
         low, links = boxes.low, len(self._floor)
         inverse = np.linalg.inv(np.eye(links) - low[:, :, None] * self._coupling)
         least = (inverse @ (low * self._floor)[:, :, None])[:, :, 0] * (low > 0)
-        room = 1 + _ROUNDING - least @ self._rows.T
+        room = 1 + ROUNDING - least @ self._rows.T
         more = (room[:, :, None] / np.maximum(self._rows @ inverse, _TINY)).min(axis=1)
         signal = least + np.einsum("bii->bi", inverse) * more
         echo = np.maximum(np.einsum("ij,bji->bi", self._coupling, inverse), 0.0)
         high = np.fmin(boxes.high, signal / (least @ self._coupling.T + self._floor + echo * more))
-        bound = np.minimum(boxes.bound, np.log1p(high) @ self._weight * (1 + _ROUNDING))
+        bound = np.minimum(boxes.bound, np.log1p(high) @ self._weight * (1 + ROUNDING))
         is_open = (least >= 0).all(axis=1) & (room >= 0).all(axis=1) & (bound > self._enough)
         boxes = boxes._replace(high=np.maximum(high, low), bound=bound)
         return boxes.rows(is_open), least[is_open]
@@ -138,7 +138,7 @@ class _Search:
     def _bounded(self, boxes: _Boxes, least: Array) -> tuple[_Boxes, Array]:
         rows, priced, coupling = self._rows, self._priced, self._coupling
         slope, offset = self._chords(boxes)
-        room = 1 + _ROUNDING - least @ rows.T
+        room = 1 + ROUNDING - least @ rows.T
         most = least + (room[:, :, None] / np.maximum(rows, _TINY)).min(axis=1)
         most = np.where(slope > 0, most, least)  # A link that may be silent only harms the chords.
         powers, multipliers = np.clip(boxes.powers, least, most), boxes.multipliers
@@ -161,7 +161,7 @@ class _Search:
             rise = (gradient * np.log(np.maximum(best, _TINY) / safe) - charge * best).sum(axis=1)
             gain = np.fmin(gain, rise + trial.sum(axis=1))
             trial = _steered(trial, best @ priced.T, 1.0)
-        bound = np.fmin(boxes.bound, (chords + gain) * (1 + _ROUNDING))
+        bound = np.fmin(boxes.bound, (chords + gain) * (1 + ROUNDING))
         return _Boxes(boxes.low, boxes.high, powers, multipliers, bound), sinrs
 
     def _chords(self, boxes: _Boxes) -> tuple[Array, Array]:

@@ -1,6 +1,6 @@
 """The problem in the form that the field states it in, with C × N powers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -31,6 +31,11 @@ class Problem:
         coupling = None if cross is None else cross / direct[:, :, None]
         load = gains / np.reshape(limits, (-1, 1, 1))
         return cls(own.utility, own.noise / direct, coupling, load, own.max_power)
+
+    def on_channels(self, channels: slice) -> Self:
+        coupling = None if self.coupling is None else self.coupling[channels]
+        load = self.load[:, channels]
+        return replace(self, floor=self.floor[channels], coupling=coupling, load=load)
 
     def heard(self, powers: Array) -> Array:
         """F·p + f. The powers may have leading axes of cases."""
