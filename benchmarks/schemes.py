@@ -2,10 +2,10 @@
 
 python -m benchmarks.schemes [FOLDER]
 
-Each comparison keeps its CSVs and its figure in FOLDER, which is by default under runs/.
+Each comparison keeps its CSVs and its figures in FOLDER, which is by default under runs/. The
+page shows office/compare.png and office/trade-off.png.
 """
 
-import csv
 import sys
 from pathlib import Path
 from statistics import mean, median
@@ -16,7 +16,26 @@ from benchmarks.workload import network
 from femtobed.cli.compare import scheme_columns
 from femtobed.records.write import fresh_path
 
-DROPS = {"dual-stripe": 50, "office": 50, "suburban": 20}
+SCHEMES = (
+    *("uniform", "uniform/cross", "balanced/cross", "nonuniform", "nonuniform/cross"),
+    *("wmmse", "greedy", "iap", "equal-share", "fractional", "full-power"),
+)
+FEWER = ("uniform", "uniform/cross", "balanced/cross", "wmmse", "greedy", "iap")
+NETWORKS: dict[str, dict[str, Any]] = {
+    "office": {"drops": 50, "schemes": SCHEMES},
+    "dual-stripe": {"drops": 20, "schemes": SCHEMES},
+    "suburban": {"drops": 20, "schemes": SCHEMES},
+    "office+channels": {"drops": 10, "schemes": FEWER, "parameters": {"channels": 4}},
+    "office+receivers": {
+        "drops": 10,
+        "schemes": FEWER,
+        "parameters": {"channels": 2, "receivers": 2},
+    },
+}
+"""Each is named for its layout."""
+_RATES = ("Scheme", "Settled", "Sum rate", "±", "To `iap`", "Of optimum", "5 % rate")
+_GAINS = (*_RATES, "Fairness", "Silent", "Revenue", "Use", "Slots", "Bytes")
+_COSTS = (*_RATES, "Revenue", "MBS knows", "Peak", "Rounds", "Slots", "Bytes", "Tones")
 PROTOCOL_DROPS = 10
 PROTOCOLS = (
     *("uniform", "uniform/measured", "uniform/quoted", "uniform/bisection", "uniform/revenue"),
@@ -28,29 +47,19 @@ def run(scenario: femtobed.Scenario, **options: Any) -> femtobed.RunResult:
     return femtobed.run(scenario, in_process=True, processes=1, **options)
 
 
-def compare(layout: str, out: Path, **choices: Any) -> None:
-    columns = scheme_columns(femtobed.compare(layout=layout, out=out, **choices), physical=True)
-    print(f"\n`{layout}`\n")
+def compare(layout: str, out: Path, headers: tuple[str, ...], **choices: Any) -> None:
+    rows = femtobed.compare(layout=layout, out=out, **choices)
+    constants = choices.get("parameters", {})
+    columns = scheme_columns(rows, physical=True, channels=constants.get("channels", 1))
+    columns["Scheme"] = [f"`{scheme}`" for scheme in columns["Scheme"]]
+    if "iap" in (rates := {row["scheme"]: row["sum_rate"] for row in rows}):
+        columns["To `iap`"] = [f"{rate / rates['iap']:.2f}" for rate in rates.values()]
+    if 2 * (proven := rows[0]["proven"]) < choices["drops"]:
+        columns.pop("Of optimum", None)  # It would be that of the smallest drops only.
+    columns = {header: columns[header] for header in headers if header in columns}
+    print(f"\n`{layout}` {constants}: {rows[0]['averaged']} drops averaged, {proven} proven\n")
     for line in (columns, ["---"] * len(columns), *zip(*columns.values(), strict=True)):
         print("|", " | ".join(line), "|", flush=True)
-
-
-def gains(out: Path) -> None:
-    """Medians of ratios that are taken drop by drop, from a comparison's trials."""
-    with (out / "trials.csv").open() as file:
-        trials = list(csv.DictReader(file))
-    iap = {row["seed"]: float(row["sum_rate"]) for row in trials if row["scheme"] == "iap"}
-    print("\n| Scheme | Settled | Sum rate, to iap | Revenue, to solve |\n|---|---|---|---|")
-    for scheme in ("uniform", "uniform/cross", "nonuniform", "nonuniform/cross"):
-        own = [row for row in trials if row["scheme"] == scheme and not row["reason"]]
-        rate = median(float(row["sum_rate"]) / iap[row["seed"]] for row in own)
-        shares = [
-            float(row["revenue"]) / float(row["optimal_revenue"])
-            for row in own
-            if row["optimal_revenue"] and scheme.startswith("nonuniform")
-        ]
-        revenue = f"{median(shares):.2%} of {len(shares)}" if shares else ""
-        print(f"| {scheme} | {len(own)} | {rate:.3f} | {revenue} |", flush=True)
 
 
 def cold_starts() -> None:
@@ -78,11 +87,14 @@ def warm_starts() -> None:
             print(f"| {search} | {correlation} | {warm:.2f} | {cold:.2f} |")
 
 
+def measure(name: str, folder: Path) -> None:
+    compare(name.partition("+")[0], folder / name, _GAINS, **NETWORKS[name])
+
+
 if __name__ == "__main__":
     folder = Path(sys.argv[1]) if sys.argv[1:] else fresh_path("schemes-")
-    for name, count in DROPS.items():
-        compare(name, folder / name, drops=count)
-        gains(folder / name)
-    compare("dual-stripe", folder / "protocols", drops=PROTOCOL_DROPS, schemes=PROTOCOLS)
+    for name in NETWORKS:
+        measure(name, folder)
+    compare("dual-stripe", folder / "protocols", _COSTS, drops=PROTOCOL_DROPS, schemes=PROTOCOLS)
     cold_starts()
     warm_starts()

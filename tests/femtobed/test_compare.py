@@ -122,7 +122,13 @@ def test_each_of_several_limits_has_its_use():
 def test_the_command_leaves_out_a_baseline_that_needs_peak_powers_and_says_so(cli):
     done = cli("compare", "--json")
     rows = json.loads(done.stdout)
-    assert [row["scheme"] for row in rows[4:]] == ["iap", "equal-share", "fractional"]
+    assert [row["scheme"] for row in rows[4:]] == [
+        "wmmse",
+        "greedy",
+        "iap",
+        "equal-share",
+        "fractional",
+    ]
     assert all(row["sum_rate"] > 0 and 0 < row["fairness"] <= 1 for row in rows)
     assert "Left out: full-power" in done.stderr
 

@@ -99,8 +99,10 @@ def test_a_need_or_an_error_names_no_option_that_would_be_refused():
     assert "--search subgradient" in alone
     tracked = femtobed.run(step=0.1, duration=0.05, in_process=True)
     assert "no_effect" in tracked.warning_codes and "--search" not in " ".join(tracked.warnings)
-    with pytest.raises(femtobed.InputError, match=r"do\. Leave --assume out"):
-        femtobed.run(DENSE, assume="ideal", response=Halfhearted, in_process=True)
+    options = {"assume": "ideal", "duration": 0.05, "in_process": True}
+    with pytest.raises(femtobed.InputError, match="Add --search central"):
+        femtobed.run(DENSE, **options)
+    assert femtobed.run(DENSE, search="central", **options).tracking["seconds"] > 0
 
 
 def test_an_own_response_with_cross_prices_is_not_judged_by_the_papers():

@@ -147,11 +147,13 @@ class _Search:
             powers = np.clip(slope / (harm + multipliers @ priced + _TINY), least, most)
             uses = powers @ priced.T
             # Raising all powers together never lowers an SINR.
-            powers = np.clip(powers / uses.max(axis=1, keepdims=True, initial=_TINY), least, most)
+            fullest = (powers @ rows.T).max(axis=1, keepdims=True, initial=_TINY)
+            powers = np.clip(powers / fullest, least, most)
             multipliers = _steered(multipliers, uses)
 
         heard = powers @ coupling.T + self._floor
         self._try(powers)
+        self._try(least)  # These close in on the optimum as the boxes do, whatever the steps did.
         sinrs, safe = powers / heard, np.maximum(powers, _TINY)
         chords = (slope * np.log(np.maximum(sinrs, _TINY)) + offset).sum(axis=1)
         gradient, gain, trial = slope - powers * ((slope / heard) @ coupling), np.inf, multipliers

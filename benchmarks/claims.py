@@ -1,0 +1,65 @@
+"""What the manual claims for cross prices, and how soon `compare` answers."""
+
+import subprocess
+import sys
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+import femtobed
+from benchmarks.rows import Row, seconds_each
+
+DROPS, DROPS_WITH_CHANNELS, DROPS_TO_PROVE = 100, 20, 50
+
+
+def comparing() -> Iterator[Row]:
+    program = str(Path(sys.executable).with_name("femtobed"))
+    with TemporaryDirectory() as folder:
+        call = partial(subprocess.run, cwd=folder, check=True, capture_output=True)
+        call([program, "generate", "dual-stripe", "--cells", "50", "--out", "block"])
+        (seconds,) = seconds_each(
+            3, (partial(call, [program, "compare", "block/scenario.toml"]), 1)
+        )
+    yield Row("Seconds for `compare` with no options, 50 cells", "", "", seconds, 10)
+
+
+def near_optimum() -> Iterator[Row]:
+    schemes = ["uniform/cross", "wmmse"]
+    own, other = femtobed.compare(layout="office", drops=DROPS_TO_PROVE, schemes=schemes)
+    figure = "`uniform/cross` in `office`"
+    proven = f"proven on {own['proven']} of {DROPS_TO_PROVE} drops"
+    yield Row(f"{figure}, % of the optimum", proven, "", 100 * own["share_of_optimum"], at_least=98)
+    yield _times(f"{figure}, sum rate to `wmmse`", own["sum_rate"], other["sum_rate"], 1)
+
+
+def fair() -> Iterator[Row]:
+    for layout in ("office", "dual-stripe", "suburban"):
+        yield from _against_iap(layout, DROPS, 1)
+    yield from _against_iap("office", DROPS_WITH_CHANNELS, 10, channels=4)
+
+
+def _against_iap(layout: str, drops: int, fifth_times: float, **constants: Any) -> Iterator[Row]:
+    """Every drop counts, and one that does not settle is named."""
+    own, other, unsettled = [], [], []
+    for seed in range(drops):
+        drop = femtobed.generate(layout, seed=seed, **constants)
+        result = femtobed.solve(drop, cross_prices=True, utility_function="balanced")
+        own.append(result.rates)
+        other.append(femtobed.solve(drop, baseline="iap").rates)
+        unsettled += [seed] * (result.status == "not_converged")
+    where = f"`{layout}`" + "".join(f" with {count} {what}" for what, count in constants.items())
+    figure = f"`balanced/cross` to `iap`, {drops} drops of {where}"
+    figure += f" (seeds {unsettled} did not settle)" * bool(unsettled)
+    ours, theirs = np.concatenate(own), np.concatenate(other)
+    yield _times(f"{figure}, sum rate", ours.sum() / drops, theirs.sum() / drops, 1)
+    yield _times(
+        "The same, 5 % rate", np.percentile(ours, 5), np.percentile(theirs, 5), fifth_times
+    )
+
+
+def _times(figure: str, own: float, other: float, at_least: float) -> Row:
+    return Row(figure, f"{own:.5g} nats", f"{other:.5g} nats", own / other, at_least=at_least)
