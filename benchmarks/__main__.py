@@ -17,6 +17,7 @@ from pathlib import Path
 import numpy as np
 
 import femtobed
+from benchmarks.claims import comparing, fair, near_optimum, proving
 from benchmarks.clusters import dense_slots, ours, peer, weighed
 from benchmarks.growth import million
 from benchmarks.learning import learning
@@ -117,7 +118,10 @@ def startup() -> Iterator[Row]:
 
 PARTS = {
     part.__name__: part
-    for part in (hundred, thousand, dense, solver, growth, million, tracking, learning, startup)
+    for part in (
+        *(hundred, thousand, dense, solver, growth, million, tracking, learning, startup),
+        *(proving, comparing, near_optimum, fair),
+    )
 }
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""What the manual claims for cross prices, and how soon `compare` answers."""
+"""What the manual claims for cross prices, and how soon `optimum` and `compare` answer."""
 
 import subprocess
 import sys
@@ -13,7 +13,7 @@ import numpy as np
 import femtobed
 from benchmarks.rows import Row, seconds_each
 
-DROPS, DROPS_WITH_CHANNELS, DROPS_TO_PROVE = 100, 20, 50
+DROPS, DROPS_WITH_CHANNELS, DROPS_TO_PROVE = 100, 100, 50
 
 
 def comparing() -> Iterator[Row]:
@@ -25,6 +25,27 @@ def comparing() -> Iterator[Row]:
             3, (partial(call, [program, "compare", "block/scenario.toml"]), 1)
         )
     yield Row("Seconds for `compare` with no options, 50 cells", "", "", seconds, 10)
+
+
+_PROVING = """
+import time, femtobed
+for seed in range({drops}):
+    drop, began = femtobed.generate("office", seed=seed), time.process_time()
+    assert femtobed.solve(drop, baseline="optimum").status == "converged"
+    print(time.process_time() - began)
+print(int(open("/proc/self/status").read().partition("VmHWM:")[2].split()[0]) / 1024)
+"""
+
+
+def proving() -> Iterator[Row]:
+    """In a process of its own, whose peak memory is then that of the proofs."""
+    program = _PROVING.format(drops=DROPS_TO_PROVE)
+    *seconds, peak = map(float, subprocess.check_output([sys.executable, "-c", program]).split())
+    figure = (
+        f"Processor seconds for `optimum` to prove 1 %, median of {DROPS_TO_PROVE} `office` drops"
+    )
+    yield Row(figure, f"at most {max(seconds):.2g} s", "", float(np.median(seconds)), 1)
+    yield Row("Its peak memory, in MiB", "", "", peak, 1024)
 
 
 def near_optimum() -> Iterator[Row]:

@@ -29,7 +29,8 @@ def _ours() -> float:
     return (time.process_time() - began) / steps
 
 
-def _mobile_env(steps: int = 30) -> float:
+def _mobile_env(steps: int = 100) -> float:
+    """A whole episode."""
     import gymnasium
 
     with warnings.catch_warnings(action="ignore"):

@@ -23,11 +23,11 @@ SCHEMES = (
 FEWER = ("uniform", "uniform/cross", "balanced/cross", "wmmse", "greedy", "iap")
 NETWORKS: dict[str, dict[str, Any]] = {
     "office": {"drops": 50, "schemes": SCHEMES},
-    "dual-stripe": {"drops": 20, "schemes": SCHEMES},
+    "dual-stripe": {"drops": 50, "schemes": SCHEMES},
     "suburban": {"drops": 20, "schemes": SCHEMES},
-    "office+channels": {"drops": 10, "schemes": FEWER, "parameters": {"channels": 4}},
+    "office+channels": {"drops": 20, "schemes": FEWER, "parameters": {"channels": 4}},
     "office+receivers": {
-        "drops": 10,
+        "drops": 20,
         "schemes": FEWER,
         "parameters": {"channels": 2, "receivers": 2},
     },

@@ -216,12 +216,12 @@ def _wmmse(network: Network, limits: Array) -> Array:
 
 
 RULES = {
-    "wmmse": Rule(_wmmse, Knows.CROSS_GAINS),
-    "greedy": Rule(_greedy, Knows.CROSS_GAINS),
     "iap": Rule(partial(_by_band, _iap)),
     "equal-share": Rule(partial(_by_band, _equal_share)),
     "equal-grants": Rule(_filling_equal_grants, Knows.NOTHING),
     "fractional": Rule(partial(_by_band, _fractional), Knows.MEAN_GAINS),
     "full-power": Rule(partial(_by_band, _full_power), protects=False),
+    "wmmse": Rule(_wmmse, Knows.CROSS_GAINS),
+    "greedy": Rule(_greedy, Knows.CROSS_GAINS),
 }
 """`solve` and a live MBS both go by this. `LIVE_BASELINES`, in the settings, repeats the names."""

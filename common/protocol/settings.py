@@ -17,13 +17,8 @@ FEEDBACKS = ("reported", "measured", "quoted")
 OBJECTIVES = ("revenue", "clearing")
 ASSUMPTIONS = ("coupled", "ideal", "worst")
 LIVE_BASELINES = (
-    "wmmse",
-    "greedy",
-    "iap",
-    "equal-share",
-    "equal-grants",
-    "fractional",
-    "full-power",
+    *("iap", "equal-share", "equal-grants", "fractional", "full-power"),
+    *("wmmse", "greedy"),
 )
 BASELINES = (*LIVE_BASELINES, "optimum")
 UTILITY_FUNCTIONS = ("rate", "proportional", "balanced")

@@ -200,8 +200,8 @@ def test_an_own_baseline_is_scaled_down_to_the_peaks():
         ("fractional=nan", "from 0 to 1"),
         ("fractional=", "from 0 to 1"),
         ("iap=1", "takes no value"),
-        ("ipa", "Choose from wmmse"),
-        (3, "Choose from wmmse"),
+        ("ipa", "Choose from iap"),
+        (3, "Choose from iap"),
         ("absent.py:Own", "No such file"),
     ],
 )

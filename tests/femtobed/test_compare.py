@@ -123,11 +123,7 @@ def test_the_command_leaves_out_a_baseline_that_needs_peak_powers_and_says_so(cl
     done = cli("compare", "--json")
     rows = json.loads(done.stdout)
     assert [row["scheme"] for row in rows[4:]] == [
-        "wmmse",
-        "greedy",
-        "iap",
-        "equal-share",
-        "fractional",
+        *("iap", "equal-share", "fractional", "wmmse", "greedy")
     ]
     assert all(row["sum_rate"] > 0 and 0 < row["fairness"] <= 1 for row in rows)
     assert "Left out: full-power" in done.stderr
