@@ -49,8 +49,9 @@ def proving() -> Iterator[Row]:
 
 
 def near_optimum() -> Iterator[Row]:
-    schemes = ["uniform/cross", "wmmse"]
-    own, other = femtobed.compare(layout="office", drops=DROPS_TO_PROVE, schemes=schemes)
+    """The share is of a bound that lies up to 0.1 % above the optimum, so it errs low."""
+    schemes = ["uniform/cross", "wmmse", "optimum=0.001"]
+    own, other, _ = femtobed.compare(layout="office", drops=DROPS_TO_PROVE, schemes=schemes)
     figure = "`uniform/cross` in `office`"
     proven = f"proven on {own['proven']} of {DROPS_TO_PROVE} drops"
     yield Row(f"{figure}, % of the optimum", proven, "", 100 * own["share_of_optimum"], at_least=98)
