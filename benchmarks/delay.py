@@ -44,6 +44,8 @@ STEPS = (
     ("The MBS's price", "equal-grants", "quoted"),
     ("The MBS's price", "equal-grants/cross", "quoted/cross"),
 )
+CENTRES = ("wmmse", "greedy")
+"""They know the cross gains. The tables have them, and the figure is full without them."""
 UNIT, PER_NAT = rate_unit(True, 1)
 
 
@@ -113,7 +115,7 @@ def main(folder: str, drops: str = "6", seconds: str = "8") -> None:
             ["Scheme", *(f"{point.delay} ms, {point.doppler} Hz" for point in points)],
             [
                 [f"`{scheme}`", *(f"{measured(trials(scheme, point)):.1f}" for point in points)]
-                for scheme in TRACKING_SCHEMES
+                for scheme in (*TRACKING_SCHEMES, *CENTRES)
             ],
         )
     print_table(

@@ -100,10 +100,14 @@ class Lab:
             + "Host bench2\n ProxyJump core\n"
             + f"Host *\n IdentityFile {folder}/user_key\n UserKnownHostsFile {folder}/known_hosts\n"
         )
+        # OpenBLAS's choice of kernel changes last bits, so the hosts must choose as the tests do.
+        passed = [
+            f"{key}={value}" for key, value in os.environ.items() if key.startswith("OPENBLAS_")
+        ]
         (folder / "sshd_config").write_text(
             f"HostKey {folder}/host_key\nAuthorizedKeysFile {folder}/user_key.pub\nPidFile none\n"
             "StrictModes no\nUsePAM yes\nUseDNS no\nPasswordAuthentication no\n"
-            f"SetEnv PYTHONPATH={os.environ.get('PYTHONPATH', '')}\n"
+            f"SetEnv PYTHONPATH={os.environ.get('PYTHONPATH', '')} {' '.join(passed)}\n"
             # A login script that talks.
             'ForceCommand echo Welcome; eval "$SSH_ORIGINAL_COMMAND"\n'
         )
