@@ -34,7 +34,8 @@ class Point(NamedTuple):
 BY_DELAY = [Point(delay=delay) for delay in DELAYS]
 BY_DOPPLER = [Point(doppler=doppler) for doppler in DOPPLERS]
 BY_LAYOUT = [Point(layout) for layout in ("office", "dual-stripe", "suburban")]
-WITH_A_MARGIN, OUTAGE = ("reported", "reported/cross", "reported/round", "iap/round"), 0.05
+OUTAGE = 0.05
+WITH_A_MARGIN = ("reported", "reported/cross", "reported/round", "iap/round", "wmmse/round")
 """They have no grants, so only a margin keeps them near the limit."""
 STEPS = (
     ("Local control", "reported/round", "reported"),
@@ -44,8 +45,8 @@ STEPS = (
     ("The MBS's price", "equal-grants", "quoted"),
     ("The MBS's price", "equal-grants/cross", "quoted/cross"),
 )
-CENTRES = ("wmmse", "greedy")
-"""They know the cross gains. The tables have them, and the figure is full without them."""
+AGAINST_CENTRES = ("quoted/cross", "wmmse", "wmmse/round", "greedy", "iap")
+"""At one delay only: with none, `wmmse` would plan in every slot, which takes hours."""
 UNIT, PER_NAT = rate_unit(True, 1)
 
 
@@ -115,7 +116,7 @@ def main(folder: str, drops: str = "6", seconds: str = "8") -> None:
             ["Scheme", *(f"{point.delay} ms, {point.doppler} Hz" for point in points)],
             [
                 [f"`{scheme}`", *(f"{measured(trials(scheme, point)):.1f}" for point in points)]
-                for scheme in (*TRACKING_SCHEMES, *CENTRES)
+                for scheme in TRACKING_SCHEMES
             ],
         )
     print_table(
@@ -128,6 +129,13 @@ def main(folder: str, drops: str = "6", seconds: str = "8") -> None:
                 *(gain(trials(new, x), trials(old, x)) for x in BY_LAYOUT),
             ]
             for step, old, new in STEPS
+        ],
+    )
+    print_table(
+        ["Scheme", "Mean sum rate", "Outage (%)"],
+        [
+            [f"`{scheme}`", *(f"{each(trials(scheme, Point())):.1f}" for each in (rate, outage))]
+            for scheme in AGAINST_CENTRES
         ],
     )
     caption = f"An office on moving air: means of {drops} drops, of {seconds} s each."

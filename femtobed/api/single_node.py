@@ -10,7 +10,7 @@ import numpy as np
 
 from common.errors import ClusterError, FemtobedError, InputError, listing, suggestion
 from common.game.network import Indices
-from common.protocol.events import Event, HbsFinished, MaybeOnAir, MbsFinished
+from common.protocol.events import Event, HbsFinished, MaybeOnAir, MbsFinished, OracleFinished
 from common.transport.address import MBS_PORT, ORACLE_PORT, Address, is_loopback, parse_address
 from deploy.limits import can_start_threads, raise_descriptor_limit, shortage
 from deploy.node import serve
@@ -138,6 +138,8 @@ def _serve(spec: NodeSpec, on_event: Callable[[Event], None]) -> dict[str, Any]:
         }
         if last and last.prices:
             outcome |= {"limit_prices": last.prices, "totals": last.totals}
+    elif isinstance(finished, OracleFinished) and (air := finished.tracking):
+        outcome |= {"slots": air.slots, "late_slots": air.late_slots}
     if finished.failure:
         outcome |= {"status": "failed", "reason": finished.failure}
     return dict(jsonable(outcome))

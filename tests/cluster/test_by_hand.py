@@ -1,5 +1,8 @@
 """Nodes started one by one, as in separate terminals."""
 
+import signal
+import time
+
 import pytest
 
 from femtobed import solve
@@ -82,6 +85,19 @@ def test_an_hbs_from_before_the_mbs_restarted_cannot_affect_the_new_run(cli):
     assert "another run" in old.ends_with(3).stderr
     cli("hbs", *(f"--cell={cell}" for cell in CELLS), "--mbs", address)
     assert second.ends_with(0).json["price"] == pytest.approx(0.490998363339)
+
+
+def test_an_oracle_says_how_many_slots_were_late(cli):
+    mbs, oracle = free_address(), free_address()
+    air = cli.start("oracle", "--bind", oracle, "--duration", 2, "--json")
+    hbs = cli.start("hbs", *(f"--cell={cell}" for cell in CELLS), "--mbs", mbs, "--oracle", oracle)
+    leader = cli.start("mbs", "--bind", mbs, "--oracle", oracle, "--duration", 2)
+    leader.says("Every cell has joined")
+    hbs.process.send_signal(signal.SIGSTOP)
+    time.sleep(0.5)
+    hbs.process.send_signal(signal.SIGCONT)
+    outcome = air.ends_with(0).json
+    assert 0 < outcome["late_slots"] <= outcome["slots"]
 
 
 def test_a_restarted_oracle_ends_the_old_run(cli):

@@ -92,12 +92,13 @@ def start(cli, releases, tmp_path):
             hubs = "--mbs", mbs_at, "--oracle", oracle_at
             return commands.start("hbs", file, *cells, *hubs, "--json")
 
-        of_mbs = [name for name in options if name != "correlation"]
+        of_mbs = [name for name in options if name not in ("correlation", "coherence", "slot")]
         hubs = "--bind", mbs_at, "--oracle", oracle_at
         mbs = cli.start("mbs", file, *hubs, "--lease", 30, "--json", *flags(*of_mbs))
         is_on_air = {"blocks", "duration"} & set(options) or options.get("feedback") == "measured"
         if scenario.dense or is_on_air:
-            cli.start("oracle", file, "--bind", oracle_at, *flags("duration", "correlation"))
+            clock = flags("duration", "correlation", "coherence", "slot")
+            cli.start("oracle", file, "--bind", oracle_at, *clock)
         todays = scenario.names[: old.start]
         beside = [hbs(cli, todays)] if todays else []
         return mbs, beside, hbs(earlier[version], scenario.names[old])
@@ -156,9 +157,13 @@ def test_with_cross_prices_it_reaches_a_stationary_point(start, network, feedbac
     + [("dense", each, old) for each in ("reported", "measured", "quoted") for old in (-1, 0)],
 )
 def test_it_tracks_a_channel_that_stands_still_to_its_equilibrium(start, network, feedback, old):
-    """Quotes that close in from above go on the air only at the end, after some 40 rounds."""
-    seconds = 6 if feedback == "quoted" else 2
-    options = NONUNIFORM | {"duration": seconds, "correlation": 1, "feedback": feedback}
+    """Quotes that close in from above go on the air only at the end, after some 40 rounds.
+    Today's HBS is silent in a slot for which it is late, and that unsettles those who hear it. So
+    it gets slots that a busy machine can keep."""
+    slot = 50 if network == "dense" and old else 10
+    slots = 600 if feedback == "quoted" else 200
+    clock = {"duration": slots * slot / 1e3, "coherence": slot, "slot": slot, "correlation": 1}
+    options = NONUNIFORM | clock | {"feedback": feedback}
     mixed = outcome(*start("0.2.0", network, options, slice(old, None)))
     expected = run(SCENARIOS[network], in_process=True, **NONUNIFORM)
     assert mixed.channel_powers.sum(axis=1) == pytest.approx(expected.powers, rel=0.01)
