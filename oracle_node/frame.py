@@ -48,12 +48,19 @@ class Frame:
         """Take an answer, and say whether its powers go on the air."""
         if (state := self.links.get(link)) is None or slot > self.slot:
             return False
+        if self.slot - state.heard_in > _MOST_UNANSWERED:  # It is back from a stall.
+            self._count_late(range(state.heard_in + 1, self.slot + 1))
         state.asked, state.heard_in = max(state.asked - 1, 0), self.slot
         if slot <= state.latest:
             return False
         state.latest, state.round, state.flags = slot, round_, flags
-        if slot < self.slot and slot not in self._recently_late:
-            oldest = min(each.latest for each in self.links.values())
-            self._recently_late = {slot, *(each for each in self._recently_late if each > oldest)}
-            self.late_slots += 1
+        if slot < self.slot:
+            self._count_late([slot])
         return True
+
+    def _count_late(self, slots: Iterable[int]) -> None:
+        """A slot counts once, however many links were late for it."""
+        if new := set(slots) - self._recently_late:
+            oldest = min(min(each.latest, each.heard_in) for each in self.links.values())
+            self._recently_late = new | {each for each in self._recently_late if each > oldest}
+            self.late_slots += len(new)

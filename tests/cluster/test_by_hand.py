@@ -93,6 +93,7 @@ def test_an_oracle_says_how_many_slots_were_late(cli):
     hbs = cli.start("hbs", *(f"--cell={cell}" for cell in CELLS), "--mbs", mbs, "--oracle", oracle)
     leader = cli.start("mbs", "--bind", mbs, "--oracle", oracle, "--duration", 2)
     leader.says("Every cell has joined")
+    time.sleep(0.5)  # Slots begin a moment later.
     hbs.process.send_signal(signal.SIGSTOP)
     time.sleep(0.5)
     hbs.process.send_signal(signal.SIGCONT)
