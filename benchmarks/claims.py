@@ -49,13 +49,21 @@ def proving() -> Iterator[Row]:
 
 
 def near_optimum() -> Iterator[Row]:
-    """The share is of a bound that lies up to 0.1 % above the optimum, so it errs low."""
-    schemes = ["uniform/cross", "wmmse", "optimum=0.001"]
-    own, other, _ = femtobed.compare(layout="office", drops=DROPS_TO_PROVE, schemes=schemes)
-    figure = "`uniform/cross` in `office`"
-    proven = f"proven on {own['proven']} of {DROPS_TO_PROVE} drops"
-    yield Row(f"{figure}, % of the optimum", proven, "", 100 * own["share_of_optimum"], at_least=98)
-    yield _times(f"{figure}, sum rate to `wmmse`", own["sum_rate"], other["sum_rate"], 1)
+    """Every drop counts. A bound holds also if time ends its search, so the share errs low."""
+    own, other, bounds = np.array([_beside_optimum(seed) for seed in range(DROPS_TO_PROVE)]).T
+    figure, shares = f"`uniform/cross` in {DROPS_TO_PROVE} `office` drops", 100 * own / bounds
+    spread = f"median {np.median(shares):.1f}, least {shares.min():.1f}"
+    yield Row(f"{figure}, mean % of the optimum's bound", spread, "", shares.mean(), at_least=98)
+    yield _times("The same, sum rate to `wmmse`", own.mean(), other.mean(), 1)
+
+
+def _beside_optimum(seed: int) -> tuple[float, float, float | None]:
+    drop = femtobed.generate("office", seed=seed)
+    return (
+        femtobed.run(drop, cross_prices=True, in_process=True, processes=1).sum_rate,
+        femtobed.solve(drop, baseline="wmmse").sum_rate,
+        femtobed.solve(drop, baseline="optimum=0.001,20").sum_rate_bound,
+    )
 
 
 def fair() -> Iterator[Row]:

@@ -319,7 +319,8 @@ class Settings:
 
     def __post_init__(self) -> None:
         for name, declared in OPTIONS.items():
-            object.__setattr__(self, name, declared.checked(getattr(self, name)))
+            if (value := getattr(self, name)) is not declared.default:  # Else `solve` is slow.
+                object.__setattr__(self, name, declared.checked(value))
         for each in self.radio_option:
             if "=" not in each or not each.partition("=")[0].isidentifier():
                 raise InputError(f"--radio-option: {each!r} is no KEY=VALUE, such as gain_db=30.")
