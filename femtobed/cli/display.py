@@ -221,7 +221,7 @@ def _facts(result: Result, physical: bool) -> Iterator[tuple[str, str]]:
     if bound := result.sum_rate_bound:
         share = math.floor(1e4 * (result.rates @ result._network.utility) / bound) / 100
         yield "Bound", f"no weighted sum rate is above {rate(bound, vars(result), physical)}"
-        yield "", f"these powers reach {share:g} % of that"
+        yield "", f"that of these powers is {share:g} % of it"
     if not math.isnan(fairness := result.fairness):
         yield "Fairness", f"{fairness:.3f} (Jain's index of the rates)"
     if result.spectral_radius is not None:

@@ -108,6 +108,7 @@ def use_and_price(rows: Sequence[Row]) -> Figure:
     if (price > 0).any():
         plain_log_scale(prices)
     else:
+        prices.text(0.5, 0.5, "No limit has a price", ha="center", transform=prices.transAxes)
         prices.set_yticks([])
     for axes in (uses, prices):
         _name_ticks(axes.xaxis, [limit_name(row["receiver"], row["channel"]) for row in rows], True)

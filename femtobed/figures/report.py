@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from common.errors import InputError, listing
+from common.protocol.settings import Settings
 from femtobed.caveat import labelled
 from femtobed.figures import charts, limit_charts, tracking
 from femtobed.figures.markup import cards, image, page, table, tag
@@ -30,7 +31,7 @@ from femtobed.results.phrases import (
     tracking_facts,
     wire_summary,
 )
-from femtobed.scenarios.model import network_of
+from femtobed.scenarios.model import Scenario, network_of
 from femtobed.scenarios.units import to_db
 
 _MOST_ROWS = 2_000
@@ -83,17 +84,30 @@ def _finished(record: RunRecord) -> dict[str, Any] | None:
     return record.result | not_shown(bool(record.run["settings"].get("response")))
 
 
+def _scheme(settings: dict[str, Any], scenario: Scenario) -> Iterator[str]:
+    if baseline := settings.get("baseline"):
+        yield f"{baseline} baseline"
+    else:
+        yield f"{settings['pricing']} pricing"
+        # A record says `secant` for the default, which only in the plain game is that search.
+        is_plain = not (settings.get("duration") or settings.get("cross_prices"))
+        is_plain = is_plain and not network_of(scenario).has_several_limits
+        is_named = is_plain or settings["search"] != Settings.search
+        yield f"{settings['search'] if is_named else 'default'} search"
+        yield f"{settings['feedback']} feedback"
+    if settings.get("cross_prices"):
+        yield "cross prices"
+    if (function := settings.get("utility_function")) not in (None, Settings.utility_function):
+        yield f"{function} utility function"
+
+
 def _outcome(record: RunRecord) -> Iterator[str]:
     scenario, settings, result = record.scenario, record.run["settings"], record.result
     started = datetime.fromisoformat(record.run["started"])
-    choices = (
-        ["pricing", "feedback"] if settings.get("duration") else ["pricing", "search", "feedback"]
-    )
-    choices = ["baseline"] if settings.get("baseline") else choices
     yield tag(
         "p",
         f"A {'dense' if scenario.dense else 'sparse'} network of {counted(len(scenario), 'cell')}; "
-        + ", ".join(f"{settings[key]} {key}" for key in choices)
+        + ", ".join(_scheme(settings, scenario))
         + f"; backhaul {settings['backhaul']}. femtobed "
         + f"{record.run['version']}, {started:%Y-%m-%d %H:%M %Z}.",
         "quiet",

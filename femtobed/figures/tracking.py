@@ -60,14 +60,16 @@ def outage_so_far(edges: Array, uses: Array, tolerance: float) -> Array:
 
 @own_style()
 def over_time(record: RunRecord) -> Figure:
-    """The total against its limit, the price, and with `air` the outage."""
+    """The total against its limit, any price, and with `air` the outage."""
     edges, uses = uses_over_time(record)
-    count = 3 if record.air else 2
+    has_prices = not record.run["settings"].get("baseline")
+    count = 1 + has_prices + bool(record.air)
     figure, panels = new_figure(count, 1, (10.5, 2.3 * count + 0.6), sharex=True)
     _draw_total(panels[0], edges, uses, source_of_totals(record)[0])
-    _draw_prices(panels[1], record)
+    if has_prices:
+        _draw_prices(panels[1], record)
     if record.air:
-        _draw_outage(panels[2], edges, uses, record)
+        _draw_outage(panels[-1], edges, uses, record)
     panels[-1].set_xlabel("Time (s)")
     panels[-1].margins(x=0)
     add_legend(figure, panels)

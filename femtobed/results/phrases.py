@@ -18,7 +18,9 @@ from femtobed.scenarios.units import BITS_PER_NAT, to_dbm
 CHANNEL_WAITS = "the channel holds still until each block's search has ended"
 LAST_MOMENT = "The prices, powers and rates of the cells are those of the run's last moment."
 PRICE_NOTE = "A cell's price is all that it pays, divided by its interference at the MBS."
-UTILITY_NOTE = "Utility is a cell's weight times its rate in nats, less what it pays."
+UTILITY_NOTE = (
+    "Utility is a cell's weight times U(rate in nats), less what it pays. By default U(r) = r."
+)
 
 
 def duration(seconds: float) -> str:

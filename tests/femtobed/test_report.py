@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from femtobed import InputError, load_run, report, run
+from femtobed.figures.tracking import over_time
 from tests.support.networks import paper
 from tests.support.processes import ROOT, SLOW
 
@@ -143,3 +144,25 @@ def test_what_is_no_record_is_refused(tmp_path):
     (tmp_path / "run.json").write_text('{"format_version": 2}')
     with pytest.raises(InputError, match="Upgrade"):
         load_run(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("options", "scheme"),
+    [
+        ({}, "uniform pricing, secant search, reported feedback"),
+        (
+            {"cross_prices": True, "utility_function": "balanced"},
+            "default search, reported feedback, cross prices, balanced utility function",
+        ),
+        ({"baseline": "equal-grants", "cross_prices": True}, "equal-grants baseline, cross prices"),
+    ],
+)
+def test_it_names_the_scheme_that_was_played(tmp_path, options, scheme):
+    run(ROOT / "examples/dense.toml", in_process=True, out=tmp_path / "run", **options)
+    assert f"{scheme}; backhaul" in report(tmp_path / "run").read_text()
+
+
+def test_a_baseline_on_moving_air_has_no_panel_of_prices(tmp_path):
+    run(baseline="equal-share", duration=0.2, in_process=True, out=tmp_path / "run")
+    labels = [axes.get_ylabel() for axes in over_time(load_run(tmp_path / "run")).axes]
+    assert labels == ["Total over its limit (dB)", "Outage so far (%)"]
