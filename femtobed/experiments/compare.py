@@ -124,7 +124,8 @@ def compare(
         raise InputError(f"Choose schemes and drops that make 1 to {grid.MOST_TRIALS:,} trials.")
     if "inventory" in options:
         raise InputError("compare runs in this process. For a lab, use sweep with an inventory.")
-    for scheme in schemes:
+    # To check a baseline is to solve it, and the default ones were checked as they were chosen.
+    for scheme in schemes if are_named or tracks else PRICED_SCHEMES:
         grid.check_scheme(scheme, sample, setup, options, _REMEDY)
     setup = setup.with_snapshots(schemes)
     given = options | {"seed": seed, "layout": layout, "drops": drops}
