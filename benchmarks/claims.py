@@ -13,7 +13,7 @@ import numpy as np
 import femtobed
 from benchmarks.rows import Row, seconds_each
 
-DROPS, DROPS_WITH_CHANNELS, DROPS_TO_PROVE = 100, 100, 50
+DROPS, DROPS_TO_PROVE = 100, 50
 
 
 def comparing() -> Iterator[Row]:
@@ -68,24 +68,24 @@ def _beside_optimum(seed: int) -> tuple[float, float, float | None]:
 
 def fair() -> Iterator[Row]:
     for layout in ("office", "dual-stripe", "suburban"):
-        yield from _against_iap(layout, DROPS, 1)
-    yield from _against_iap("office", DROPS_WITH_CHANNELS, 10, channels=4)
+        yield from _against_iap(layout, 1)
+    yield from _against_iap("office", 10, channels=4)
 
 
-def _against_iap(layout: str, drops: int, fifth_times: float, **constants: Any) -> Iterator[Row]:
+def _against_iap(layout: str, fifth_times: float, **constants: Any) -> Iterator[Row]:
     """Every drop counts, and one that does not settle is named."""
     own, other, unsettled = [], [], []
-    for seed in range(drops):
+    for seed in range(DROPS):
         drop = femtobed.generate(layout, seed=seed, **constants)
         result = femtobed.solve(drop, cross_prices=True, utility_function="balanced")
         own.append(result.rates)
         other.append(femtobed.solve(drop, baseline="iap").rates)
         unsettled += [seed] * (result.status == "not_converged")
     where = f"`{layout}`" + "".join(f" with {count} {what}" for what, count in constants.items())
-    figure = f"`balanced/cross` to `iap`, {drops} drops of {where}"
+    figure = f"`balanced/cross` to `iap`, {DROPS} drops of {where}"
     figure += f" (seeds {unsettled} did not settle)" * bool(unsettled)
     ours, theirs = np.concatenate(own), np.concatenate(other)
-    yield _times(f"{figure}, sum rate", ours.sum() / drops, theirs.sum() / drops, 1)
+    yield _times(f"{figure}, sum rate", ours.sum() / DROPS, theirs.sum() / DROPS, 1)
     yield _times(
         "The same, 5 % rate", np.percentile(ours, 5), np.percentile(theirs, 5), fifth_times
     )

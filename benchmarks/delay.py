@@ -46,7 +46,7 @@ STEPS = (
     ("The MBS's price", "equal-grants/cross", "quoted/cross"),
 )
 AGAINST_CENTRES = ("quoted/cross", "wmmse", "wmmse/round", "greedy", "iap")
-"""At one delay only: with none, `wmmse` would plan in every slot, which takes hours."""
+"""At one delay only: with none, `wmmse` would plan in every slot, which is slow."""
 UNIT, PER_NAT = rate_unit(True, 1)
 
 
