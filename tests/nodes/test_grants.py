@@ -132,15 +132,22 @@ def test_a_margin_that_leaves_most_of_the_limit_unused_is_warned_of(tmp_path):
 
 @pytest.mark.parametrize("adapt", first_quick(["slot", "round"]))
 def test_a_cut_teaches_the_margin_nothing(adapt):
-    def aim_at_the_end(is_cut):
+    def aim_and_use_at_the_end(is_cut):
         options = {"outage": 0.05, "backhaul": "fibre", "correlation": 0.9, "adapt": adapt}
         trial = Trial(random_network(0, 6), duration=11, processes=2, **options)
         if is_cut:
             trial.cut("hbs1", 3, 8)
-        assert len(trial.run().faults) == 2 * is_cut
-        return trial.collector.mbs.aims[0]
+        result, air = watched(trial)
+        assert len(result.faults) == 2 * is_cut
+        use = uses(trial.scenario, air)[air["start"] > 10].mean()
+        return np.array([trial.collector.mbs.aims[0], use])
 
-    assert abs(10 * np.log10(aim_at_the_end(True) / aim_at_the_end(False))) < 1
+    aim_db, use_db = abs(
+        10 * np.log10(aim_and_use_at_the_end(True) / aim_and_use_at_the_end(False))
+    )
+    assert aim_db < 1
+    if adapt == "slot":  # With held powers, one second's use differs by more between the runs.
+        assert use_db < 1
 
 
 @pytest.mark.long
